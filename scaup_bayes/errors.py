@@ -1,0 +1,34 @@
+"""The one error and the one warning that users meet."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MOST_PROBLEMS_SHOWN = 200
+
+
+class InputError(ValueError):
+    """Bad input. ``problems`` holds one sentence for each fault, with its place and remedy."""
+
+    def __init__(self, *problems: str) -> None:
+        self.problems = list(dict.fromkeys(problems))
+        shown = self.problems[:MOST_PROBLEMS_SHOWN]
+        if len(self.problems) > len(shown):
+            shown.append(f"... and {len(self.problems) - len(shown):,} more.")
+        super().__init__("\n".join(shown))
+
+    def _render_traceback_(self) -> list[str]:
+        """Notebooks show this in place of a traceback."""
+        return [f"InputError: {self}"]
+
+
+class AnalysisWarning(UserWarning):
+    """A result that should not be used without a second look."""
+
+
+def suggest(name: str, allowed: Iterable[str]) -> str:
+    """The nearest allowed name, if one is near, and then the allowed names."""
+    names = list(allowed)
+    folded = {known.casefold(): known for known in names}
+    nearest = get_close_matches(name.casefold()[:100], folded, n=1, cutoff=0.5)
+    hint = f'Did you mean "{folded[nearest[0]]}"? ' if nearest else ""
+    return f"{hint}Allowed: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
