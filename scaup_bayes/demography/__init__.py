@@ -1,0 +1,1 @@
+"""Matrix population models: arrays in, arrays out, over any leading axes."""

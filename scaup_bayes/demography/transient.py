@@ -1,0 +1,42 @@
+"""What happens before the stage distribution settles (Koons et al. 2006, Eqs. 6-7)."""
+
+import numpy as np
+
+from scaup_bayes.demography.eigen import Eigen
+from scaup_bayes.demography.program import Array
+
+# Agreement in the fourth decimal place, as in the paper.
+CONVERGED = 5e-5
+LONGEST_WAIT = 500
+
+
+def step(matrices: Array, population: Array) -> Array:
+    return np.einsum("...ij,...j->...i", matrices, population)
+
+
+def project(matrices: Array, start: Array, years: int) -> Array:
+    """n(t) = Aᵗ n(0), shaped (..., year, stage)."""
+    path = [np.broadcast_to(start, np.broadcast_shapes(start.shape, matrices.shape[:-1]))]
+    for _ in range(years):
+        path.append(step(matrices, path[-1]))
+    return np.stack(path, axis=-2)
+
+
+def stable_equivalent_ratio(found: Eigen, start: Array) -> Array:
+    """Long-run size from ``start``, relative to a stable population of the same size."""
+    return (found.stable_equivalents * start).sum(axis=-1) / start.sum(axis=-1)
+
+
+def convergence_time(matrices: Array, found: Eigen, start: Array) -> Array:
+    """Years until every stage's share is within CONVERGED of stable; NaN if not by LONGEST_WAIT."""
+    shares = np.broadcast_to(start / start.sum(axis=-1, keepdims=True), found.stable_stage.shape)
+    time = np.full(found.growth_rate.shape, np.nan)
+    for year in range(LONGEST_WAIT + 1):
+        distance = np.abs(shares - found.stable_stage).max(axis=-1)
+        time[np.isnan(time) & (distance < CONVERGED)] = year
+        if not np.any(np.isnan(time) & ~np.isnan(distance) & ~found.periodic):
+            break
+        shares = step(matrices, shares)
+        with np.errstate(invalid="ignore"):
+            shares = shares / shares.sum(axis=-1, keepdims=True)
+    return time
