@@ -1,0 +1,1 @@
+"""A TOML file in; rates, formulas and the matrix model out."""

@@ -1,0 +1,238 @@
+"""Read a life-cycle file, and check that its parts agree."""
+
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scaup_bayes import shipped
+from scaup_bayes.demography.program import Array
+from scaup_bayes.errors import InputError, suggest
+from scaup_bayes.files import decode, read_bytes
+from scaup_bayes.life_cycle.formula import NAME, Formula, parse_formula
+from scaup_bayes.life_cycle.model import (
+    DEFAULT_PRIORS,
+    LifeCycle,
+    Measure,
+    Prior,
+    Rate,
+    constant,
+    just,
+    natural_bounds,
+)
+from scaup_bayes.life_cycle.schema import FileKeys, PriorKeys, RateKeys, read_keys
+
+MAX_BYTES = 2_000_000
+
+
+def read_life_cycle(model: str | os.PathLike[str]) -> LifeCycle:
+    """A shipped model by name, or a TOML file by path."""
+    path = Path(model)
+    if str(model) in shipped.model_names():
+        path = shipped.MODELS / f"{model}.toml"
+    elif not path.exists():
+        raise InputError(
+            f'"{model}" is neither a file nor a shipped model. {suggest(path.stem, shipped.model_names())}'
+        )
+    text, _ = decode(read_bytes(path, MAX_BYTES), path.name)
+    return parse_life_cycle(text.replace("\r\n", "\n").replace("\r", "\n"), path.name)
+
+
+def parse_life_cycle(text: str, file: str) -> LifeCycle:
+    return _Reader(read_keys(text, file), file).life_cycle(text)
+
+
+class _Reader:
+    """Collects every problem before it raises."""
+
+    def __init__(self, keys: FileKeys, file: str) -> None:
+        self.keys = keys
+        self.file = file
+        self.problems: list[str] = []
+        self.constants: dict[str, float] = {}
+
+    def problem(self, key: str, cause: str) -> None:
+        self.problems.append(f"{self.file}, key {key}: {cause}")
+
+    def life_cycle(self, text: str) -> LifeCycle:
+        keys = self.keys
+        self.check_names()
+        for name, entry in keys.constants.items():
+            self.constants[name] = float(self.formula(entry, f"constants.{name}", ()).evaluate({}))
+        rates = {name: self.rate(name, entry) for name, entry in keys.rates.items()}
+        cycle = LifeCycle(
+            self.file,
+            rates,
+            self.measures(rates),
+            tuple(keys.stages),
+            self.matrix(),
+            text,
+            keys.title,
+            keys.caveat,
+            tuple(keys.regions),
+            keys.process_variance,
+            self.correlation(),
+        )
+        if self.problems:
+            raise InputError(*self.problems)
+        return cycle
+
+    def check_names(self) -> None:
+        seen: dict[str, str] = {}
+        for table in ("constants", "rates", "observed"):
+            for name in getattr(self.keys, table):
+                if not re.fullmatch(NAME, name):
+                    self.problem(
+                        f"{table}.{name}", "a name starts with a letter, and holds letters, digits, _ or ."
+                    )
+                if seen.setdefault(name, table) != table:
+                    self.problem(f"{table}.{name}", f"that name is already used under {seen[name]}.")
+        for stage, count in Counter(self.keys.stages).items():
+            if count > 1 or not stage.strip() or not stage.isprintable():
+                self.problem("stages", f"each stage needs a printable name of its own; found {stage!r}.")
+
+    def formula(self, entry: Any, key: str, allowed: Collection[str]) -> Formula:
+        if isinstance(entry, bool) or not isinstance(entry, str | int | float) or entry != entry:
+            self.problem(key, f"should be a number, or a formula in quotes; found {str(entry)[:60]!r}.")
+            return constant(0)
+        try:
+            formula = parse_formula(str(entry), self.constants)
+        except InputError as error:
+            self.problem(key, str(error))
+            return constant(0)
+        unknown = [name for name in formula.names if name not in allowed]
+        for name in unknown:
+            self.problem(key, f'"{name}" cannot be used here. {suggest(name, [*allowed, *self.constants])}')
+        if not formula.names and not math.isfinite(formula.evaluate({})):
+            self.problem(key, f'"{entry}" is not a finite number.')
+            return constant(0)
+        return constant(0) if unknown else formula
+
+    def matrix(self) -> tuple[tuple[Formula, ...], ...]:
+        size = len(self.keys.stages)
+        lengths = [len(row) for row in self.keys.matrix]
+        if lengths != [size] * size:
+            self.problem(
+                "matrix", f"{size} stages need {size} rows of {size} cells; the rows have {lengths[:30]}."
+            )
+            return ()
+        matrix = tuple(
+            tuple(self.cell(entry, f"matrix (row {i}, column {j})") for j, entry in enumerate(row, 1))
+            for i, row in enumerate(self.keys.matrix, 1)
+        )
+        if not self.problems and not any(cell.names for row in matrix for cell in row):
+            self.problem("matrix", "no cell uses a rate.")
+        return matrix
+
+    def cell(self, entry: Any, key: str) -> Formula:
+        cell = self.formula(entry, key, self.keys.rates)
+        if not cell.names and cell.evaluate({}) < 0:
+            self.problem(key, "a cell cannot be negative.")
+        return cell
+
+    def prior(self, given: PriorKeys, kind: str, key: str) -> Prior:
+        by_kind = getattr(self.keys.priors, kind).model_dump(exclude_none=True)
+        prior = replace(DEFAULT_PRIORS[kind], **(by_kind | given.model_dump(exclude_none=True)))
+        key = f"{key}.prior" if given.model_fields_set else f"priors.{kind}"
+        if (prior.mean is None) != (prior.sd is None):
+            self.problem(key, "give both mean and sd, or neither.")
+        elif kind == "probability" and prior.mean is not None and prior.sd is not None:
+            if prior.mean >= 1:
+                self.problem(key, f"the mean of a probability lies between 0 and 1; found {prior.mean:g}.")
+            else:
+                self.check_sd(key, prior.mean, prior.sd, 0, 1)
+        if kind == "probability" and prior.variation >= 1:
+            self.problem(key, f"variation lies between 0 and 1 for a probability; found {prior.variation:g}.")
+        return prior
+
+    def check_sd(self, key: str, mean: float, sd: float, lower: float, upper: float) -> None:
+        limit = math.sqrt((mean - lower) * (upper - mean)) if mean > lower else 0.0
+        if sd > 0 and sd >= limit * (1 - 1e-12):
+            self.problem(
+                key, f"an SD of {sd:g} is impossible with a mean of {mean:g}; it must be below {limit:.3g}."
+            )
+
+    def rate(self, name: str, entry: RateKeys) -> Rate:
+        key = f"rates.{name}"
+        lower, upper = natural_bounds(entry.kind)
+        if entry.range and lower <= entry.range[0] < entry.range[1] <= upper:
+            lower, upper = entry.range
+        elif entry.range:
+            self.problem(f"{key}.range", f"should be [low, high], within {lower:g} and {upper:g}.")
+
+        has_own_prior = entry.prior.mean is not None
+        if sum([entry.value is not None, entry.equals is not None, has_own_prior]) > 1:
+            self.problem(key, "give only one of value, equals and a prior mean.")
+        equals = process_sd = None
+        if entry.process_sd is not None:
+            process_sd = self.formula(
+                entry.process_sd, f"{key}.process_sd", [*self.keys.rates, *self.keys.observed]
+            )
+        fixed_sd = float(process_sd.evaluate({})) if process_sd and not process_sd.names else 0.0
+        if fixed_sd < 0:
+            self.problem(f"{key}.process_sd", "an SD cannot be negative.")
+        if entry.value is not None:
+            equals = constant(entry.value)
+            if lower <= entry.value <= upper:
+                self.check_sd(f"{key}.process_sd", entry.value, fixed_sd, lower, upper)
+            else:
+                self.problem(
+                    f"{key}.value", f"should lie between {lower:g} and {upper:g}; found {entry.value:g}."
+                )
+        elif entry.equals is not None:
+            free = [
+                other for other, keys in self.keys.rates.items() if keys.equals is None and keys.value is None
+            ]
+            equals = self.formula(entry.equals, f"{key}.equals", free)
+
+        prior = self.prior(entry.prior, entry.kind, key)
+        label = entry.label or name
+        return Rate(
+            name, entry.kind, label, prior, lower, upper, has_own_prior, equals, process_sd, entry.weights
+        )
+
+    def measures(self, rates: dict[str, Rate]) -> dict[str, Measure]:
+        measures = {}
+        for name, entry in self.keys.rates.items():
+            formula = (
+                self.formula(entry.observed, f"rates.{name}.observed", rates)
+                if entry.observed
+                else just(name)
+            )
+            rate = rates[name]
+            measures[name] = Measure(name, rate.kind, rate.label, formula, rate.prior, tuple(entry.aliases))
+        for name, keys in self.keys.observed.items():
+            formula = self.formula(keys.formula, f"observed.{name}.formula", rates)
+            prior = self.prior(keys.prior, keys.kind, f"observed.{name}")
+            if keys.prior.model_fields_set - {"variation"}:
+                self.problem(f"observed.{name}.prior", "its mean follows from the rates. Allowed: variation.")
+            measures[name] = Measure(name, keys.kind, keys.label or name, formula, prior, tuple(keys.aliases))
+        return measures
+
+    def correlation(self) -> Array | None:
+        if not self.keys.correlations:
+            return None
+        names = list(self.keys.rates)
+        matrix = np.eye(len(names))
+        for number, entry in enumerate(self.keys.correlations, 1):
+            key = f"correlations.{number}.rates"
+            unknown = [name for name in entry.rates if name not in names]
+            if unknown:
+                self.problem(key, f'no rate "{unknown[0]}". {suggest(unknown[0], names)}')
+                continue
+            i, j = (names.index(name) for name in entry.rates)
+            if matrix[i, j]:
+                self.problem(key, "name two different rates, and each pair once.")
+                continue
+            matrix[i, j] = matrix[j, i] = entry.value
+        if np.linalg.eigvalsh(matrix).min() < 1e-9:
+            self.problem(
+                "correlations", "these cannot all hold at once: their matrix is not positive definite."
+            )
+        return matrix
