@@ -1,0 +1,202 @@
+"""Numbers, estimates and years, as people type them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+Cell = str | float
+
+
+class Percent(float):
+    """A number that a sheet shows in percent. Its value is already the proportion."""
+
+
+class CellError(ValueError):
+    """The cause and remedy. The reader adds the file, row and column."""
+
+
+@dataclass(frozen=True)
+class Number:
+    """``unit`` is "" for a bare number, "%" for one typed in percent, and "1" for a known proportion."""
+
+    value: float
+    unit: str = ""
+
+
+_MISSING = {
+    *(
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "#n/a",
+        "<na>",
+        "nan",
+        "null",
+        "\\n",
+        "none",
+        "nil",
+        "nd",
+        "n.d.",
+        "nr",
+        "n.r.",
+    ),
+    *("-", "--", "---", "–", "—", "−", ".", "..", "?", "missing", "unknown", "unk", "no data", "blank"),
+    *("not reported", "not available", "not given", "not applicable"),
+}
+_LONGEST_NUMBER_CELL = 200
+_DIGITS = r"(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*\d|\d\.?|[.,]\d+)(?:e[-+]?\d+)?"
+_NUMBER = rf"[-+]?{_DIGITS} ?%?"
+_LEVEL = r"(?:(?P<level>\d\d) ?% ?)?(?:ci|cl|cri|c\.i\.|hdi|hpd)[ :=,]*"
+_LIMITS = rf"(?:{_LEVEL})?(?P<lower>{_NUMBER}) ?(?:-|to|;|, |\.\.) ?(?P<upper>{_NUMBER})"
+# Without a space, a comma parts two numbers only where they have decimal points or are whole.
+_COMMA_LIMITS = rf"(?:{_LEVEL})?(?P<lower>-?\d*\.?\d+%?),(?P<upper>\d*\.\d+%?)"
+_PARTS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"n ?= ?(?P<n>{_NUMBER})",
+        rf"(?:± ?)?s\.?d\.?[ :=]*(?P<sd>{_NUMBER})",
+        rf"(?:± ?)?(?P<sd>{_NUMBER}) ?\(?s\.?d\b\.?\)?",
+        rf"(?:± ?)?(?:s\.?e\.?|sem)[ :=]*(?P<se>{_NUMBER})",
+        rf"(?:± ?)?(?P<se>{_NUMBER}) ?\(?s\.?e\b\.?\)?",
+        _COMMA_LIMITS,
+        _LIMITS,
+        rf"(?:± ?|(?<=[(\[]))(?P<spread>{_NUMBER})",
+    )
+]
+_FRACTION = re.compile(r"(?P<successes>\d+) ?(?:/|of|out of) ?(?P<n>\d+)")
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+
+
+@lru_cache(maxsize=10_000)
+def key(text: str) -> str:
+    """A name with its letter case, spaces and punctuation evened out."""
+    text = unicodedata.normalize("NFKC", text).casefold()
+    return re.sub(r"[\s_.,:;/()\[\]'’\"*‐-―-]+", "_", text).strip("_") or text
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _MISSING
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).casefold()
+    text = re.sub("[−‐-―]", "-", text).replace("·", ".").lstrip("'")
+    return re.sub(r"\+ ?/? ?-", "±", re.sub(r'^="(.*)"$', r"\1", text))
+
+
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+    """The marks that these cells use beyond doubt as decimal marks."""
+    marks = set()
+    for cell in set(cells):
+        if isinstance(cell, str) and len(cell) < _LONGEST_NUMBER_CELL:
+            for digits in re.findall(r"\d[\d.,]*\d", cell):
+                last = re.search(r"([.,])\d+$", digits)
+                if last and digits.count(last[1]) == 1 and not _GROUPED[last[1]].fullmatch(digits):
+                    marks.add(last[1])
+    return marks
+
+
+def parse_number(cell: Cell, marks: set[str]) -> Number:
+    """``marks`` are the file's decimal marks, which decide what 1,234 and 1.234 mean."""
+    if not isinstance(cell, str):
+        number = Number(float(cell), "1" if isinstance(cell, Percent) else "")
+    else:
+        text = _plain(cell).strip()
+        if len(text) > _LONGEST_NUMBER_CELL or not re.fullmatch(_NUMBER, text):
+            raise CellError(f'"{cell[:60]}" is not a number.')
+        sign, digits, exponent = re.split(r"(\d[\d.,]*|[.,]\d+)", re.sub("[ '’%]", "", text), maxsplit=1)
+        number = Number(float(sign + _with_point(digits, marks) + exponent), "%" if "%" in text else "")
+    if not math.isfinite(number.value) or abs(number.value) > 1e15 or 0 < abs(number.value) < 1e-30:
+        raise CellError(f'"{as_text(cell)[:60]}" is too large or too small to be a rate or a count.')
+    return number
+
+
+def _with_point(digits: str, marks: set[str]) -> str:
+    used = [mark for mark in ".," if mark in digits]
+    if not used:
+        return digits
+    decimal = max(used, key=digits.rindex)
+    if len(used) == 1 and _GROUPED[decimal].fullmatch(digits):
+        if digits.count(decimal) > 1 or (marks and decimal not in marks):
+            return digits.replace(decimal, "")
+        if marks != {decimal} and (marks or decimal == ","):
+            raise CellError(
+                f'in "{digits}" the mark could be a decimal or a thousands mark. Say which is the '
+                'decimal mark, with --decimal "." or --decimal ",".'
+            )
+    whole, _, fraction = digits.rpartition(decimal)
+    other = "," if decimal == "." else "."
+    if decimal in whole or (other in whole and not _GROUPED[other].fullmatch(whole)):
+        raise CellError(f'"{digits}" is not a number.')
+    return f"{whole.replace(other, '')}.{fraction}"
+
+
+def parse_estimate(cell: Cell, marks: set[str], leading: bool = True) -> dict[str, Number]:
+    """The parts of a cell such as ``0.61 ± 0.05``, ``0.61 (0.51-0.70)`` or ``3 of 10``.
+
+    An unnamed figure after ± or in brackets is returned as "spread". Without ``leading`` the cell
+    holds no estimate, only limits.
+    """
+    if not isinstance(cell, str):
+        return {"estimate": parse_number(cell, marks)}
+    text = _plain(cell)
+    forms = "0.61, 61%, 0.61 ± 0.05, 0.61 (0.51-0.70) or 6 of 10" if leading else "0.51-0.70 or (0.51, 0.70)"
+    unreadable = CellError(f'"{cell[:60]}" cannot be read. Write it like {forms}.')
+    if len(text) > _LONGEST_NUMBER_CELL:
+        raise unreadable
+    if leading and (fraction := _FRACTION.fullmatch(text)):
+        return {name: parse_number(digits, marks) for name, digits in fraction.groupdict().items()}
+    found, position = {}, 0
+    if leading:
+        first = re.match(_NUMBER, text)
+        if not first:
+            raise unreadable
+        found["estimate"], position = parse_number(first.group(), marks), first.end()
+    while (position := len(text) - len(text[position:].lstrip(" ()[],;"))) < len(text):
+        part = next(filter(None, (pattern.match(text, position) for pattern in _PARTS)), None)
+        named = {name: digits for name, digits in part.groupdict().items() if digits} if part else {}
+        if not part or named.keys() & found.keys():
+            raise unreadable
+        found |= {name: parse_number(digits, marks) for name, digits in named.items()}
+        position = part.end()
+    if any(number.unit == "%" for number in found.values()):
+        found |= {name: Number(found[name].value, "%") for name in found.keys() - {"n", "level"}}
+    return found
+
+
+def parse_years(text: str) -> list[int] | None:
+    """The years in ``1990-98`` or ``1976;77;92-94``; None if the text is something else."""
+    years: list[int] = []
+    text = re.sub(r" ?(?:-|/|\bto\b) ?", "-", re.sub(r"\b(\d{4})[.,]0+\b(?!\d)", r"\1", _plain(text)))
+    for span in filter(None, re.split(r"[ ,;&+]|and", text)):
+        if not re.fullmatch(r"(\d{4}|\d\d)(-(\d{4}|\d\d?))?", span):
+            return None
+        ends: list[int] = []
+        for digits in span.split("-"):
+            previous = (ends or years or [0])[-1]
+            unit = 10 ** len(digits)
+            ends.append(int(digits) if len(digits) == 4 else previous + (int(digits) - previous) % unit)
+        if not 1000 <= ends[0] <= ends[-1] <= min(ends[0] + 300, 2200):
+            return None
+        years += range(ends[0], ends[-1] + 1)
+    return sorted(set(years)) or None
+
+
+@lru_cache(maxsize=10_000)
+def tidy_years(text: str) -> str:
+    """One spelling for each set of years. Other text is kept as it is."""
+    years = parse_years(text)
+    if years is None:
+        return text
+    starts = [year for year in years if year - 1 not in years]
+    ends = [year for year in years if year + 1 not in years]
+    return ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True))

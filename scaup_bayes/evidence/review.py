@@ -1,0 +1,120 @@
+"""Checks across rows: what is inconsistent, and what is only suspicious."""
+
+import re
+from difflib import SequenceMatcher
+from itertools import combinations
+
+import pandas as pd
+
+from scaup_bayes.evidence.cells import key
+from scaup_bayes.evidence.table import COMPOSITE, Evidence
+
+_MOST_OF_A_KIND = 10
+_MANY_YEARS = 4
+
+
+def _place(row: pd.Series) -> str:
+    return f"{row['file']}, row {row['row']}"
+
+
+def _listed(rows: pd.DataFrame) -> str:
+    places = [
+        f"{file}, row{'s' * (len(found) > 1)} {', '.join(map(str, found['row'][:_MOST_OF_A_KIND]))}"
+        + (f" and {len(found) - _MOST_OF_A_KIND} more" if len(found) > _MOST_OF_A_KIND else "")
+        for file, found in rows.groupby("file", sort=False)
+    ]
+    return "; ".join(places)
+
+
+def unseen_by_region(evidence: Evidence, summary: pd.Series) -> dict[str, int]:
+    """How many of a summary's estimates are not rows of the table, in each region that it covers."""
+    rows, summaries = evidence.rows, evidence.summaries
+    seen = rows.loc[rows["in_summary"] & (rows["rate"] == summary["rate"]), "region"].value_counts()
+    totals = {summary["region"]: summary["n_estimates"]}
+    if summary["region"] == COMPOSITE:
+        means = summaries[(summaries["rate"] == summary["rate"]) & summaries["estimate"].notna()]
+        totals = seen.to_dict() | dict(zip(means["region"], means["n_estimates"], strict=True))
+        if len(evidence.regions) == 1:
+            totals = {evidence.regions[0]: summary["n_estimates"]}
+    return {str(region): int(total - seen.get(region, 0)) for region, total in totals.items()}
+
+
+def summary_problems(evidence: Evidence) -> list[str]:
+    rows, summaries = evidence.rows, evidence.summaries
+    problems = []
+    for column in ("estimate", "process_sd"):
+        given = summaries[summaries[column].notna()]
+        overlapping = given.duplicated(["rate", "region"]) | (
+            given.duplicated("rate", keep=False) & (given["region"] == COMPOSITE)
+        )
+        problems += [
+            f"{_place(row)}: this {column} of {row['rate']} overlaps another summary. Keep one."
+            for _, row in given[overlapping].iterrows()
+        ]
+    for _, summary in summaries.iterrows():
+        place, rate, count = _place(summary), summary["rate"], summary["n_estimates"]
+        unseen = unseen_by_region(evidence, summary)
+        seen = int((rows["in_summary"] & (rows["rate"] == rate) & rows["region"].isin(unseen)).sum())
+        if summary["region"] == COMPOSITE and pd.notna(summary["estimate"]):
+            problems.append(
+                f"{place}: a published mean needs its own region. Only a process SD can be {COMPOSITE}."
+            )
+        elif min(unseen.values(), default=0) < 0:
+            problems.append(
+                f"{place}: this summarises {count} estimates of {rate}, but more rows than that are marked in_summary."
+            )
+        elif seen + sum(unseen.values()) != count:
+            problems.append(
+                f"{place}: this process SD is from {count} estimates of {rate}, but the regional summaries and rows "
+                f"inside them number {seen + sum(unseen.values())}. Give each region's mean and n_estimates."
+            )
+    return problems
+
+
+def review_evidence(evidence: Evidence) -> list[str]:
+    rows, aside = evidence.rows, evidence.set_aside
+    found = []
+    same = ["rate", "region", "estimate", "se", "year"]
+    # Equal figures from different sites are a coincidence; from different papers, maybe a quotation.
+    candidates = rows[rows.duplicated([*same, "site"], keep=False)]
+    for (rate, _, estimate, *_), twins in list(candidates.groupby([*same, "site"], sort=False))[
+        :_MOST_OF_A_KIND
+    ]:
+        found.append(
+            f"{_listed(twins)}: likely duplicates, each giving {rate} as {estimate:g}. All are used."
+        )
+    for first, second in combinations(evidence.regions, 2):
+        a, b = key(first), key(second)
+        numbered = re.sub(r"\d+|(?<=_)\w$", "", a) == re.sub(r"\d+|(?<=_)\w$", "", b)
+        if not numbered and SequenceMatcher(None, a[:100], b[:100]).ratio() > 0.82:
+            found.append(
+                f'Regions "{first}" and "{second}" have nearly the same name. They are fitted as two.'
+            )
+    if (blank := aside["reason"] == "no estimate").any():
+        found.append(f"{_listed(aside[blank])}: set aside, with no estimate.")
+    if (zero := rows["note"].str.contains("an SE of 0")).any():
+        found.append(f"{_listed(rows[zero])}: an SE of 0 is treated as unknown, and n is used if given.")
+    derived = rows["study"].str.fullmatch(r"(?i)(grand )?total|mean|average|overall|pooled")
+    if derived.any():
+        found.append(
+            f"{_listed(rows[derived])}: this looks like a total of other rows, and is used as a study."
+        )
+    return found
+
+
+def precision_note(evidence: Evidence) -> list[str]:
+    unknown = evidence.rows[evidence.rows["precision"] == "default"]
+    if unknown.empty:
+        return []
+    rates = ", ".join(unknown["rate"].unique()[:20])
+    return [
+        f"No precision is given for {len(unknown)} of the estimates ({rates}). Each gets the cautious default: {_listed(unknown)}."
+    ]
+
+
+def rates_with_many_years(evidence: Evidence) -> list[str]:
+    """Rates with two or more sites and, on average, many estimates at each."""
+    named = evidence.rows[evidence.rows["site"] != ""]
+    per_site = named.groupby(["rate", "region", "site"], sort=False).size().groupby("rate", sort=False)
+    many = (per_site.size() > 1) & (per_site.mean() >= _MANY_YEARS)
+    return [str(rate) for rate in many.index[many]]

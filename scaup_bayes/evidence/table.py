@@ -1,0 +1,98 @@
+"""What goes into the reader, and what comes out."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+COMPOSITE = "composite"
+WHOLE_RANGE = "all"
+
+_PLACE = {"file": str, "row": int}
+ROW_COLUMNS: dict[str, type] = {
+    **_PLACE,
+    **dict.fromkeys(("rate", "kind", "region", "study", "site", "year"), str),
+    **dict.fromkeys(("estimate", "se", "n", "size"), float),
+    "precision": str,
+    **dict.fromkeys(("in_summary", "spread_only", "added"), bool),
+    **dict.fromkeys(("note", "other"), str),
+}
+SUMMARY_COLUMNS: dict[str, type] = {
+    **_PLACE,
+    **dict.fromkeys(("rate", "kind", "region"), str),
+    **dict.fromkeys(("estimate", "process_sd"), float),
+    "n_estimates": int,
+    "added": bool,
+    "other": str,
+}
+SET_ASIDE_COLUMNS: dict[str, type] = {**_PLACE, "reason": str, "cells": str}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A table of estimates, with the options for reading it. docs/tables.md describes each.
+
+    Parameters
+    ----------
+    source : a CSV, TSV or xlsx file, or a DataFrame.
+    sheet : the name of a workbook's sheet, or its number from 1.
+    columns : from our column names to the table's headers, such as ``{"se": "sigma"}``.
+    where : conditions that a row must meet, such as ``["Age class=Adult", "year>=1990"]``.
+    rate, region : a rate or a region for every row.
+    percent : whether probabilities, with their SEs and limits, are all in percent.
+    decimal : the decimal mark, "." or ",", where the file leaves it open.
+    encoding : the text encoding, where the file does not mark it.
+    """
+
+    source: str | os.PathLike[str] | pd.DataFrame
+    sheet: str | int | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    where: Sequence[str] = ()
+    rate: str | None = None
+    region: str | None = None
+    percent: bool = False
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Study estimates, published summaries, and the rows that are not used.
+
+    In ``rows``, ``size`` is the effective sample size of a probability, and the effective exposure
+    of a positive rate: the n at which a binomial or Poisson estimate would have that SE.
+    """
+
+    rows: pd.DataFrame
+    summaries: pd.DataFrame
+    set_aside: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def regions(self) -> list[str]:
+        named = dict.fromkeys([*self.rows["region"], *self.summaries["region"]])
+        return [region for region in named if region != COMPOSITE] or [WHOLE_RANGE]
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        """The kind of each quantity that has evidence."""
+        return dict(
+            zip(
+                [*self.rows["rate"], *self.summaries["rate"]],
+                [*self.rows["kind"], *self.summaries["kind"]],
+                strict=True,
+            )
+        )
+
+    def without_added(self) -> Evidence:
+        return replace(
+            self, rows=self.rows[~self.rows["added"]], summaries=self.summaries[~self.summaries["added"]]
+        )
+
+
+def as_frame(records: Sequence[Mapping[str, object]], columns: Mapping[str, type]) -> pd.DataFrame:
+    return pd.DataFrame(list(records), columns=list(columns)).astype(dict(columns))
