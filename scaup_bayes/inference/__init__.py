@@ -1,0 +1,1 @@
+"""The PyMC model, its priors, sampling and checks, and the moment method as a baseline."""

@@ -1,0 +1,196 @@
+"""How study-years vary, and how they are sampled: one family for each kind of rate.
+
+Process variance is ``share`` × the unit variance: mean · (1 − mean) for a probability, and mean² for
+a positive rate. Functions that take ``ops`` run on NumPy arrays (``NUMPY``) and on PyTensor's alike.
+"""
+
+import math
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from scaup_bayes.demography.program import Array
+
+NUMPY = SimpleNamespace(
+    **{name: getattr(np, name) for name in ("exp", "log", "log1p", "sqrt", "concatenate", "where")},
+    **{name: getattr(special, name) for name in ("expit", "gammaln", "erfc", "erfcinv")},
+)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+def normal_cdf(value: Any, ops: Any) -> Any:
+    return ops.erfc(value * -math.sqrt(0.5)) / 2
+
+
+def gamma_logp(value: Any, mean: Any, variance: Any, ops: Any) -> Any:
+    shape, rate = mean**2 / variance, mean / variance
+    return shape * ops.log(rate) - ops.gammaln(shape) + (shape - 1) * ops.log(value) - rate * value
+
+
+class Probability:
+    """A Beta process, sampled binomially. The link is the logit; sites differ on the probit scale."""
+
+    wide_prior = (0.0, 1.5)
+    # A difference on the site scale, as one on the link scale.
+    site_scale = 1.7
+
+    def natural(self, link: Any, ops: Any) -> Any:
+        return ops.expit(link)
+
+    def link(self, mean: Array) -> Array:
+        return special.logit(mean)
+
+    def link_slope(self, mean: Any) -> Any:
+        return mean * (1 - mean)
+
+    def link_prior(self, mean: float, sd: float) -> tuple[float, float]:
+        """The logit-normal with this mean and SD."""
+        from scipy.optimize import least_squares
+
+        scores = special.ndtri((np.arange(4000) + 0.5) / 4000)
+
+        def misfit(guess: Array) -> list[float]:
+            values = special.expit(guess[0] + math.exp(guess[1]) * scores)
+            return [(values.mean() - mean) / sd, values.std() / sd - 1]
+
+        found = least_squares(misfit, [special.logit(mean), math.log(min(sd / self.link_slope(mean), 3))]).x
+        return found[0], math.exp(found[1])
+
+    def unit_variance(self, mean: Any) -> Any:
+        return mean * (1 - mean)
+
+    def sampling_variance(self, mean: Any, share: Any, size: Any) -> Any:
+        return mean * (1 - mean) * (1 - share) / size
+
+    def shape(self, mean: Any, variance: Any) -> tuple[Any, Any]:
+        """The third central moment over the variance, and the excess kurtosis, of a Beta."""
+        unit = mean * (1 - mean)
+        share, tilt = variance / unit, 1 - 2 * mean
+        return 2 * tilt * share / (1 + share), 6 * share * (tilt**2 / (unit * (1 + share)) - 1) / (
+            1 + 2 * share
+        )
+
+    def estimate_logp(self, estimate: Any, size: Any, mean: Any, share: Any, ops: Any) -> Any:
+        """The beta-binomial, for an effective size that need not be whole."""
+        total, lgamma = 1 / share - 1, ops.gammaln
+        a, b, hits, misses = mean * total, (1 - mean) * total, estimate * size, (1 - estimate) * size
+        constant = lgamma(size + 1) - lgamma(hits + 1) - lgamma(misses + 1)
+        return (
+            lgamma(a + hits)
+            + lgamma(b + misses)
+            - lgamma(total + size)
+            + (lgamma(total) - lgamma(a) - lgamma(b))
+            + constant
+        )
+
+    def average_logp(self, average: Any, mean: Any, variance: Any, slack: Any, ops: Any) -> Any:
+        """A Beta with this mean and, to first order in the slack, a variance of variance + slack."""
+        total = (mean * (1 - mean) - variance) / (variance + slack)
+        a, b, lgamma = mean * total, (1 - mean) * total, ops.gammaln
+        return (
+            lgamma(total) - lgamma(a) - lgamma(b) + (a - 1) * ops.log(average) + (b - 1) * ops.log1p(-average)
+        )
+
+    def site_link(self, mean: Any, ops: Any) -> Any:
+        return ops.erfcinv(2 * mean) * -math.sqrt(2)
+
+    def typical_site(self, mean: Any, site_sd: Any, ops: Any) -> Any:
+        """The centre, on the site scale, at which the sites average exactly ``mean``."""
+        return self.site_link(mean, ops) * ops.sqrt(1 + site_sd**2)
+
+    def site_mean(self, value: Any, ops: Any) -> Any:
+        return normal_cdf(value, ops)
+
+    def site_share(self, mean: Any, site_sd: Any, ops: Any) -> Any:
+        """The variance of the sites' means is a difference of Owen's T functions, found by quadrature."""
+        half = (1 - 1 / ops.sqrt(1 + 2 * site_sd**2)) / 2
+        height = self.site_link(mean, ops) ** 2 / 2
+        points = [1 + (1 + half * (node - 1)) ** 2 for node in _NODES]
+        total = sum(
+            ops.exp(-height * point) / point * weight for point, weight in zip(points, _WEIGHTS, strict=True)
+        )
+        return total * half / (mean * (1 - mean) * math.pi)
+
+    def total_share(self, sites: Any, years: Any) -> Any:
+        return sites + years * (1 - sites)
+
+    def draw_true(
+        self, rng: np.random.Generator, mean: Array, share: Array, estimate: Any = 0, size: Any = 0
+    ) -> Array:
+        """A study-year's true value; given an estimate, from its conjugate posterior."""
+        total = np.maximum(1 / share - 1, 1e-9)
+        a, b = mean * total + estimate * size, (1 - mean) * total + (1 - estimate) * size
+        return rng.beta(np.maximum(a, 1e-100), np.maximum(b, 1e-100))
+
+    def draw_estimate(self, rng: np.random.Generator, true: Array, size: Array) -> Array:
+        whole = np.maximum(np.rint(size), 1).astype(np.int64)
+        return rng.binomial(whole, true) / whole
+
+
+class Positive:
+    """A Gamma process, sampled as a Poisson count over an effective exposure. The link is the logarithm."""
+
+    wide_prior = (math.log(10), 4.0)
+    site_scale = 1.0
+
+    def natural(self, link: Any, ops: Any) -> Any:
+        return ops.exp(link)
+
+    def link(self, mean: Array) -> Array:
+        return np.log(mean)
+
+    def link_slope(self, mean: Any) -> Any:
+        return mean
+
+    def link_prior(self, mean: float, sd: float) -> tuple[float, float]:
+        variance = math.log1p((sd / mean) ** 2)
+        return math.log(mean) - variance / 2, math.sqrt(variance)
+
+    def unit_variance(self, mean: Any) -> Any:
+        return mean**2
+
+    def sampling_variance(self, mean: Any, share: Any, size: Any) -> Any:
+        return mean / size
+
+    def shape(self, mean: Any, variance: Any) -> tuple[Any, Any]:
+        return 2 * variance / mean, 6 * variance / mean**2
+
+    def estimate_logp(self, estimate: Any, size: Any, mean: Any, share: Any, ops: Any) -> Any:
+        """The negative binomial, for a count that need not be whole."""
+        shape, count, odds = 1 / share, estimate * size, mean * share * size
+        ways = ops.gammaln(shape + count) - ops.gammaln(shape) - ops.gammaln(count + 1)
+        return ways - shape * ops.log1p(odds) - count * ops.log1p(1 / odds)
+
+    def average_logp(self, average: Any, mean: Any, variance: Any, slack: Any, ops: Any) -> Any:
+        return gamma_logp(average, mean, variance + slack, ops)
+
+    def site_link(self, mean: Any, ops: Any) -> Any:
+        return ops.log(mean)
+
+    def typical_site(self, mean: Any, site_sd: Any, ops: Any) -> Any:
+        return ops.log(mean) - site_sd**2 / 2
+
+    def site_mean(self, value: Any, ops: Any) -> Any:
+        return ops.exp(value)
+
+    def site_share(self, mean: Any, site_sd: Any, ops: Any) -> Any:
+        return ops.exp(site_sd**2) - 1
+
+    def total_share(self, sites: Any, years: Any) -> Any:
+        return sites + years * (1 + sites)
+
+    def draw_true(
+        self, rng: np.random.Generator, mean: Array, share: Array, estimate: Any = 0, size: Any = 0
+    ) -> Array:
+        return rng.standard_gamma(1 / share + estimate * size + 0 * mean) / (1 / (share * mean) + size)
+
+    def draw_estimate(self, rng: np.random.Generator, true: Array, size: Array) -> Array:
+        expected = true * size
+        # NumPy's Poisson refuses huge means, at which the sampling error no longer shows.
+        return np.where(expected < 1e15, rng.poisson(np.minimum(expected, 1e15)) / size, true)
+
+
+Family = Probability | Positive
+FAMILIES: dict[str, Family] = {"probability": Probability(), "positive": Positive()}

@@ -1,0 +1,145 @@
+"""Normal approximations to what the evidence says of each mean. Only the sampler's coordinates use them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scaup_bayes.demography.program import Array, Integers
+from scaup_bayes.inference.design import Design, Part
+from scaup_bayes.inference.families import FAMILIES, Family
+from scaup_bayes.inference.likelihood import measure_means
+
+_NEWTON_STEPS = 25
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Rough means of groups of estimates, with the makings of their variance on the link scale."""
+
+    mean: Array
+    count: Array
+    share: Array
+    per_share: Array
+    sampling: Array
+
+    def variance(self, share: Any) -> Any:
+        return self.per_share * share + self.sampling
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Shaped (region, free rate). The doubt about ``centre`` is factor × the variance of ``cell`` + extra."""
+
+    is_informed: np.ndarray
+    centre: Array
+    cell: Integers
+    factor: Array
+    extra: Array
+
+
+def _groups(
+    family: Family, group: Integers, n_groups: int, estimate: Array, size: Array, count: Array
+) -> Groups:
+    def total(values: Array) -> Array:
+        return np.bincount(group, values, n_groups).astype(float)
+
+    def average(values: Array, weights: Array) -> Array:
+        return total(values * weights) / np.maximum(total(weights), 1e-300)
+
+    exposure = np.where(total(count) > 0, total(size * count), 1)
+    plain = average(estimate, count)
+    sampling = family.sampling_variance(plain[group], 0, size)
+    process = np.maximum(average((estimate - plain[group]) ** 2 - sampling, count), 0)
+    mean = average(estimate, count / (process[group] + sampling + 1e-100))
+    # Half an event each way keeps a mean of 0 or 1 off the edge.
+    mean = (mean * exposure + 0.5) / (exposure + (family is FAMILIES["probability"]))
+    slope, unit = family.link_slope(mean), family.unit_variance(mean)
+    return Groups(
+        mean,
+        total(count),
+        process / unit,
+        unit / slope**2 / np.maximum(total(count), 1),
+        1 / (exposure * slope),
+    )
+
+
+def guess_groups(design: Design, family: Family, part: Part) -> tuple[Groups, Groups]:
+    """For the cells; and for the sources of the rows (see ``Part``)."""
+    n_cells, means = len(part.cell_measure), part.averages
+    n_sources = len(part.sites) if design.split_sites else n_cells
+    ordinary, ones = part.source < n_sources, np.ones(len(part.source))
+    pairs = (
+        (part.row_cell, means.cell),
+        (part.estimate, means.published),
+        (part.size, means.size),
+        (ones, means.unseen),
+    )
+    cell, estimate, size, count = (np.concatenate([rows[ordinary], summaries]) for rows, summaries in pairs)
+    return (
+        _groups(family, cell, n_cells, estimate, size, count),
+        _groups(family, part.source, n_sources + len(part.spread_groups), part.estimate, part.size, ones),
+    )
+
+
+def guess_rates(design: Design, cells: dict[str, Groups]) -> Rates:
+    """Cells are numbered through all the parts in turn."""
+    cycle, n_regions = design.cycle, len(design.regions)
+    shape = n_regions, len(cycle.free_rates)
+    centre = np.broadcast_to(design.prior_mean, shape).copy()
+    found = Rates(np.zeros(shape, bool), centre, np.zeros(shape, np.int64), np.ones(shape), np.zeros(shape))
+    columns = {name: column for column, name in enumerate(cycle.free_rates)}
+    in_formulas: set[int] = set()
+    first = 0
+    for kind, part in design.parts.items():
+        for number, name in enumerate(part.measures):
+            own = number * n_regions + np.arange(n_regions)
+            if name in columns and cycle.measures[name].formula.is_just(name):
+                known = cells[kind].count[own] > 0
+                centre[known, columns[name]] = FAMILIES[kind].link(cells[kind].mean[own][known])
+                found.is_informed[:, columns[name]], found.cell[:, columns[name]] = known, first + own
+            else:
+                in_formulas.update(columns[rate] for rate in cycle.free_rates_in(name))
+        first += len(part.cell_measure)
+    if in_formulas:
+        _through_formulas(design, cells, sorted(in_formulas), found)
+    return found
+
+
+def _through_formulas(design: Design, cells: dict[str, Groups], columns: list[int], found: Rates) -> None:
+    """Fill in the rates that formulas observe, by Gauss-Newton steps within each region."""
+    n_regions = len(design.regions)
+
+    def by_region(values: list[Array]) -> Array:
+        joined = np.concatenate(values, axis=-1)
+        return np.swapaxes(joined.reshape(*joined.shape[:-1], -1, n_regions), -2, -1)
+
+    target = by_region([groups.mean for groups in cells.values()])
+    slope = by_region([FAMILIES[kind].link_slope(groups.mean) for kind, groups in cells.items()])
+    variance = by_region([groups.variance(groups.share) for groups in cells.values()])
+    weight = by_region([groups.count > 0 for groups in cells.values()]) / variance
+    prior = 1 / design.prior_sd[columns] ** 2
+    nudges = np.zeros((len(columns) + 1, 1, found.centre.shape[1]))
+    nudges[np.arange(len(columns)) + 1, 0, columns] = _STEP
+    for _ in range(_NEWTON_STEPS):
+        misfit = np.nan_to_num(
+            (by_region(list(measure_means(design, found.centre + nudges).values())) - target) / slope
+        )
+        jacobian = np.moveaxis(misfit[1:] - misfit[0], 0, 1) / _STEP
+        weighted = jacobian * weight[:, None]
+        covariance = np.linalg.pinv(weighted @ np.swapaxes(jacobian, 1, 2) + np.diag(prior), hermitian=True)
+        downhill = prior * (design.prior_mean - found.centre)[:, columns] - np.einsum(
+            "grm,gm->gr", weighted, misfit[0]
+        )
+        step = np.einsum("grs,gs->gr", covariance, downhill)
+        found.centre[:, columns] += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+
+    information = weighted * jacobian
+    best = information.argmax(axis=-1)
+    doubt = 1 / np.maximum(1 / np.maximum(np.diagonal(covariance, 0, 1, 2), 1e-20) - prior, 0.1 * prior)
+    own = np.minimum(1 / np.maximum(information.max(axis=-1), 1e-20), doubt)
+    found.is_informed[:, columns] = information.max(axis=-1) > 0
+    found.cell[:, columns] = best * n_regions + np.arange(n_regions)[:, None]
+    found.factor[:, columns] = own / np.take_along_axis(variance, best, axis=1)
+    found.extra[:, columns] = doubt - own

@@ -1,0 +1,40 @@
+"""What the model says of each row: its shrunken value, a replicate, and its log likelihood."""
+
+import numpy as np
+
+from scaup_bayes.demography.program import Array
+from scaup_bayes.inference import likelihood
+from scaup_bayes.inference.design import Design
+from scaup_bayes.inference.families import FAMILIES, NUMPY
+
+
+def for_each_row(
+    design: Design, values: likelihood.Values, rng: np.random.Generator, replicate_only: bool = False
+) -> dict[str, Array]:
+    """``replicate``, ``shrunken`` and ``log_likelihood``, shaped (..., row) in the table's order."""
+    shape = (*values["link_mean"].shape[:-2], sum(len(part.positions) for part in design.parts.values()))
+    names = ["replicate"] if replicate_only else ["replicate", "shrunken", "log_likelihood"]
+    found = {name: np.empty(shape) for name in names}
+    with np.errstate(all="ignore"):
+        for kind, process in likelihood.processes(design, values).items():
+            family, part = FAMILIES[kind], design.parts[kind]
+            mean, share = likelihood.row_process(kind, part, process, values)
+            rows = list(part.positions)
+            # The prior alone can put a formula out of bounds. Such a draw predicts nothing.
+            possible = (mean > 0) & (family.link_slope(mean) >= 0) & (mean < np.inf)
+            mean = np.where(possible, mean, 0.5)
+            replicate = family.draw_estimate(rng, family.draw_true(rng, mean, share), part.size)
+            found["replicate"][..., rows] = np.where(possible, replicate, np.nan)
+            if not replicate_only:
+                found["shrunken"][..., rows] = family.draw_true(rng, mean, share, part.estimate, part.size)
+                found["log_likelihood"][..., rows] = family.estimate_logp(
+                    part.estimate, part.size, mean, share, NUMPY
+                )
+    return found
+
+
+def new_study(kind: str, mean: Array, sd: Array, size: float, rng: np.random.Generator) -> Array:
+    """The estimate from one more study-year, for each draw of its mean and process SD."""
+    family = FAMILIES[kind]
+    share = np.maximum(sd**2 / np.maximum(family.unit_variance(mean), 1e-300), likelihood.SMALLEST_SHARE)
+    return family.draw_estimate(rng, family.draw_true(rng, mean, share), np.asarray(size))

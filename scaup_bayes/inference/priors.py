@@ -1,0 +1,106 @@
+"""The priors, as a list of distributions that PyMC and SciPy can both be given."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scaup_bayes.demography.program import Array
+from scaup_bayes.inference.design import Design
+from scaup_bayes.inference.families import FAMILIES, NUMPY
+
+# The SD among regions lies within a factor of about 3 of its stated median.
+REGION_SD_DOUBT = 0.6
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """``distribution`` is PyMC's name. An argument that is text names another parameter."""
+
+    distribution: str
+    arguments: dict[str, Any]
+    dims: tuple[str, ...]
+    is_top_level: bool = True
+
+
+def parameters_of(design: Design, ops: Any = NUMPY) -> dict[str, Parameter]:
+    """Every parameter, after those on which it depends."""
+    overall = {"mu": design.prior_mean, "sigma": design.prior_sd}
+    found = {"link_mean": Parameter("Normal", overall, ("fitted_region", "free_rate"))}
+    if len(design.regions) > 1:
+        found = {
+            "overall_mean": Parameter("Normal", overall, ("free_rate",)),
+            "region_sd": Parameter(
+                "LogNormal", {"mu": ops.log(design.region_sd), "sigma": REGION_SD_DOUBT}, ("free_rate",)
+            ),
+            "link_mean": Parameter(
+                "Normal", {"mu": "overall_mean", "sigma": "region_sd"}, ("fitted_region", "free_rate"), False
+            ),
+        }
+    for kind, part in design.parts.items():
+        exponential = Parameter("Exponential", {"scale": part.variation}, (f"{kind}_measure",))
+        if design.cycle.process_variance:
+            beta = Parameter("Beta", {"alpha": 1.0, "beta": 1 / part.variation - 1}, exponential.dims)
+            found[f"variation_{kind}"] = beta if kind == "probability" else exponential
+        if design.split_sites:
+            found[f"site_sd_{kind}"] = exponential
+        if part.sites:
+            found[f"site_effect_{kind}"] = Parameter(
+                "Normal", {"mu": 0.0, "sigma": 1.0}, (f"{kind}_site",), False
+            )
+        if part.spread_groups:
+            mu, sigma = FAMILIES[kind].wide_prior
+            found[f"spread_mean_{kind}"] = Parameter(
+                "Normal", {"mu": mu, "sigma": sigma}, (f"{kind}_spread_group",)
+            )
+    return found
+
+
+def coordinates_of(design: Design) -> dict[str, list[str]]:
+    found = {"fitted_region": list(design.regions), "free_rate": design.cycle.free_rates}
+    for kind, part in design.parts.items():
+        found |= {
+            f"{kind}_measure": list(part.measures),
+            f"{kind}_site": list(part.sites),
+            f"{kind}_spread_group": list(part.spread_groups),
+        }
+    return {name: labels for name, labels in found.items() if labels}
+
+
+def _frozen(parameter: Parameter, values: dict[str, Array]) -> Any:
+    from scipy import stats
+
+    # A parent gains a region axis, to line up with the regional means.
+    given = {
+        name: values[value][..., None, :] if isinstance(value, str) else value
+        for name, value in parameter.arguments.items()
+    }
+    match parameter.distribution:
+        case "Normal":
+            return stats.norm(given["mu"], given["sigma"])
+        case "LogNormal":
+            return stats.lognorm(given["sigma"], scale=np.exp(given["mu"]))
+        case "Beta":
+            return stats.beta(given["alpha"], given["beta"])
+    return stats.expon(scale=given["scale"])
+
+
+def draw_prior(design: Design, shape: tuple[int, ...], rng: np.random.Generator) -> dict[str, Array]:
+    labels = coordinates_of(design)
+    values: dict[str, Array] = {}
+    for name, parameter in parameters_of(design).items():
+        size = (*shape, *(len(labels[dim]) for dim in parameter.dims))
+        values[name] = _frozen(parameter, values).rvs(size, random_state=rng)
+    return values
+
+
+def top_level_logp(design: Design, values: dict[str, Array]) -> Array:
+    """The log prior for power scaling, shaped (chain, draw). The hierarchy itself is not scaled."""
+    return np.sum(
+        [
+            _frozen(parameter, values).logpdf(values[name]).reshape(*values[name].shape[:2], -1).sum(axis=-1)
+            for name, parameter in parameters_of(design).items()
+            if parameter.is_top_level
+        ],
+        axis=0,
+    )
