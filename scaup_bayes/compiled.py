@@ -52,7 +52,7 @@ def kernel(function: Callable[..., Any], signature: str, c_callback: bool = Fals
     with _one_at_a_time, tempfile.TemporaryDirectory() as scratch:
         private = Path(scratch, "whole")
         if not _unpack(archive, private):
-            _log.info(
+            _log.warning(
                 "Compiling %s (only on this machine's first run) ...", function.__name__.replace("_", " ")
             )
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(private)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
+from typing import Any
 
 MOST_PROBLEMS_SHOWN = 200
 
@@ -32,3 +34,9 @@ def suggest(name: str, allowed: Iterable[str]) -> str:
     nearest = get_close_matches(name.casefold()[:100], folded, n=1, cutoff=0.5)
     hint = f'Did you mean "{folded[nearest[0]]}"? ' if nearest else ""
     return f"{hint}Allowed: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
+
+
+def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
+    if not isinstance(value, Integral) or not lowest <= int(value) <= highest:
+        raise InputError(f"{name} must be a whole number from {lowest:,} to {highest:,}; found {value}.")
+    return int(value)

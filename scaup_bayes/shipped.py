@@ -1,8 +1,9 @@
-"""Where the shipped life cycles and tables are."""
+"""The default analysis, and where the shipped life cycles and tables are."""
 
 from pathlib import Path
 
 DEFAULT_MODEL = "koons2006"
+DEFAULT_SEED, DEFAULT_DRAWS = 1, 1500
 
 _PACKAGE = Path(__file__).parent
 # A wheel holds both folders inside the package; a checkout holds them beside it.

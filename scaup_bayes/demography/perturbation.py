@@ -1,5 +1,7 @@
 """Changes in rates that are too large for a derivative."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from scaup_bayes.demography.eigen import grows_faster, growth_rate, is_valid, rate_sensitivity
@@ -18,16 +20,22 @@ def _with(rates: Array, index: int, values: Array) -> Array:
 
 
 def large_perturbations(
-    model: MatrixModel, rates: Array, bounds: tuple[Array, Array], changes: Array, proportional: bool
+    model: MatrixModel,
+    rates: Array,
+    bounds: tuple[Array, Array],
+    changes: Array,
+    proportional: bool,
+    columns: Sequence[int],
 ) -> Array:
     """λ shaped (..., rate, change), one rate at a time; NaN out of bounds (Koons et al. 2006, Fig. 1)."""
-    curves = np.full((*rates.shape, len(changes)), np.nan)
-    for index, (lower, upper) in enumerate(zip(*bounds, strict=True)):
+    curves = np.full((*rates.shape[:-1], len(columns), len(changes)), np.nan)
+    for place, index in enumerate(columns):
+        lower, upper = bounds[0][index], bounds[1][index]
         for step, change in enumerate(changes):
             value = rates[..., index] * (1 + change) if proportional else rates[..., index] + change
             inside = (value >= lower - 1e-12) & (value <= upper + 1e-12)
             changed = _with(rates, index, value.clip(lower, upper))
-            curves[..., index, step][inside] = growth_rate(model.matrices(changed[inside]))
+            curves[..., place, step][inside] = growth_rate(model.matrices(changed[inside]))
     return curves
 
 
@@ -40,7 +48,9 @@ def robustness_slopes(curves: Array, changes: Array) -> Array:
         return np.nansum(offset * curves, axis=-1) / (offset**2).sum(axis=-1)
 
 
-def required_rates(model: MatrixModel, rates: Array, bounds: tuple[Array, Array], target: float) -> Array:
+def required_rates(
+    model: MatrixModel, rates: Array, bounds: tuple[Array, Array], target: float, columns: Sequence[int]
+) -> Array:
     """The value of each rate, the others held fixed, at which λ = target; NaN where none is in bounds.
 
     A crossing is sought between the present value and each bound, and the nearer one is returned.
@@ -48,14 +58,15 @@ def required_rates(model: MatrixModel, rates: Array, bounds: tuple[Array, Array]
     matrices = model.matrices(rates)
     above = grows_faster(np.nan_to_num(matrices), target)
     required = np.full(rates.shape, np.nan)
-    for index, (lower, upper) in enumerate(zip(*bounds, strict=True)):
+    for index in columns:
+        lower, upper = bounds[0][index], bounds[1][index]
         now = rates[..., index]
         ceiling = np.full_like(now, upper) if np.isfinite(upper) else LARGEST_MULTIPLE * now
         for bound in (np.full_like(now, lower + 1e-12), ceiling):
             found = _bisect(model, rates, index, bound, above, target)
             nearer = ~(np.abs(required[..., index] - now) <= np.abs(found - now)) & ~np.isnan(found)
             required[..., index] = np.where(nearer, found, required[..., index])
-    return np.where(is_valid(matrices)[..., None], required, np.nan)
+    return np.where(is_valid(matrices)[..., None], required[..., list(columns)], np.nan)
 
 
 def _bisect(model: MatrixModel, rates: Array, index: int, bound: Array, above: Array, target: float) -> Array:

@@ -22,21 +22,21 @@ def project(matrices: Array, start: Array, years: int) -> Array:
     return np.stack(path, axis=-2)
 
 
-def stable_equivalent_ratio(found: Eigen, start: Array) -> Array:
-    """Long-run size from ``start``, relative to a stable population of the same size."""
-    return (found.stable_equivalents * start).sum(axis=-1) / start.sum(axis=-1)
+def stable_equivalent_ratio(found: Eigen, starts: Array) -> Array:
+    """Long-run size from each start, shaped (start, stage), relative to a stable population as large."""
+    return found.stable_equivalents @ starts.T / starts.sum(axis=-1)
 
 
-def convergence_time(matrices: Array, found: Eigen, start: Array) -> Array:
+def convergence_time(matrices: Array, found: Eigen, starts: Array) -> Array:
     """Years until every stage's share is within CONVERGED of stable; NaN if not by LONGEST_WAIT."""
-    shares = np.broadcast_to(start / start.sum(axis=-1, keepdims=True), found.stable_stage.shape)
-    time = np.full(found.growth_rate.shape, np.nan)
+    shares = starts / starts.sum(axis=-1, keepdims=True)
+    time = np.full((*found.growth_rate.shape, len(starts)), np.nan)
     for year in range(LONGEST_WAIT + 1):
-        distance = np.abs(shares - found.stable_stage).max(axis=-1)
+        distance = np.abs(shares - found.stable_stage[..., None, :]).max(axis=-1)
         time[np.isnan(time) & (distance < CONVERGED)] = year
-        if not np.any(np.isnan(time) & ~np.isnan(distance) & ~found.periodic):
+        if not np.any(np.isnan(time) & ~np.isnan(distance) & ~found.periodic[..., None]):
             break
-        shares = step(matrices, shares)
+        shares = shares @ np.swapaxes(matrices, -2, -1)
         with np.errstate(invalid="ignore"):
             shares = shares / shares.sum(axis=-1, keepdims=True)
     return time

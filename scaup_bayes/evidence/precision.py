@@ -26,6 +26,7 @@ class Reading:
     level: float = 95
     n: float | None = None
     notes: list[str] = field(default_factory=list)
+    source: str = ""
 
     @property
     def z(self) -> float:
@@ -50,7 +51,7 @@ def convert(reading: Reading, conversion: str, days: float | None) -> None:
     printed = reading.estimate
     if not reading.reported_se and reading.n and conversion == "apparent":
         reading.se = math.sqrt(printed * (1 - printed) / reading.n) or None
-        reading.notes.append("SE from n, before conversion")
+        reading.source = "n"
     if reading.se:
         low, high = max(printed - 1e-6, 0), min(printed + 1e-6, 1)
         reading.se *= (converted(high) - converted(low)) / (high - low)
@@ -73,7 +74,7 @@ def derive(reading: Reading, cv: float) -> tuple[float, float, str]:
     estimate, n, se = reading.estimate, reading.n, reading.reported_se
     is_probability = reading.kind == "probability"
     unit_variance = estimate * (1 - estimate) if is_probability else estimate
-    source = "se" if reading.se else "interval"
+    source = reading.source or ("se" if reading.se else "interval")
     if se is None and (reading.se == 0 or reading.limits):
         reading.notes.append("an SE of 0 is treated as unknown")
 

@@ -106,6 +106,12 @@ class _Reader:
             for header, ours in likely_misspellings(layout)
         ]
 
+        self.warnings += [
+            f'{file} has a {name} column, so --{name} fills only its blanks. To ignore the column, add --column "{name}=".'
+            for name, given in (("rate", table.rate), ("region", table.region))
+            if given and name in layout.columns
+        ]
+
         where = [table.where] if isinstance(table.where, str) else table.where
         conditions = [parse_condition(text, grid.header, file) for text in where]
         sheet = describe_sheet(table, grid, layout)
@@ -154,7 +160,7 @@ class _Reader:
         return ""
 
     def rate_of(self, row: Row) -> tuple[str, str] | None:
-        name = row.sheet.table.rate or row.name("rate")
+        name = row.name("rate") or row.sheet.table.rate
         if not name:
             row.problem("rate", "the rate is blank.")
         elif self.vocabulary is None:
@@ -187,10 +193,11 @@ class _Reader:
             row.check_estimate(rate, kind, values["estimate"], self.vocabulary is None and not self.kind)
 
         file = row.sheet.grid.file
-        region = row.sheet.table.region or row.name("region")
+        region = row.name("region")
         # ND is North Dakota, but NA is R's word for missing.
         if is_missing(region) and region not in ("ND", "NR"):
-            region = ""
+            region = row.sheet.table.region or ""
+        if not region:
             column = row.sheet.layout.columns.get("region")
             self.without_region[file].append(f'row {row.number}, column "{column.header}"' if column else "")
         record = {
@@ -279,6 +286,7 @@ class _Reader:
             as_frame(self.summaries, SUMMARY_COLUMNS),
             as_frame(self.set_aside, SET_ASIDE_COLUMNS),
             tuple(self.notes),
+            listed_first=tuple(regions),
         )
         if problems := summary_problems(evidence):
             raise InputError(*problems)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import pandas as pd
 
@@ -41,7 +42,7 @@ class Table:
     sheet : the name of a workbook's sheet, or its number from 1.
     columns : from our column names to the table's headers, such as ``{"se": "sigma"}``.
     where : conditions that a row must meet, such as ``["Age class=Adult", "year>=1990"]``.
-    rate, region : a rate or a region for every row.
+    rate, region : a rate or a region for every row that names none.
     percent : whether probabilities, with their SEs and limits, are all in percent.
     decimal : the decimal mark, "." or ",", where the file leaves it open.
     encoding : the text encoding, where the file does not mark it.
@@ -71,22 +72,21 @@ class Evidence:
     set_aside: pd.DataFrame
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    listed_first: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def regions(self) -> list[str]:
-        named = dict.fromkeys([*self.rows["region"], *self.summaries["region"]])
-        return [region for region in named if region != COMPOSITE] or [WHOLE_RANGE]
+        named = dict.fromkeys([*self.rows["region"].unique(), *self.summaries["region"]])
+        ordered = dict.fromkeys([*(region for region in self.listed_first if region in named), *named])
+        return [region for region in ordered if region != COMPOSITE] or [WHOLE_RANGE]
 
-    @property
+    @cached_property
     def kinds(self) -> dict[str, str]:
         """The kind of each quantity that has evidence."""
-        return dict(
-            zip(
-                [*self.rows["rate"], *self.summaries["rate"]],
-                [*self.rows["kind"], *self.summaries["kind"]],
-                strict=True,
-            )
-        )
+        frames = self.rows.drop_duplicates("rate"), self.summaries
+        return {
+            rate: kind for frame in frames for rate, kind in zip(frame["rate"], frame["kind"], strict=True)
+        }
 
     def without_added(self) -> Evidence:
         return replace(

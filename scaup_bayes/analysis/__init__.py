@@ -1,0 +1,1 @@
+"""Where the evidence, the inference and the demography meet."""

@@ -1,0 +1,214 @@
+"""The slow checks: how much of the answer is the prior, and how much is any one study."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from scaup_bayes.analysis.cautions import LARGEST_R_HAT
+from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
+from scaup_bayes.analysis.population import RATE, Population
+from scaup_bayes.analysis.summary import convergence, labels_of
+from scaup_bayes.demography.program import Array
+from scaup_bayes.inference import likelihood
+from scaup_bayes.inference.design import Design, build_design
+from scaup_bayes.inference.priors import top_level_logp
+from scaup_bayes.inference.sampling import sample
+from scaup_bayes.inference.vital_rates import Weights, composite_weights, rate_means, reported_regions
+from scaup_bayes.inputs import rates_without_evidence
+from scaup_bayes.progress import progress_bar
+
+NARROWER, WIDER = 0.5, 2.0
+# Above this Pareto k, importance sampling is unreliable (Vehtari et al. 2024).
+LARGEST_PARETO_K = 0.7
+# Kallioinen et al. (2024) suggest this threshold for power scaling.
+SENSITIVE = 0.05
+AS_FITTED = "as fitted"
+_DRAWS_AT_ONCE = 2_000_000
+
+
+def run_checks(fitted: Fitted, progress: bool) -> None:
+    fitted.tables["power_scaling"] = power_scaling(fitted)
+    fitted.tables["refits"] = refits(fitted, progress)
+    if len(fitted.evidence.rows):
+        fitted.tables["influence"] = influence(fitted, progress)
+
+
+def _answer(fitted: Fitted, rates: xr.DataArray) -> xr.DataArray:
+    """What the checks follow: λ, or without a life cycle the means. Shaped (chain, draw, region, rate)."""
+    if not fitted.has_matrix:
+        return rates
+    return Population._of(fitted.cycle, rates).eigen()["lambda"].expand_dims({RATE: [""]}, axis=-1)
+
+
+def _described(fitted: Fitted, answer: xr.DataArray) -> pd.DataFrame:
+    places = pd.MultiIndex.from_product(
+        [answer["region"].values, answer[RATE].values], names=["region", "rate"]
+    )
+    found = fitted.describe(flat(answer).reshape(-1, len(places)))
+    return places.to_frame(index=False).assign(quantity="lambda" if fitted.has_matrix else "rate", **found)
+
+
+def _refit(fitted: Fitted, design: Design, weights: Weights) -> pd.DataFrame:
+    drawn = sample(design, fitted.settings.seed, fitted.settings.draws)
+    labels = {"region": reported_regions(design.regions), RATE: list(fitted.cycle.rates)}
+    rates = xr.DataArray(rate_means(design, drawn.values["link_mean"], weights), labels, (*SAMPLE, *labels))
+    answer = _answer(fitted, rates)
+    settled = ~(convergence(answer)["r_hat"] > LARGEST_R_HAT) & ~drawn.statistics["diverging"].any()
+    return _described(fitted, answer).assign(note=np.where(settled, "", "poor convergence"))
+
+
+def _as_fitted(fitted: Fitted) -> pd.DataFrame:
+    return _described(fitted, _answer(fitted, fitted.posterior["rate"])).assign(note="")
+
+
+def _stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return (
+        pd.concat(frames, names=["fit"])
+        .reset_index(0)
+        .reset_index(drop=True)
+        .fillna(dict.fromkeys(("region", "rate", "quantity"), ""))
+    )
+
+
+def with_and_without(fitted: Fitted) -> pd.DataFrame:
+    """The answer before and after the added tables, each with its own composite weights."""
+    before = fitted.evidence.without_added()
+    if lacking := rates_without_evidence(fitted.cycle, before):
+        without = pd.DataFrame({"note": [f"not possible: only the added rows estimate {', '.join(lacking)}"]})
+    else:
+        design = build_design(fitted.cycle, before, fitted.settings.split_sites)
+        without = _refit(fitted, design, composite_weights(fitted.cycle, before))
+    return _stacked({"with the added rows": _as_fitted(fitted), "without them": without})
+
+
+def refits(fitted: Fitted, progress: bool = False) -> pd.DataFrame:
+    """Other priors on regional differences, and each kind of evidence alone. The composite's weights stay."""
+    design, cycle, evidence = fitted.design, fitted.cycle, fitted.evidence
+    designs: dict[str, Design | str] = {}
+    if len(design.regions) > 1:
+        designs["narrower prior on regional differences"] = replace(
+            design, region_sd=design.region_sd * NARROWER
+        )
+        designs["wider prior on regional differences"] = replace(design, region_sd=design.region_sd * WIDER)
+    if len(evidence.summaries) and len(evidence.rows):
+        # Without the summaries, no row can count twice.
+        rows_alone = replace(
+            evidence, rows=evidence.rows.assign(spread_only=False), summaries=evidence.summaries[:0]
+        )
+        for name, part in (
+            ("rows alone", rows_alone),
+            ("summaries alone", replace(evidence, rows=evidence.rows[:0])),
+        ):
+            lacking = [*rates_without_evidence(cycle, part), *(set(evidence.regions) - set(part.regions))]
+            kept = np.full(len(evidence.rows), name == "rows alone")
+            whole = rows_alone if name == "rows alone" else evidence
+            designs[name] = ", ".join(lacking) or build_design(
+                cycle, whole, design.split_sites, kept, design.regions
+            )
+    frames = {AS_FITTED: _as_fitted(fitted)}
+    with progress_bar("Refitting", len(designs), progress and bool(designs)) as advance:
+        for name, changed in designs.items():
+            if isinstance(changed, str):
+                frames[name] = pd.DataFrame({"note": [f"not possible: they say nothing of {changed}"]})
+            else:
+                frames[name] = _refit(fitted, changed, fitted.weights)
+            advance()
+    return _stacked(frames)
+
+
+def _row_sums(fitted: Fitted, chosen: np.ndarray) -> Array:
+    """The log likelihood of the chosen rows, shaped (chain, draw), in pieces that bound the memory."""
+    values, design = fitted.parameters, fitted.design
+    total = np.zeros(values["link_mean"].shape[:2])
+    for kind, process in likelihood.processes(design, values).items():
+        part = design.parts[kind]
+        rows = np.flatnonzero(chosen[list(part.positions)])
+        for piece in np.array_split(rows, 1 + len(rows) * total.size // _DRAWS_AT_ONCE):
+            some = replace(
+                part,
+                **{name: getattr(part, name)[piece] for name in ("estimate", "size", "row_cell", "source")},
+            )
+            total += likelihood.row_logp(kind, some, process, values).sum(axis=-1)
+    return total
+
+
+def power_scaling(fitted: Fitted) -> pd.DataFrame:
+    """ArviZ's sensitivity of each quantity to a small change in the strength of the prior, and of the evidence."""
+    from arviz_stats.base import array_stats
+
+    values = fitted.parameters
+    densities = {
+        "prior": top_level_logp(fitted.design, values),
+        "likelihood": _row_sums(fitted, np.ones(len(fitted.evidence.rows), bool))
+        + likelihood.summary_logp(fitted.design, values),
+    }
+    weights = {
+        name: [np.exp(array_stats.power_scale_lw(density.ravel(), alpha=alpha)) for alpha in (0.99, 1.01)]
+        for name, density in densities.items()
+    }
+    records = []
+    for quantity in [name for name in ("lambda", "rate", "process_sd") if name in fitted.posterior]:
+        array = fitted.posterior[quantity]
+        columns = flat(array).reshape(-1, int(np.prod(array.shape[2:]))).T
+        for (region, *rate), draws in zip(labels_of(array[0, 0]), columns, strict=True):
+            if np.isfinite(draws).all() and np.ptp(draws) > 0:
+                found = {
+                    name: float(
+                        array_stats.power_scale_sense(draws[None], *(w[None] for w in pair), 0.99, 1.01)
+                    )
+                    for name, pair in weights.items()
+                }
+                records.append({"quantity": quantity, "region": region, "rate": "".join(rate)} | found)
+    table = pd.DataFrame(records)
+    diagnosis = np.where(
+        table["likelihood"] >= SENSITIVE, "prior and evidence both matter", "strong prior, weak evidence"
+    )
+    return table.assign(diagnosis=np.where(table["prior"] >= SENSITIVE, diagnosis, ""))
+
+
+def influence(fitted: Fitted, progress: bool = False, always_refit: bool = False) -> pd.DataFrame:
+    """The change in the posterior mean when each study is left out.
+
+    A row inside a published summary cannot be taken out of that summary. Leaving it out means
+    forgetting its value: it becomes one more of the summary's unseen estimates.
+    """
+    from arviz_stats.base import array_stats
+
+    rows, values = fitted.evidence.rows.reset_index(drop=True), fitted.parameters
+    names = rows["study"].where(rows["study"] != "", rows["file"] + ", row " + rows["row"].astype(str))
+    answer = _answer(fitted, fitted.posterior["rate"])
+    whole, draws = _described(fitted, answer), flat(answer).reshape(answer.shape[0] * answer.shape[1], -1)
+    summaries, frames = likelihood.summary_logp(fitted.design, values), []
+    with progress_bar("Leaving out each study", names.nunique(), progress) as advance:
+        for study in names.unique():
+            left_out = (names == study).to_numpy()
+            inside = int(rows.loc[left_out, "in_summary"].sum())
+            without: Callable[[], Design] = partial(
+                build_design, fitted.cycle, fitted.evidence, fitted.design.split_sites, ~left_out
+            )
+            log_ratio: Any = -_row_sums(fitted, left_out)
+            if inside:
+                log_ratio += likelihood.summary_logp(without(), values) - summaries
+            log_weights, pareto_k = array_stats.psislw(-log_ratio.ravel())
+            if always_refit or not pareto_k <= LARGEST_PARETO_K:
+                again = _refit(fitted, without(), fitted.weights)
+                mean, method = again["mean"], ("refit, " + again["note"]).str.rstrip(", ")
+            else:
+                weights = np.exp(log_weights)[:, None] * np.isfinite(draws)
+                mean, method = (weights * np.nan_to_num(draws)).sum(axis=0) / weights.sum(axis=0), "PSIS"
+            frame = whole[["quantity", "region", "rate"]].assign(
+                mean_with=whole["mean"], mean_without=mean, change=mean - whole["mean"]
+            )
+            frame.insert(0, "study", study)
+            frames.append(
+                frame.assign(
+                    rows=int(left_out.sum()), rows_in_summary=inside, pareto_k=float(pareto_k), method=method
+                )
+            )
+            advance()
+    return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,132 @@
+"""Fit the model, and put every draw through the matrix analyses."""
+
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from scaup_bayes.analysis import cautions
+from scaup_bayes.analysis.decisions import leading_rates
+from scaup_bayes.analysis.fitted import SAMPLE, Fitted, Settings, spaced_draws
+from scaup_bayes.analysis.population import RATE
+from scaup_bayes.evidence.table import Evidence
+from scaup_bayes.inference import vital_rates
+from scaup_bayes.inference.predictive import for_each_row
+from scaup_bayes.inference.priors import coordinates_of, draw_prior, parameters_of
+from scaup_bayes.inference.sampling import Sample, sample
+from scaup_bayes.life_cycle.model import LifeCycle
+from scaup_bayes.progress import progress_bar
+
+_LIBRARIES = (
+    "scaup-bayes",
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "numba",
+    "arviz-stats",
+    "arviz-plots",
+    "numpy",
+    "xarray",
+)
+# Each row's predictions are kept for every draw, unless that would pass this many numbers.
+_ROW_VALUES, _FEWEST_ROW_DRAWS = 5_000_000, 200
+_PRIOR_DRAWS = 1000
+_STOCHASTIC_YEARS, _LSA_REPLICATES = 2000, 200
+
+
+def fit_evidence(cycle: LifeCycle, evidence: Evidence, settings: Settings, progress: bool) -> Fitted:
+    fitted = Fitted(cycle, evidence, settings, xr.DataTree(), list(evidence.warnings), list(evidence.notes))
+    drawn = sample(fitted.design, settings.seed, settings.draws, progress)
+    tree = fitted.tree
+    tree.attrs["versions"] = ", ".join(f"{name} {_version(name)}" for name in _LIBRARIES)
+    tree["posterior"] = _rates(fitted, drawn)
+    statistics = {name: (SAMPLE, values) for name, values in drawn.statistics.items()}
+    about = {"inference_library": "nutpie", "target_accept": drawn.target_acceptance}
+    tree["sample_stats"] = xr.Dataset(statistics, {dim: fitted.posterior[dim] for dim in SAMPLE}, about)
+
+    steps = [_add_rows, *([_add_growth, _add_dynamics] if fitted.has_matrix else []), cautions.review]
+    with progress_bar("Analysing the draws", len(steps), progress) as advance:
+        for step in steps:
+            step(fitted)
+            advance()
+    return fitted
+
+
+def _version(name: str) -> str:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+def _rates(fitted: Fitted, drawn: Sample) -> xr.Dataset:
+    design, cycle = fitted.design, fitted.cycle
+    means = vital_rates.rate_means(design, drawn.values["link_mean"], fitted.weights)
+    by_rate, by_measure = (*SAMPLE, "region", RATE), (*SAMPLE, "region", "measure")
+    variables: dict[str, Any] = {"rate": (by_rate, means)}
+    observed = vital_rates.observed(design, drawn.values, fitted.weights)
+    for quantity, measures in observed.items():
+        if quantity != "mean" and cycle.process_variance:
+            variables[quantity] = by_rate, vital_rates.rate_sds(cycle, measures, means.shape[:-1])
+        if quantity == "mean" or cycle.process_variance:
+            variables[f"observed_{quantity}"] = by_measure, np.stack(list(measures.values()), axis=-1)
+    for name, parameter in parameters_of(design).items():
+        variables[name] = (*SAMPLE, *parameter.dims), drawn.values[name]
+    labels = {
+        "region": vital_rates.reported_regions(design.regions),
+        RATE: list(cycle.rates),
+        "measure": list(observed["mean"]),
+    }
+    sizes = {dim: np.arange(size) for dim, size in zip(SAMPLE, means.shape, strict=False)}
+    return xr.Dataset(variables, sizes | labels | coordinates_of(design))
+
+
+def _add_rows(fitted: Fitted) -> None:
+    rows, tree, rng = fitted.evidence.rows, fitted.tree, fitted.rng("rows")
+    if rows.empty:
+        return
+    affordable = max(_ROW_VALUES // len(rows), _FEWEST_ROW_DRAWS)
+    draws = spaced_draws(fitted.posterior, affordable)
+    found = for_each_row(
+        fitted.design, {name: values[:, draws] for name, values in fitted.parameters.items()}, rng
+    )
+    prior = draw_prior(fitted.design, (1, min(_PRIOR_DRAWS, affordable)), rng)
+
+    def group(values: np.ndarray, draw: np.ndarray = draws) -> xr.Dataset:
+        labels = {"chain": np.arange(len(values)), "draw": draw, "row": np.arange(len(rows))}
+        return xr.Dataset({"estimate": ((*SAMPLE, "row"), values)}, labels)
+
+    replicates = for_each_row(fitted.design, prior, rng, replicate_only=True)["replicate"]
+    tree["observed_data"] = xr.Dataset(
+        {"estimate": ("row", rows["estimate"].to_numpy())}, {"row": np.arange(len(rows))}
+    )
+    tree["prior_predictive"] = group(replicates, np.arange(replicates.shape[1]))
+    tree["posterior_predictive"] = group(found["replicate"])
+    tree["log_likelihood"] = group(found["log_likelihood"])
+    tree["shrunken"] = group(found["shrunken"])
+
+
+def _add_growth(fitted: Fitted) -> None:
+    population = fitted.population
+    found = [population.eigen()]
+    if fitted.cycle.process_variance:
+        found.append(population.stochastic_growth(fitted.seed("lambda_s")))
+    fitted.tree["posterior"] = xr.merge([*found, fitted.posterior], join="exact", compat="override")
+
+
+def _add_dynamics(fitted: Fitted) -> None:
+    """The costly analyses, on as many draws as the size of the life cycle allows."""
+    population = fitted.thinned(fitted.affordable(400))
+    transients = population.transients()
+    found = [
+        population.perturbations(rates=leading_rates(fitted)).rename({RATE: "perturbed_rate"}),
+        transients[["convergence_time"]].assign(
+            transient_size=transients["abundance"].sum("stage", skipna=False)
+        ),
+    ]
+    if fitted.cycle.process_variance:
+        stochastic = population.stochastic(_STOCHASTIC_YEARS, fitted.seed("stochastic"))
+        found.append(stochastic.drop_vars([name for name in stochastic if str(name).startswith("lambda_s")]))
+        found.append(population.life_stage_simulation(_LSA_REPLICATES, fitted.seed("lsa")))
+    fitted.tree["dynamics"] = xr.merge(found, join="exact", compat="override")

@@ -1,0 +1,176 @@
+"""Tables that describe the posterior: the summary, each study, and process SDs by both methods."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from scaup_bayes.analysis.fitted import Fitted, flat
+from scaup_bayes.analysis.published import printed_inputs
+from scaup_bayes.compiled import in_threads
+from scaup_bayes.demography.program import Array
+from scaup_bayes.evidence.table import COMPOSITE
+from scaup_bayes.inference.families import FAMILIES
+from scaup_bayes.inference.moments import bi_average, burnham
+from scaup_bayes.inference.vital_rates import sd_source
+
+# Draws that differ by less than this are equal by the model's structure.
+_CONSTANT = 1e-10
+
+
+def labels_of(array: xr.DataArray) -> list[tuple[str, ...]]:
+    return list(product(*(map(str, array[dim].values.tolist()) for dim in array.dims)))
+
+
+def convergence(draws: xr.DataArray) -> dict[str, Array]:
+    """Bulk ESS and R-hat of each element; NaN for one that is constant, or undefined in any draw."""
+    from arviz_stats.base import array_stats
+
+    values = np.moveaxis(draws.values.reshape(*draws.shape[:2], -1), -1, 0)
+    with np.errstate(invalid="ignore"):
+        varies = np.isfinite(values).all(axis=(1, 2)) & (
+            np.ptp(values, axis=(1, 2)) > _CONSTANT * np.abs(values).max(axis=(1, 2))
+        )
+    found = np.full((2, len(values)), np.nan)
+    if varies.any():
+        chosen = np.ascontiguousarray(values[varies])
+        found[:, varies] = in_threads(lambda measure: measure(chosen), (array_stats.ess, array_stats.rhat))
+    return {"ess_bulk": found[0], "r_hat": found[1]}
+
+
+def summary(fitted: Fitted) -> pd.DataFrame:
+    """``rate`` holds the rate, stage or cell. ``draws`` counts those in which the quantity is defined."""
+    frames = []
+    simple = all(
+        formula.is_just(name)
+        for name, formula in ((n, fitted.cycle.measures[n].formula) for n in fitted.evidence.kinds)
+    )
+    for group in ("posterior", "dynamics"):
+        for name, draws in fitted.group(group).items():
+            if "region" not in draws.dims or draws.ndim > 4 or (simple and str(name).startswith("observed_")):
+                continue
+            region, *rate = zip(*labels_of(draws[0, 0]), strict=True)
+            values = flat(draws).reshape(draws.shape[0] * draws.shape[1], -1)
+            checked = convergence(draws) if group == "posterior" else {"ess_bulk": np.nan, "r_hat": np.nan}
+            place = {"quantity": name, "region": region, "rate": rate[0] if rate else ""}
+            frames.append(
+                pd.DataFrame(
+                    place | fitted.describe(values) | checked | {"draws": np.isfinite(values).sum(axis=0)}
+                )
+            )
+    return pd.concat(frames, ignore_index=True)
+
+
+def share(flags: np.ndarray, defined: np.ndarray) -> Any:
+    """The share of the defined draws, along the first axis, in which ``flags`` holds."""
+    return (flags & defined).sum(axis=0) / np.where(defined.any(axis=0), defined.sum(axis=0), np.nan)
+
+
+def growth(fitted: Fitted) -> pd.DataFrame:
+    frames = []
+    for name in ("lambda", "lambda_s"):
+        if name in fitted.posterior:
+            draws = flat(fitted.posterior[name])
+            decline = {"p_below_1": share(draws < 1, ~np.isnan(draws))}
+            frames.append(
+                pd.DataFrame({"quantity": name, "region": fitted.regions} | fitted.describe(draws) | decline)
+            )
+    return pd.concat(frames, ignore_index=True)
+
+
+def studies(fitted: Fitted) -> pd.DataFrame:
+    """Each row with its shrunken value, and where it falls among the model's replicates of it."""
+    rows = fitted.evidence.rows.reset_index(drop=True)
+    added: dict[str, Any] = {}
+    for group, name in (
+        ("shrunken", "shrunken"),
+        ("posterior_predictive", "predicted"),
+        ("prior_predictive", "prior_predicted"),
+    ):
+        draws = flat(fitted.group(group)["estimate"])
+        found = fitted.describe(draws)
+        added |= {name: found["median"], f"{name}_lower": found["lower"], f"{name}_upper": found["upper"]}
+        if name != "shrunken":
+            estimate, defined = rows["estimate"].to_numpy(), ~np.isnan(draws)
+            added[f"{name}_percentile"] = 50 * (
+                share(draws < estimate, defined) + share(draws <= estimate, defined)
+            )
+    return rows.drop(columns=["note", "other"]).assign(**added, note=rows["note"], other=rows["other"])
+
+
+def process_sd(fitted: Fitted) -> pd.DataFrame:
+    """The published process SD, Burnham's estimate from the rows, and the posterior.
+
+    As in the paper, the composite here takes in the differences among regions too.
+    """
+    cycle, evidence = fitted.cycle, fitted.evidence
+    printed = printed_inputs(fitted.settings.publication).dropna(subset="sd").astype({"sd": float})
+    summaries = evidence.summaries.dropna(subset="process_sd")
+    published = (
+        printed.set_index(["rate", "region"])["sd"].to_dict()
+        | summaries.set_index(["rate", "region"])["process_sd"].to_dict()
+    )
+    rows_of, records = dict(iter(evidence.rows.groupby("rate"))), []
+    for name in [name for name in cycle.measures if name in cycle.rates or name in evidence.kinds]:
+        source = sd_source(cycle, evidence.kinds, name) if name in cycle.rates else "own"
+        draws = (
+            _across_regions(fitted, name)
+            if source == "own"
+            else flat(fitted.posterior["process_sd"].sel(vital_rate=name))
+        )
+        formula = cycle.rates[name].process_sd if source == "tied" else None
+        found = fitted.describe(draws)
+        for place, region in enumerate(fitted.regions):
+            rows = rows_of.get(name, evidence.rows[:0])
+            rows = rows if region == COMPOSITE else rows[rows["region"] == region]
+            record = {"rate": name, "region": region, "published": published.get((name, region), np.nan)}
+            record |= {key: found[key][place] for key in ("median", "lower", "upper")}
+            records.append(
+                record | {"tied_to": formula.text if formula else "", "rows": len(rows)} | _moments(rows)
+            )
+    return pd.DataFrame(records)
+
+
+def _across_regions(fitted: Fitted, name: str) -> Array:
+    mean, sd = (
+        flat(fitted.posterior[f"observed_{part}"].sel(measure=name)).copy() for part in ("mean", "process_sd")
+    )
+    if len(fitted.regions) > 1:
+        sd[:, -1] = np.sqrt(sd[:, -1] ** 2 + (mean[:, :-1] - mean[:, -1:]) ** 2 @ fitted.weights[name])
+    return sd
+
+
+def _moments(rows: pd.DataFrame) -> dict[str, Any]:
+    names = (
+        "bi_average",
+        "burnham",
+        "burnham_raw_variance",
+        "weighted_mean",
+        "weighted",
+        "weighted_raw_variance",
+        "burnham_lower",
+        "burnham_upper",
+    )
+    if len(rows) < 2:
+        return dict.fromkeys(names, np.nan) | {"note": ""}
+    estimates, se = rows["estimate"].to_numpy(), rows["se"].to_numpy()
+    simple = burnham(estimates, np.maximum(se, 1e-12))
+    # An estimate of 0 or 1 has an SE of 0. As a weight, it takes that of its n at the pooled mean.
+    pooled = FAMILIES[rows["kind"].iloc[0]].sampling_variance(estimates.mean(), 0, rows["size"].to_numpy())
+    weighted = burnham(estimates, np.where(se > 0, se, np.maximum(np.sqrt(pooled), 1e-12)), weighted=True)
+    average = bi_average(estimates, rows["n"]) if rows["n"].notna().all() else np.nan
+    values = (
+        average,
+        simple.process_sd,
+        simple.raw_variance,
+        weighted.mean,
+        weighted.process_sd,
+        weighted.raw_variance,
+        weighted.lower,
+        weighted.upper,
+    )
+    return dict(zip(names, values, strict=True)) | {
+        "note": simple.note or (weighted.note and f"weighted form {weighted.note}")
+    }

@@ -1,0 +1,66 @@
+"""Every table of a result, by name. Each is made when first wanted, and kept."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from scaup_bayes.analysis import cautions, decisions, published, summary
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.errors import InputError, suggest
+
+SLOW_CHECKS = ("power_scaling", "refits", "influence")
+TABLE_NAMES = (
+    *("summary", "growth", "studies", "summaries", "set_aside", "process_sd", "support", "ranks"),
+    *("regional_differences", "required_rates", "scenarios", "uncertainty", "next_study", "projection"),
+    *("published", "surveys", "diagnostics", "with_and_without", *SLOW_CHECKS),
+)
+
+
+def _summary(fitted: Fitted) -> pd.DataFrame:
+    """A warning of poor convergence is in every row, so that it survives sorting and filtering."""
+    return summary.summary(fitted).assign(warning=cautions.convergence_warning(fitted))
+
+
+def _makers(fitted: Fitted) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
+    evidence, matrix, publication = fitted.evidence, fitted.has_matrix, fitted.settings.publication
+    makers: dict[str, tuple[object, Callable[[Fitted], pd.DataFrame]]] = {
+        "summary": (True, _summary),
+        "growth": (matrix, summary.growth),
+        "studies": (len(evidence.rows), summary.studies),
+        "summaries": (len(evidence.summaries), lambda _: evidence.summaries),
+        "set_aside": (len(evidence.set_aside), lambda _: evidence.set_aside),
+        "process_sd": (fitted.cycle.process_variance, summary.process_sd),
+        "support": (True, cautions.support),
+        "ranks": (matrix, decisions.ranks),
+        "regional_differences": (matrix and len(fitted.regions) > 1, decisions.compare_regions),
+        "required_rates": (matrix, decisions.required_rates),
+        "scenarios": (matrix, decisions.scenarios),
+        "uncertainty": (matrix, decisions.uncertainty),
+        "next_study": (matrix, decisions.next_study),
+        "projection": (matrix, decisions.projection),
+        "published": (publication, published.comparison),
+        "surveys": (publication, published.surveys),
+    }
+    return {name: make for name, (applies, make) in makers.items() if applies}
+
+
+def table_names(fitted: Fitted) -> list[str]:
+    present = {*_makers(fitted), *fitted.tables}
+    return [name for name in TABLE_NAMES if name in present]
+
+
+def table(fitted: Fitted, name: str) -> pd.DataFrame:
+    if name not in fitted.tables:
+        makers = _makers(fitted)
+        if name not in makers:
+            remedy = "Call run_checks() first, or run with --checks. " * (name in SLOW_CHECKS)
+            raise InputError(
+                f'This result has no table "{name}". {remedy}{suggest(str(name), table_names(fitted))}'
+            )
+        fitted.tables[name] = makers[name](fitted).reset_index(drop=True)
+    return fitted.tables[name]
+
+
+def all_tables(fitted: Fitted) -> dict[str, pd.DataFrame]:
+    """Those with any rows."""
+    return {name: found for name in table_names(fitted) if len(found := table(fitted, name))}
