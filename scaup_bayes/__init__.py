@@ -1,0 +1,64 @@
+"""From published vital-rate estimates to posteriors of population growth, sensitivities and elasticities."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scaup_bayes.analysis.matrices import eigen_analysis
+    from scaup_bayes.analysis.population import Population
+    from scaup_bayes.analysis.reproduction import published_population, reproduce
+    from scaup_bayes.api import fit, load, pool
+    from scaup_bayes.demography.counts import growth_from_counts
+    from scaup_bayes.errors import AnalysisWarning, InputError
+    from scaup_bayes.evidence.nest_success import nest_success_from_apparent, nest_success_from_daily
+    from scaup_bayes.evidence.table import Table
+    from scaup_bayes.inference.moments import bi_average, burnham
+    from scaup_bayes.inputs import check
+    from scaup_bayes.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "AnalysisWarning",
+    "InputError",
+    "Population",
+    "Result",
+    "Table",
+    "bi_average",
+    "burnham",
+    "check",
+    "eigen_analysis",
+    "fit",
+    "growth_from_counts",
+    "load",
+    "nest_success_from_apparent",
+    "nest_success_from_daily",
+    "pool",
+    "published_population",
+    "reproduce",
+]
+
+# Each module is imported when one of its names is first used, so that --help is quick.
+_HOMES = {
+    "analysis.matrices": ("eigen_analysis",),
+    "analysis.population": ("Population",),
+    "analysis.reproduction": ("published_population", "reproduce"),
+    "api": ("fit", "load", "pool"),
+    "demography.counts": ("growth_from_counts",),
+    "errors": ("AnalysisWarning", "InputError"),
+    "evidence.nest_success": ("nest_success_from_apparent", "nest_success_from_daily"),
+    "evidence.table": ("Table",),
+    "inference.moments": ("bi_average", "burnham"),
+    "inputs": ("check",),
+    "result": ("Result",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,13 +1,15 @@
 """From the user's choices to a life cycle and its evidence. Nothing here imports PyMC."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import pandas as pd
 
 from scaup_bayes import shipped
-from scaup_bayes.errors import InputError, suggest
+from scaup_bayes.errors import AnalysisWarning, InputError, suggest
 from scaup_bayes.evidence.reader import read_evidence
 from scaup_bayes.evidence.review import precision_note
 from scaup_bayes.evidence.table import Evidence, Table
@@ -27,6 +29,7 @@ class Inputs:
     cycle: LifeCycle
     evidence: Evidence
     publication: str = ""
+    files: tuple[Path, ...] = ()
 
 
 def _as_tables(tables: Tables) -> list[Table]:
@@ -71,7 +74,8 @@ def read_inputs(tables: Tables = None, add: Tables = None, model: Model = shippe
     if own and publication:
         cycle = replace(cycle, caveat="")  # It is about the shipped evidence.
     _check_against_life_cycle(cycle, evidence)
-    return Inputs(cycle, _with_remarks(evidence, review_life_cycle(cycle)), publication)
+    files = (Path(model), *_files(tables), *_files(add))
+    return Inputs(cycle, _with_remarks(evidence, review_life_cycle(cycle)), publication, files)
 
 
 def read_pool_inputs(tables: Tables, kind: str | None) -> Inputs:
@@ -82,12 +86,47 @@ def read_pool_inputs(tables: Tables, kind: str | None) -> Inputs:
     evidence = read_evidence(_as_tables(tables), kind=kind)
     cycle = for_pooling(evidence.kinds)
     _check_against_life_cycle(cycle, evidence)
-    return Inputs(cycle, _with_remarks(evidence, []))
+    return Inputs(cycle, _with_remarks(evidence, []), files=_files(tables))
 
 
-def _with_remarks(evidence: Evidence, warnings: list[str]) -> Evidence:
+def read_for_check(tables: Tables, add: Tables, model: Model | None, kind: str | None) -> Inputs:
+    if kind is None:
+        return read_inputs(tables, add, model or shipped.DEFAULT_MODEL)
+    if model is not None:
+        raise InputError("Give a model or a kind, and not both: a life cycle states the kind of each rate.")
+    return read_pool_inputs([*_as_tables(tables), *_as_tables(add)], kind)
+
+
+def check(
+    tables: Tables = None, *, add: Tables = None, model: Model | None = None, kind: str | None = None
+) -> pd.DataFrame:
+    """The study estimates as ``fit`` would understand them; or, given ``kind``, as ``pool`` would.
+
+    ``attrs`` holds the ``notes``, and the ``summaries`` and ``set_aside`` rows as lists of records.
+    """
+    evidence = read_for_check(tables, add, model, kind).evidence
+    for message in evidence.warnings:
+        warnings.warn(message, AnalysisWarning, stacklevel=2)
+    rows = as_understood(evidence)
+    rows.attrs = {name: getattr(evidence, name).to_dict("records") for name in ("summaries", "set_aside")}
+    rows.attrs["notes"] = list(evidence.notes)
+    return rows
+
+
+def as_understood(evidence: Evidence) -> pd.DataFrame:
+    first = ["rate", "region", "estimate", "se", "n", "precision", "size", "study", "site", "year"]
+    return evidence.rows[[*first, *evidence.rows.columns.drop(first)]]
+
+
+def _files(tables: Tables) -> tuple[Path, ...]:
+    return tuple(
+        Path(table.source) for table in _as_tables(tables) if not isinstance(table.source, pd.DataFrame)
+    )
+
+
+def _with_remarks(evidence: Evidence, more: list[str]) -> Evidence:
     return replace(
-        evidence, notes=(*evidence.notes, *precision_note(evidence)), warnings=(*evidence.warnings, *warnings)
+        evidence, notes=(*evidence.notes, *precision_note(evidence)), warnings=(*evidence.warnings, *more)
     )
 
 

@@ -1,0 +1,6 @@
+"""python -m scaup_bayes"""
+
+from scaup_bayes.cli import main
+
+if __name__ == "__main__":
+    main()

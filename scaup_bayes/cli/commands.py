@@ -1,0 +1,270 @@
+"""The commands. Each imports what it needs, so that --help and check stay quick."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import scaup_bayes
+from scaup_bayes.cli import options as o
+from scaup_bayes.errors import InputError
+from scaup_bayes.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED
+
+if TYPE_CHECKING:
+    from scaup_bayes.result import Result
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_RESULTS = Path("results")
+
+
+def _tell(*lines: str) -> None:
+    for line in lines:
+        print(line, file=sys.stderr)
+
+
+def _finish(result: "Result", out: Path) -> None:
+    _tell(
+        *(f"Note: {note}" for note in result.notes),
+        f"Wrote {out / 'report.html'}, with summary.csv, posterior.nc, tables and figures.\n",
+    )
+    print(repr(result))
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"scaup-bayes {scaup_bayes.__version__}")
+        raise typer.Exit
+
+
+@app.callback(no_args_is_help=True)
+def _all(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """From published vital-rate estimates to posteriors of population growth, sensitivities and elasticities."""
+
+
+@app.command()
+def run(
+    tables: o.Tables = None,
+    add: o.Add = None,
+    model: o.Model = DEFAULT_MODEL,
+    out: o.Out = _RESULTS,
+    seed: o.Seed = DEFAULT_SEED,
+    draws: o.Draws = DEFAULT_DRAWS,
+    interval: o.Interval = 0.95,
+    split_sites: o.SplitSites = False,
+    checks: o.Checks = False,
+    sheet: o.Sheet = None,
+    column: o.Column = None,
+    where: o.Where = None,
+    rate: o.Rate = None,
+    region: o.Region = None,
+    percent: o.Percent = False,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    options_for: o.OptionsFor = None,
+) -> None:
+    """Fit the model, and write report.html, summary.csv and posterior.nc."""
+    own, added = o.Reading(
+        sheet, column, where, rate, region, percent, decimal, encoding, options_for
+    ).tables(tables, add)
+    result = scaup_bayes.fit(
+        own,
+        add=added,
+        model=model or DEFAULT_MODEL,
+        out=out,
+        seed=seed,
+        draws=draws,
+        interval=interval,
+        split_sites=split_sites,
+        checks=checks,
+    )
+    _finish(result, out)
+
+
+@app.command()
+def check(
+    tables: o.Tables = None,
+    add: o.Add = None,
+    model: o.Model = None,
+    kind: Annotated[
+        str | None,
+        typer.Option(metavar="probability|positive", help="Read as pool would, with no life cycle."),
+    ] = None,
+    csv: o.Csv = False,
+    sheet: o.Sheet = None,
+    column: o.Column = None,
+    where: o.Where = None,
+    rate: o.Rate = None,
+    region: o.Region = None,
+    percent: o.Percent = False,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    options_for: o.OptionsFor = None,
+) -> None:
+    """Show every row as understood, without sampling."""
+    from scaup_bayes.inputs import as_understood, read_for_check
+    from scaup_bayes.reporting.formats import aligned, as_csv, counted
+
+    own, added = o.Reading(
+        sheet, column, where, rate, region, percent, decimal, encoding, options_for
+    ).tables(tables, add)
+    try:
+        evidence = read_for_check(own, added, model, kind).evidence
+    except InputError as error:
+        if (
+            own
+            and not (model or kind)
+            and any("no rate is called" in text or "no rate column" in text for text in error.problems)
+        ):
+            hint = "The scaup life cycle was assumed. For another species give --model, or for pool, --kind."
+            raise InputError(*error.problems, hint) from None
+        raise
+    rows = as_understood(evidence)
+    blocks = {
+        counted(len(rows), "study estimate"): rows.drop(columns=["kind", "size", "other"]),
+        counted(len(evidence.summaries), "published summary", "published summaries"): evidence.summaries.drop(
+            columns=["kind", "other"]
+        ),
+        f"{counted(len(evidence.set_aside), 'row')} set aside": evidence.set_aside.drop(columns="cells"),
+    }
+    if csv:
+        sys.stdout.write(as_csv(rows))
+        _tell(
+            *(
+                f"Note: {title}. Leave out --csv to see which."
+                for title, table in list(blocks.items())[1:]
+                if len(table)
+            )
+        )
+    else:
+        for title, table in blocks.items():
+            used = [
+                name
+                for name, cells in table.items()
+                if name in ("row", "estimate", "se") or (cells.notna() & cells.astype(bool)).any()
+            ]
+            print(f"{title}\n{aligned(table[used])}\n" * bool(len(table)), end="\n" * bool(len(table)))
+    _tell(
+        *(f"Note: {note}" for note in evidence.notes),
+        *(f"Warning: {warning}" for warning in evidence.warnings),
+    )
+
+
+@app.command()
+def reproduce(
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One shipped model. By default, all of them.")
+    ] = None,
+    csv: o.Csv = False,
+) -> None:
+    """Compute each published figure afresh, and show it beside the printed one."""
+    from scaup_bayes.reporting.formats import aligned, as_csv
+
+    found = scaup_bayes.reproduce(model)
+    if csv:
+        sys.stdout.write(as_csv(found))
+        return
+    shown = found.drop(columns=["rounding", "monte_carlo", "location"]).round(4)
+    for name, rows in shown.groupby("model", sort=False):
+        tally = "; ".join(
+            f"{verdict}: {count}" for verdict, count in rows["explained_by"].value_counts().items()
+        )
+        print(
+            f"{name}\n{aligned(rows.drop(columns='model').dropna(axis=1, how='all'))}\n{len(rows)} figures. {tally}.\n"
+        )
+
+
+@app.command()
+def report(
+    posterior: Annotated[Path, typer.Argument(metavar="POSTERIOR.nc", help="A saved result.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, the folder of the saved result.")
+    ] = None,
+) -> None:
+    """Write the report, tables and figures again from a saved result, without sampling."""
+    from scaup_bayes.folders import check_writable, written_whole
+    from scaup_bayes.reporting import console, outputs
+    from scaup_bayes.storage import read_posterior
+
+    posterior = posterior / outputs.POSTERIOR if posterior.is_dir() else posterior
+    fitted, out = read_posterior(posterior), out or posterior.parent
+    check_writable(out, outputs.REPORT_FILES, [posterior])
+    with written_whole(out, outputs.REPORT_FILES) as new:
+        outputs.write_report(fitted, new, progress=True)
+    _tell(
+        *(f"Warning: {warning}" for warning in fitted.warnings),
+        f"Wrote {out / outputs.PAGE}, with summary.csv, tables and figures.\n",
+    )
+    print(console.headline(fitted))
+
+
+@app.command()
+def pool(
+    tables: Annotated[list[str], typer.Argument(metavar="TABLE...", help="CSV, TSV or xlsx.")],
+    kind: Annotated[
+        str | None, typer.Option(metavar="probability|positive", help="By default, probability.")
+    ] = None,
+    out: o.Out = _RESULTS,
+    seed: o.Seed = DEFAULT_SEED,
+    draws: o.Draws = DEFAULT_DRAWS,
+    interval: o.Interval = 0.95,
+    split_sites: o.SplitSites = False,
+    checks: o.Checks = False,
+    sheet: o.Sheet = None,
+    column: o.Column = None,
+    where: o.Where = None,
+    rate: o.Rate = None,
+    region: o.Region = None,
+    percent: o.Percent = False,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    options_for: o.OptionsFor = None,
+) -> None:
+    """Regional means and process SDs beside Burnham's estimate, with no life cycle."""
+    (own,) = o.Reading(sheet, column, where, rate, region, percent, decimal, encoding, options_for).tables(
+        tables
+    )
+    result = scaup_bayes.pool(
+        own,
+        kind=kind,
+        out=out,
+        seed=seed,
+        draws=draws,
+        interval=interval,
+        split_sites=split_sites,
+        checks=checks,
+    )
+    _finish(result, out)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")]) -> None:
+    """Write a life-cycle file and a table to edit. Nothing is overwritten."""
+    from shlex import quote
+
+    from scaup_bayes.folders import written_whole
+
+    examples = sorted((Path(scaup_bayes.__file__).parent / "starter").glob("*.*"))
+    with written_whole(folder) as new:
+        if taken := [
+            folder / path.name
+            for path in examples
+            if (folder / path.name).exists() or (folder / path.name).is_symlink()
+        ]:
+            raise InputError(
+                *(f"{path} already exists, so nothing was written. Choose another folder." for path in taken)
+            )
+        for path in examples:
+            (new / path.name).write_bytes(path.read_bytes())
+    table, cycle = (quote(str(folder / path.name)) for path in examples)
+    print(
+        f"Wrote {table} and {cycle}. Their numbers are made up: put in your own, then run\n\n  scaup-bayes run {table} --model {cycle}"
+    )

@@ -1,0 +1,112 @@
+"""The options that several commands share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from scaup_bayes import shipped
+from scaup_bayes.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from scaup_bayes.evidence.table import Table
+
+
+def _reading(help: str, metavar: str | None = None, *names: str) -> Any:
+    return Option(*names, help=help, metavar=metavar, rich_help_panel="Reading your tables")
+
+
+Tables = Annotated[
+    list[str] | None,
+    Argument(metavar="[TABLE]...", help="CSV, TSV or xlsx. With none, the shipped evidence."),
+]
+Add = Annotated[
+    list[str] | None,
+    Option(metavar="TABLE", help='Add a table. "after2006" names the shipped later estimates.'),
+]
+Model = Annotated[
+    str | None,
+    Option(metavar="NAME_OR_FILE", help=f"A life-cycle file, or one of: {', '.join(shipped.model_names())}."),
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
+Draws = Annotated[int, Option(metavar="N", help="Draws in each of four chains.")]
+Interval = Annotated[float, Option(metavar="P", help="The probability inside each interval.")]
+SplitSites = Annotated[
+    bool, Option("--split-sites", help="Split process variance into a site part and a year part.")
+]
+Checks = Annotated[
+    bool, Option("--checks", help="Also check the priors and each study's influence, by refitting.")
+]
+Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
+
+Sheet = Annotated[str | None, _reading("A workbook's sheet, by name or number.", "NAME")]
+Column = Annotated[
+    list[str] | None,
+    _reading("Say which header holds one of our columns, as in se=sigma. Repeatable.", "OURS=HEADER"),
+]
+Where = Annotated[
+    list[str] | None,
+    _reading('Use only the rows that meet this, as in "Age=Adult" or "year>=1990". Repeatable.', "CONDITION"),
+]
+Rate = Annotated[str | None, _reading("The rate of every row that names none.", "NAME")]
+Region = Annotated[str | None, _reading("The region of every row that names none.", "NAME")]
+Percent = Annotated[
+    bool, _reading("Probabilities, with their SEs and limits, are in percent.", None, "--percent")
+]
+Decimal = Annotated[
+    str | None, _reading('The decimal mark, "." or ",", where the file leaves it open.', "MARK")
+]
+Encoding = Annotated[str | None, _reading("The text encoding, such as cp1250.", "NAME")]
+OptionsFor = Annotated[
+    list[str] | None, _reading("Apply these options to this table alone. Repeatable.", "TABLE")
+]
+
+
+@dataclass(frozen=True)
+class Reading:
+    sheet: str | None
+    column: list[str] | None
+    where: list[str] | None
+    rate: str | None
+    region: str | None
+    percent: bool
+    decimal: str | None
+    encoding: str | None
+    options_for: list[str] | None
+
+    def tables(self, *groups: list[str] | None) -> "list[list[Table]]":
+        """Each group of paths, with the options for reading them."""
+        from scaup_bayes.evidence.table import Table
+
+        own = [path for paths in groups for path in paths or () if path not in shipped.NAMED_TABLES]
+        if not own and any(vars(self).values()):
+            raise InputError("The options for reading a table need a table of your own. Name one.")
+        for path in self.options_for or ():
+            if path not in own:
+                raise InputError(f'--options-for: "{path}" is not one of the tables. {suggest(path, own)}')
+        columns: dict[str, str] = {}
+        for pair in self.column or ():
+            ours, equals, header = (part.strip() for part in pair.partition("="))
+            if not equals or columns.setdefault(ours.lower(), header) != header:
+                raise InputError(
+                    f'--column "{pair}" should be OURS=HEADER, as in se=sigma, once for each of our columns.'
+                )
+        options = (
+            self.sheet,
+            columns,
+            self.where or (),
+            self.rate,
+            self.region,
+            self.percent,
+            self.decimal,
+            self.encoding,
+        )
+        return [
+            [
+                Table(path, *options) if path in (self.options_for or own) else Table(path)
+                for path in paths or ()
+            ]
+            for paths in groups
+        ]

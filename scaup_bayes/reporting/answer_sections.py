@@ -1,0 +1,157 @@
+"""The report's sections for managers, and the comparison with the publications."""
+
+import pandas as pd
+
+from scaup_bayes.analysis.decisions import MOST_RATES, STUDY_SIZE, YEARS
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.tables import table
+from scaup_bayes.reporting import limits
+from scaup_bayes.reporting.blocks import Block, Grid, Picture, Section, labelled, regions_across
+from scaup_bayes.reporting.formats import MISSING, estimate, estimates, number, percent, place, span
+
+
+def differences(fitted: Fitted) -> Section:
+    rows = table(fitted, "regional_differences")
+    pairs = rows.assign(region=rows["region"] + " minus " + rows["reference"])
+    names = [name or "The whole difference" for name in labelled(fitted, rows["rate"])]
+    blocks: list[Block] = [
+        "The difference in λ is split among the rates. The parts add up in every draw, though their medians need not.",
+        Picture(
+            "contributions",
+            "Each rate's contribution to the difference in λ, with intervals.",
+            f"A life table response experiment. At most {limits.RATES} rates and seven comparisons are drawn.",
+        ),
+        Grid(
+            "The difference in λ, and each rate's part of it.",
+            regions_across(pairs, estimates(rows), Rate=names),
+            "regional_differences",
+            folded=len(rows) > 15,
+        ),
+    ]
+    return Section("Why regions differ", blocks)
+
+
+def management(fitted: Fitted) -> Section:
+    required, scenarios = table(fitted, "required_rates"), table(fitted, "scenarios")
+    needs = [
+        f"{number(row['now'], 2)} → {estimate(row, 2)}; impossible: {percent(row['p_infeasible'])}"
+        if row["median"] == row["median"]
+        else "impossible"
+        for row in required.to_dict("records")
+    ]
+    outcomes = [f"{estimate(row, 2)}; {percent(row['p_at_least_1'])}" for row in scenarios.to_dict("records")]
+    raised = ["; ".join(labelled(fitted, names.split(", "))) for names in scenarios["raised_by_a_tenth"]]
+    blocks: list[Block] = [
+        "For each rate: its median now, the value that alone would give λ = 1, and the probability that no value within its bounds does. "
+        "The value is taken over the draws in which one exists, which are the more hopeful draws. "
+        "Where λ is already above 1, it is how far the rate could fall.",
+        Grid(
+            f"What it would take for λ = 1. At most {MOST_RATES} rates are listed.",
+            regions_across(required, needs, Rate=labelled(fitted, required["rate"])),
+            "required_rates",
+        ),
+        Grid(
+            "What if the leading rates were a tenth higher: the new λ, and the probability that it is at least 1.",
+            regions_across(scenarios, outcomes, Raised=raised),
+            "scenarios",
+        ),
+    ]
+    return Section("What it would take", blocks)
+
+
+def research(fitted: Fitted) -> Section:
+    shares, studies = table(fitted, "uncertainty"), table(fitted, "next_study")
+    blocks: list[Block] = [
+        "A rate adds to the uncertainty in λ if λ is sensitive to it and it is poorly known. "
+        "A rate whose error offsets another's can have a negative share.",
+        Picture(
+            "uncertainty",
+            "Bars of each rate's share of the variance of λ, by region.",
+            f"Where the uncertainty in λ comes from. At most {limits.RATES} rates are drawn.",
+        ),
+    ]
+    if len(shares):
+        cells = regions_across(
+            shares, shares["share"].map("{:.1%}".format), Rate=labelled(fitted, shares["rate"])
+        )
+        blocks.append(Grid("Each rate's share of the variance of λ.", cells, "uncertainty", folded=True))
+    cells = regions_across(
+        studies, studies["narrowing"].map("{:.1%}".format), Study=labelled(fitted, studies["rate"])
+    )
+    caption = f"How far one more study-year, with a sample of {STUDY_SIZE}, is expected to narrow the SD of λ in its own region."
+    return Section("What to study next", [*blocks, Grid(caption, cells, "next_study")])
+
+
+def projections(fitted: Fitted) -> Section:
+    rows = table(fitted, "projection").query("year == @YEARS")
+    blocks: list[Block] = [
+        "These projections assume no density dependence and no movement, and start from the stable stage distribution. "
+        "They show what the rates imply, and are not forecasts. " + fitted.cycle.caveat,
+        Picture(
+            "projection",
+            f"A fan chart of population size over {YEARS} years, on a logarithmic scale.",
+            "Projected size, on a logarithmic scale."
+            + " Broken lines are the limits from one source of spread alone." * fitted.cycle.process_variance,
+        ),
+        Picture(
+            "risk",
+            "Rising curves of the probability that the population has halved.",
+            "The probability of having fallen below half the starting size by each year.",
+        ),
+        Grid(
+            f"The probability of falling below half the starting size within {YEARS} years.",
+            regions_across(rows, rows["p_below"].map(percent), Allowing_for=rows["source"]),
+            "projection",
+        ),
+    ]
+    return Section("Projections", blocks)
+
+
+def publications(fitted: Fitted) -> Section:
+    rows, surveys = table(fitted, "published"), table(fitted, "surveys")
+    placed = rows["percentile"].dropna()
+    tail = 50 * (1 - fitted.settings.interval)
+    cells = pd.DataFrame(
+        {
+            "Quantity": rows["quantity"].map(place).str.replace("lambda s", "λs").str.replace("lambda", "λ"),
+            "Region": rows["region"].map(place),
+            "Of": labelled(fitted, rows["rate"]),
+            "Published": rows["published"].map("{:g}".format),
+            "Posterior": estimates(rows),
+            "Percentile": [MISSING if value != value else f"{value:.0f}" for value in rows["percentile"]],
+        }
+    )
+    main = rows["quantity"].isin(["lambda", "lambda_s"])
+    blocks: list[Block] = [
+        f"{placed.between(tail, 100 - tail).sum()} of {len(placed)} published figures lie inside their posterior intervals. "
+        "The percentile is the share of the posterior below the published figure. The two largely rest on the same studies, "
+        "so agreement shows that the methods agree, and not that either is right.",
+        Grid("Published growth rates.", cells[main].drop(columns="Of"), "published"),
+        Grid("The other published figures.", cells[~main], "published", folded=True),
+    ]
+    if len(surveys):
+        counts = [
+            number(value) + f" ({span(lower, upper)})" * (lower == lower)
+            for value, lower, upper in zip(
+                surveys["survey_lambda"], surveys["survey_lower"], surveys["survey_upper"], strict=True
+            )
+        ]
+        yardstick = {
+            "Survey": surveys["survey"],
+            "Years": surveys["years"],
+            "Method": surveys["method"],
+            "From counts": counts,
+        }
+        yardstick |= {
+            "Region": surveys["region"].map(place),
+            "Posterior λ": estimates(surveys),
+            "Percentile": surveys["percentile"].map("{:.0f}".format),
+        }
+        blocks.append(
+            Grid(
+                "An independent yardstick: growth from the counts in Brook (2002). Counts include movement, and λ does not.",
+                pd.DataFrame(yardstick),
+                "surveys",
+            )
+        )
+    return Section("Comparison with the publications", blocks)

@@ -1,0 +1,81 @@
+"""The parts from which a report is put together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.reporting.formats import MISSING, place
+
+MOST_ROWS = 300
+_REGIONS_ACROSS = 4
+
+
+@dataclass(frozen=True)
+class Picture:
+    """``name`` is one of the figures. The block is left out if that figure does not apply."""
+
+    kind: ClassVar[str] = "picture"
+    name: str
+    alt: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text. ``source`` names the table that holds its numbers in full."""
+
+    kind: ClassVar[str] = "grid"
+    caption: str
+    cells: pd.DataFrame
+    source: str = "summary"
+    folded: bool = False
+
+    @property
+    def parts(self) -> list[pd.DataFrame]:
+        """A table with many regions across is cut into narrower ones."""
+        cells, labels = self.cells.head(MOST_ROWS), self.cells.attrs.get("labels", self.cells.shape[1])
+        starts = range(labels, cells.shape[1], _REGIONS_ACROSS)
+        return [
+            cells.iloc[:, [*range(labels), *range(first, min(first + _REGIONS_ACROSS, cells.shape[1]))]]
+            for first in starts
+        ] or [cells]
+
+
+@dataclass(frozen=True)
+class Listing:
+    kind: ClassVar[str] = "listing"
+    caption: str
+    text: str
+
+
+Block = str | list[str] | Picture | Grid | Listing
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+
+
+def labelled(fitted: Fitted, names: Sequence[str] | pd.Series) -> list[str]:
+    """Full names, for those that are rates."""
+    return [fitted.cycle.label(name) if name in fitted.cycle.measures else name for name in names]
+
+
+def regions_across(rows: pd.DataFrame, values: Any, **labels: Any) -> pd.DataFrame:
+    """One column of ``values`` for each region, and one row for each set of ``labels``."""
+    # Two rates may share a label, so the rate itself is part of a row's identity.
+    keys = list(zip(*labels.values(), rows["rate"] if "rate" in rows else [""] * len(rows), strict=True))
+    regions, found = (
+        list(dict.fromkeys(rows["region"])),
+        dict(zip(zip(keys, rows["region"], strict=True), values, strict=True)),
+    )
+    records = [
+        [*key[:-1], *(found.get((key, region), MISSING) for region in regions)] for key in dict.fromkeys(keys)
+    ]
+    cells = pd.DataFrame(records, columns=[*labels, *map(place, regions)])
+    cells.attrs["labels"] = len(labels)
+    return cells

@@ -1,0 +1,84 @@
+"""What the commands print."""
+
+import pandas as pd
+
+from scaup_bayes.analysis.cautions import NOT_CONVERGED
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.tables import table
+from scaup_bayes.reporting import findings
+from scaup_bayes.reporting.formats import aligned, estimates, number, span
+
+_LEADING = 3
+
+
+def main_table(fitted: Fitted) -> pd.DataFrame:
+    """λ in each region; or, with no life cycle, the pooled rates."""
+    interval = f"{100 * fitted.settings.interval:g}% interval"
+    if not fitted.has_matrix:
+        means = findings.quantity(fitted, "rate").set_index(["rate", "region"])
+        sds = table(fitted, "process_sd").set_index(["rate", "region"])
+        means = means.loc[sds.index]
+        found = {
+            "rows": sds["rows"],
+            f"mean ({interval})": estimates(means),
+            f"process SD ({interval})": estimates(sds),
+        }
+        found |= {"Burnham SD": sds["burnham"].map(number), "weighted": sds["weighted"].map(number)}
+        for part in ("site", "year") if fitted.settings.split_sites else ():
+            found[f"{part} SD"] = estimates(
+                findings.quantity(fitted, f"{part}_sd").set_index(["rate", "region"]).loc[sds.index]
+            )
+        return pd.DataFrame(found).reset_index()
+    growth = table(fitted, "growth")
+    rows, varying = (growth[growth["quantity"] == name] for name in ("lambda", "lambda_s"))
+    found = {
+        "region": rows["region"],
+        "λ": rows["median"].map(number),
+        interval: list(map(span, rows["lower"], rows["upper"])),
+    }
+    found["P(λ < 1)"] = rows["p_below_1"].map("{:.3f}".format)
+    if published := findings.published_growth(fitted):
+        found["published λ"] = [
+            f"{published[region]:g}" if region in published else "" for region in rows["region"]
+        ]
+    if len(varying):
+        found["λs (years vary)"] = estimates(varying)
+    return pd.DataFrame(found)
+
+
+def leading_elasticities(fitted: Fitted) -> pd.DataFrame:
+    records = []
+    for region, rows in (
+        findings.quantity(fitted, "elasticity").dropna(subset="median").groupby("region", sort=False)
+    ):
+        top = rows.loc[rows["median"].abs().round(9).nlargest(_LEADING).index]
+        cells = [f"{name} {value}" for name, value in zip(top["rate"], estimates(top, 2), strict=True)]
+        records.append({"region": region} | dict(zip(("first", "second", "third"), cells, strict=False)))
+    return pd.DataFrame(records)
+
+
+def side_by_side(fits: pd.DataFrame) -> pd.DataFrame:
+    """A table of refits, one row for each."""
+    shown = fits[["fit", "region", "rate"]].assign(
+        **{"median (interval)": estimates(fits)}, note=fits["note"]
+    )
+    return shown.loc[:, (shown != "").any()]
+
+
+def headline(fitted: Fitted) -> str:
+    blocks = [f"{findings.title(fitted)}\n{findings.basis(fitted)}", aligned(main_table(fitted))]
+    if fitted.has_matrix and len(leading := leading_elasticities(fitted)):
+        blocks.append(f"Leading elasticities\n{aligned(leading)}")
+    if not fitted.has_matrix:
+        zeros = table(fitted, "process_sd").query("note != ''")
+        blocks.append(
+            "\n".join(f"Burnham's SD of {row.rate}, {row.region}, {row.note}." for row in zeros.itertuples())
+        )
+    if "with_and_without" in fitted.tables:
+        blocks.append(
+            f"{'λ' if fitted.has_matrix else 'Means'} with and without the added rows\n{aligned(side_by_side(fitted.tables['with_and_without']))}"
+        )
+    blocks += [
+        f"*** WARNING: {message} ***" for message in fitted.warnings if message.startswith(NOT_CONVERGED)
+    ]
+    return "\n\n".join(filter(None, blocks))

@@ -1,0 +1,86 @@
+"""Every figure, by name. matplotlib is imported only when one is drawn."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from io import BytesIO
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scaup_bayes.analysis.fitted import Fitted, flat
+from scaup_bayes.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MODULES = {
+    **dict.fromkeys(
+        ("growth", "sensitivity", "elasticity", "stochastic", "perturbations", "transients"), "growth"
+    ),
+    **dict.fromkeys(("studies", "rates", "process_sd"), "evidence"),
+    **dict.fromkeys(("ranks", "contributions", "uncertainty", "projection", "risk"), "answers"),
+    **dict.fromkeys(("predictive", "chains", "energy", "influence"), "checks"),
+}
+FIGURE_NAMES = tuple(_MODULES)
+FORMATS = ("svg", "pdf")
+
+
+def figure_names(fitted: Fitted) -> list[str]:
+    posterior, has_rows = fitted.posterior, len(fitted.evidence.rows) > 0
+
+    def defined(name: str) -> np.ndarray:
+        draws = flat(posterior[name]) if name in posterior else np.empty((0, 1))
+        return draws[np.isfinite(draws).all(axis=tuple(range(1, draws.ndim)))]
+
+    growth, derivatives = defined("lambda"), len(defined("elasticity")) > 1
+    applies = {
+        "growth": len(growth) > 1 and (np.ptp(growth, axis=0) > 1e-9).all(),
+        "stochastic": len(defined("lambda_s")) > 1,
+        "process_sd": fitted.cycle.process_variance,
+        "contributions": derivatives and len(fitted.regions) > 1,
+        "influence": "influence" in fitted.tables,
+        **dict.fromkeys(("studies", "predictive"), has_rows),
+        **dict.fromkeys(("rates", "chains"), True),
+        "energy": np.ptp(fitted.group("sample_stats")["energy"].values) > 0,
+    }
+    return [name for name in FIGURE_NAMES if applies.get(name, derivatives)]
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    from matplotlib import style
+
+    from scaup_bayes.reporting.figures.canvas import STYLE
+
+    with style.context(["default", STYLE]), warnings.catch_warnings():
+        # Neither is anything that a user could act on. A browser finds its own glyphs for the SVG.
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")
+        yield
+
+
+def draw(fitted: Fitted, name: str) -> Figure:
+    if name not in (names := figure_names(fitted)):
+        raise InputError(f'This result has no figure "{name}". {suggest(str(name), names)}')
+    with _style():
+        figure: Figure = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)(fitted)
+        figure.set_layout_engine("constrained")
+    return figure
+
+
+def as_files(fitted: Fitted, name: str) -> dict[str, bytes]:
+    """The figure in each format, with no date, so that the same result gives the same bytes."""
+    figure, files = draw(fitted, name), {}
+    with _style():
+        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+        figure.set_layout_engine(None)
+        for suffix, undated in zip(
+            FORMATS, ({"Date": None, "Creator": None}, {"CreationDate": None}), strict=True
+        ):
+            figure.savefig(content := BytesIO(), format=suffix, dpi=300, metadata=undated)
+            files[suffix] = content.getvalue()
+    return files

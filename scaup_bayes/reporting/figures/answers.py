@@ -1,0 +1,155 @@
+"""Figures of the answers for managers."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
+
+from scaup_bayes.analysis.decisions import BOTH, MEANS, YEARS_ONLY, leading_rates
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.tables import table
+from scaup_bayes.reporting import limits
+from scaup_bayes.reporting.figures import canvas
+from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, REFERENCE, SKY, VERMILION, key, text
+from scaup_bayes.reporting.formats import place
+
+_SOURCES = {MEANS: (BLUE, "--"), YEARS_ONLY: (VERMILION, ":"), BOTH: (BLACK, "-")}
+
+
+def _rate_rows(fitted: Fitted, names: list[str], count: int, marks: int = 1) -> tuple[Figure, list[Axes]]:
+    labels = canvas.rate_labels(fitted, names)
+    figure, axes = canvas.panels(
+        count, count, 0.5 + len(names) * canvas.row_height(labels, marks), sharey=True
+    )
+    canvas.name_rows(axes[0], labels)
+    return figure, axes
+
+
+def ranks(fitted: Fitted) -> Figure:
+    found = table(fitted, "ranks")
+    found = found[found["region"] == fitted.regions[-1]]
+    names = (
+        found.groupby("rate", sort=False)["p_top_three"]
+        .max()
+        .sort_values(ascending=False, kind="stable")
+        .index.tolist()[: limits.RATES]
+    )
+    figure, axes = _rate_rows(fitted, names, 2)
+    for panel, by in zip(axes, ("sensitivity", "elasticity"), strict=True):
+        rows = found[found["by"] == by].set_index("rate").reindex(names)
+        panel.barh(range(len(names)), rows["p_top_three"], color=SKY)
+        panel.barh(range(len(names)), rows["p_first"], 0.45, color=BLACK)
+        panel.set(title=f"By {by}", xlabel="Probability", xlim=(0, 1), xticks=[0, 0.5, 1])
+        panel.tick_params(axis="y", length=0)
+    canvas.legend(figure, [Patch(color=BLACK, label="first"), Patch(color=SKY, label="in the top three")])
+    return figure
+
+
+def contributions(fitted: Fitted) -> Figure:
+    found = table(fitted, "regional_differences")
+    found = found[found["quantity"] == "contribution"]
+    pairs = list(found.groupby(["region", "reference"], sort=False))[: len(canvas.COLOURS)]
+    names = found["median"].abs().groupby(found["rate"]).max().nlargest(limits.RATES).index.tolist()
+    figure, (panel,) = _rate_rows(fitted, names, 1, len(pairs))
+    keys = []
+    for position, ((region, reference), rows) in enumerate(pairs):
+        shade = canvas.COLOURS[position]
+        canvas.intervals(
+            panel,
+            np.arange(len(names)) + canvas.dodge(position, len(pairs)),
+            rows.set_index("rate").loc[names],
+            shade,
+        )
+        keys.append(
+            key(text(f"{place(str(region))} minus {place(str(reference))}", 42), color=shade, marker="o")
+        )
+    panel.axvline(0, **REFERENCE)
+    panel.set_xlabel("Contribution to the difference in λ")
+    canvas.legend(figure, keys, 2)
+    return figure
+
+
+def uncertainty(fitted: Fitted) -> Figure:
+    found, regions = table(fitted, "uncertainty"), limits.regions(fitted)
+    shares = found.pivot(index="rate", columns="region", values="share").reindex(columns=regions)
+    names = shares.max(axis=1).nlargest(limits.RATES).index.tolist() or leading_rates(fitted, limits.RATES)
+    figure, (panel,) = _rate_rows(fitted, names, 1, len(regions))
+    for position, region in enumerate(regions):
+        y = np.arange(len(names)) + canvas.dodge(position, len(regions))
+        panel.barh(y, shares.loc[names, region], 0.7 / len(regions), color=canvas.colour(fitted, region))
+    panel.set_xlabel("Share of the variance of λ")
+    panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    canvas.legend(figure, canvas.region_keys(fitted, regions))
+    return figure
+
+
+def _projections(fitted: Fitted, height: float) -> tuple[Figure, list[tuple[Axes, dict[str, pd.DataFrame]]]]:
+    found, regions = table(fitted, "projection"), limits.regions(fitted, 9)
+    figure, axes = canvas.panels(len(regions), 3, height, sharex=True, sharey=True)
+    for panel, region in zip(axes, regions, strict=True):
+        panel.set_title(text(place(region), 26))
+        panel.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    figure.supxlabel("Years", size=10)
+    by_source = [
+        {str(source): rows for source, rows in found[found["region"] == region].groupby("source", sort=False)}
+        for region in regions
+    ]
+    return figure, list(zip(axes, by_source, strict=True))
+
+
+def projection(fitted: Fitted) -> Figure:
+    figure, panels = _projections(fitted, 2.3)
+    for panel, sources in panels:
+        *parts, (_, whole) = sources.items()
+        for low, high in (("lower", "upper"), ("lower_quartile", "upper_quartile")):
+            panel.fill_between(whole["year"], whole[low], whole[high], color=BLACK, alpha=0.14, linewidth=0)
+        panel.plot(whole["year"], whole["median"], color=BLACK)
+        for source, rows in parts:
+            panel.plot(
+                rows["year"],
+                rows[["lower", "upper"]],
+                color=_SOURCES[source][0],
+                linestyle=_SOURCES[source][1],
+            )
+    panel = panels[0][0]
+    panel.set_yscale("log")
+    panel.set_ylim(max(panel.get_ylim()[0], 1e-6), max(panel.get_ylim()[1], 2))
+    panel.yaxis.set(
+        major_locator=LogLocator(
+            subs=(1,) if np.log10(np.divide(*panel.get_ylim()[::-1])) > 2 else (1, 2, 5), numticks=12
+        ),
+        major_formatter=FuncFormatter(lambda value, _: f"{value:g}"),
+        minor_locator=NullLocator(),
+    )
+    figure.supylabel("Size, relative to the start", size=10)
+    keys = [
+        key("median", color=BLACK),
+        Patch(color=BLACK, alpha=0.2, label=f"50% and {fitted.settings.interval:.0%} intervals"),
+    ]
+    canvas.legend(
+        figure,
+        keys
+        + [
+            key(f"{source} alone", color=_SOURCES[source][0], linestyle=_SOURCES[source][1])
+            for source, _ in parts
+        ],
+        2,
+    )
+    return figure
+
+
+def risk(fitted: Fitted) -> Figure:
+    figure, panels = _projections(fitted, 2.0)
+    for panel, sources in panels:
+        for source, rows in sources.items():
+            panel.plot(
+                rows["year"], rows["p_below"], color=_SOURCES[source][0], linestyle=_SOURCES[source][1]
+            )
+        panel.set_ylim(-0.02, 1.02)
+    figure.supylabel("Probability of having halved", size=10)
+    canvas.legend(
+        figure, [key(source, color=_SOURCES[source][0], linestyle=_SOURCES[source][1]) for source in sources]
+    )
+    return figure

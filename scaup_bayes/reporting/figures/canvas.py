@@ -1,0 +1,145 @@
+"""The style and the parts that the figures share."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
+from scaup_bayes.evidence.table import COMPOSITE
+from scaup_bayes.reporting.formats import place
+
+WIDTH = 7.0
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY = (
+    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#222222", "#888888"),
+)
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY)
+STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Arial"],
+    "axes.titlesize": 10,
+    # A fixed place spares matplotlib a costly search for one.
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "xtick.labelsize": 9,
+    "ytick.labelsize": 9,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "scaup_bayes",
+    "text.hinting": "none",
+}
+PUBLISHED = {
+    "marker": "x",
+    "color": BLACK,
+    "linestyle": "",
+    "markersize": 7,
+    "markeredgewidth": 1.6,
+    "zorder": 5,
+}
+REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 0}
+
+
+def text(name: str, width: int = 38, lines: int = 2) -> str:
+    """Users' text, wrapped, and never read as mathematics."""
+    return textwrap.fill(name, width, max_lines=lines, placeholder="…").replace("$", r"\$")
+
+
+def rate_labels(fitted: Fitted, names: Sequence[str], width: int = 38, lines: int = 2) -> list[str]:
+    return [text(fitted.cycle.label(name), width, lines) for name in names]
+
+
+def colour(fitted: Fitted, region: str) -> str:
+    return BLACK if region == COMPOSITE else COLOURS[fitted.regions.index(region) % len(COLOURS)]
+
+
+def key(label: str, **style: Any) -> Line2D:
+    return Line2D([], [], label=label, **style)
+
+
+def region_keys(fitted: Fitted, regions: Sequence[str]) -> list[Line2D]:
+    return [
+        key(text(place(name), 24), color=colour(fitted, name), marker="o")
+        for name in regions
+        if len(regions) > 1
+    ]
+
+
+def legend(figure: Figure, keys: Sequence[Any], columns: int = 3) -> None:
+    if keys:
+        figure.legend(keys, [entry.get_label() for entry in keys], loc="outside upper center", ncols=columns)
+        figure.set_figheight(figure.get_figheight() + 0.25 * -(-len(keys) // columns))
+
+
+def panels(count: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
+    """``height`` is that of one row of panels, in inches."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = Figure((WIDTH, rows * height + 0.5))
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    for panel in axes[:count]:
+        panel.xaxis.set_major_locator(MaxNLocator(4 if columns > 1 else 7, steps=[1, 2, 5, 10]))
+    for panel in axes[max(count - columns, 0) : count]:
+        panel.tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def name_rows(panel: Axes, labels: Sequence[str]) -> None:
+    """Row 0 is at the top."""
+    panel.set_yticks(range(len(labels)), labels)
+    panel.set_ylim(len(labels) - 0.4, -0.6)
+    panel.tick_params(axis="y", length=0)
+
+
+def row_height(labels: Sequence[str], marks: int = 1) -> float:
+    return max(0.07 + 0.15 * max(label.count("\n") + 1 for label in labels), 0.06 + 0.085 * marks)
+
+
+def intervals(panel: Axes, y: Any, table: pd.DataFrame, shade: Any, marker: str = "o") -> None:
+    panel.hlines(y, table["lower"], table["upper"], color=shade, linewidth=1.6)
+    panel.scatter(table["median"], y, 20, shade, marker=marker, zorder=3)  # type: ignore[arg-type]
+
+
+def dodge(position: int, count: int) -> float:
+    return 0.7 * (position + 0.5) / count - 0.35
+
+
+def defined_draws(draws: xr.DataArray) -> xr.DataArray:
+    """As one chain, without the draws in which anything is undefined."""
+    values = flat(draws)
+    values = values[np.isfinite(values).reshape(len(values), -1).all(axis=1)]
+    return xr.DataArray(values[None], {dim: draws[dim] for dim in draws.dims[2:]}, (*SAMPLE, *draws.dims[2:]))
+
+
+def from_arviz(collection: Any) -> Figure:
+    """ArviZ's figure, taken out of pyplot so that it is not shown twice or kept for ever."""
+    from matplotlib import pyplot
+
+    figure: Figure = collection.viz["figure"].item()
+    pyplot.close(figure)
+    figure.set_dpi(100)
+    for spare in [panel for panel in figure.axes if not panel.axison]:
+        spare.remove()
+    return figure
+
+
+def sized(height: float, **options: Any) -> dict[str, Any]:
+    """The arguments that give an ArviZ plot our size."""
+    return {
+        "backend": "matplotlib",
+        "figure_kwargs": {"figsize": (WIDTH, height), "figsize_units": "inches", **options},
+    }

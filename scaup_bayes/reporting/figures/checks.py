@@ -1,0 +1,128 @@
+"""Figures that check the model and the sampler."""
+
+import arviz_plots
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.tables import table
+from scaup_bayes.reporting import limits
+from scaup_bayes.reporting.figures import canvas
+from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREY, REFERENCE, SKY, VERMILION, key, text
+from scaup_bayes.reporting.formats import place
+
+_ROWS_SHOWN, _DRAWS_TRACED = 150, 500
+
+
+def predictive(fitted: Fitted) -> Figure:
+    """Rows are set on one scale by dividing each positive rate by its largest upper limit."""
+    rows = table(fitted, "studies").sort_values(["rate", "estimate"], kind="stable")
+    rows = rows.iloc[np.unique(np.linspace(0, len(rows) - 1, _ROWS_SHOWN).round().astype(int))]
+    largest = rows[["estimate", "predicted_upper"]].max(axis=1).groupby(rows["rate"]).transform("max")
+    scale = np.where((rows["kind"] == "positive") & (largest > 0), largest, 1)
+    order = {"row": np.arange(len(rows))}
+    replicates = (
+        fitted.group("posterior_predictive")["estimate"].isel(row=rows.index).assign_coords(order) / scale
+    )
+    observed = xr.Dataset({"estimate": ("row", rows["estimate"].to_numpy() / scale)}, order)
+    tree = xr.DataTree.from_dict(
+        {
+            "posterior_predictive": canvas.defined_draws(replicates).to_dataset(name="estimate"),
+            "observed_data": observed,
+        }
+    )
+    figure = canvas.from_arviz(
+        arviz_plots.plot_ppc_interval(
+            tree,
+            ci_kind="eti",
+            ci_probs=(min(0.5, fitted.settings.interval / 1.5), fitted.settings.interval),
+            visuals={
+                "title": False,
+                "prediction_markers": False,
+                "trunk": {"color": BLUE, "width": 2.5, "alpha": 1},
+                "twig": {"color": SKY, "width": 1.5, "alpha": 1},
+                "observed_markers": {"color": BLACK, "size": 10, "zorder": 4},
+            },
+            **canvas.sized(4.2),
+        )
+    )
+    (panel,) = figure.axes
+    groups = rows.reset_index(drop=True).groupby("rate", sort=False).indices
+    named = [name for name in groups if len(groups) <= limits.PANELS]
+    # Names go in the order of their groups, each at least a line from the last.
+    ticks, gap = [], (len(rows) + 1) / 32
+    for name in named:
+        ticks.append(max(groups[name].mean(), ticks[-1] + gap if ticks else 0))
+        panel.axvline(groups[name][-1] + 0.5, **REFERENCE)
+    panel.set_xticks(ticks, [text(str(name), 18, 1) for name in named], rotation=90, size=8)
+    panel.tick_params(axis="x", length=0)
+    panel.set(xlabel="Studies, by rate and then by estimate", ylabel="Estimate (positive rates rescaled)")
+    keys = [
+        key("50% of replicates", color=BLUE, linewidth=2.5),
+        key(f"{fitted.settings.interval:.0%} of replicates", color=SKY),
+    ]
+    canvas.legend(figure, [key("reported", color=BLACK, marker="o", linestyle="", markersize=4), *keys])
+    return figure
+
+
+def chains(fitted: Fitted) -> Figure:
+    posterior, regions = fitted.posterior, limits.regions(fitted, 3)
+    name = "lambda" if fitted.has_matrix else "rate"
+    draws = posterior[name].sel(region=regions).isel(vital_rate=0, missing_dims="ignore", drop=True)
+    figure = canvas.from_arviz(
+        arviz_plots.plot_trace(
+            draws[:, :: -(-draws.shape[1] // _DRAWS_TRACED)].to_dataset(name=name),
+            color=list(canvas.COLOURS[: draws.shape[0]]),
+            visuals={
+                "title": False,
+                "xlabel": False,
+                "divergence": False,
+                "trace": {"width": 0.4, "alpha": 0.8},
+            },
+            **canvas.sized(2.3),
+        )
+    )
+    for panel, region in zip(figure.axes, regions, strict=True):
+        panel.set_title(text(place(region), 26))
+    figure.axes[0].set_ylabel("λ" if fitted.has_matrix else text(next(iter(fitted.cycle.rates)), 20))
+    figure.supxlabel("Draw", size=10)
+    canvas.legend(
+        figure,
+        [key(f"chain {number + 1}", color=canvas.COLOURS[number]) for number in range(draws.shape[0])],
+        4,
+    )
+    return figure
+
+
+def energy(fitted: Fitted) -> Figure:
+    tree = xr.DataTree.from_dict({"sample_stats": fitted.group("sample_stats")})
+    figure = canvas.from_arviz(
+        arviz_plots.plot_energy(
+            tree, show_bfmi=False, color=[BLUE, VERMILION], visuals={"legend": False}, **canvas.sized(2.0)
+        )
+    )
+    figure.axes[0].set_xlabel("Energy, less its mean")
+    canvas.legend(
+        figure, [key("over all draws", color=BLUE), key("change from one draw to the next", color=VERMILION)]
+    )
+    return figure
+
+
+def influence(fitted: Fitted) -> Figure:
+    found, regions = table(fitted, "influence"), limits.regions(fitted)
+    names = found["change"].abs().groupby(found["study"]).max().nlargest(limits.PANELS).index.tolist()
+    labels = [text(name) for name in names]
+    figure, (panel,) = canvas.panels(1, 1, 0.4 + len(names) * canvas.row_height(labels))
+    for position, region in enumerate(regions):
+        rows = found[(found["region"] == region) & found["study"].isin(names)]
+        y = (
+            rows["study"].map({name: row for row, name in enumerate(names)}).astype(float)
+            + canvas.dodge(position, len(regions)) / 2
+        )
+        panel.plot(rows["change"], y, "o", color=canvas.colour(fitted, region), markersize=4)
+    canvas.name_rows(panel, labels)
+    panel.axvline(0, color=GREY, linewidth=0.8)
+    panel.set_xlabel(f"Change in {'λ' if fitted.has_matrix else 'the mean rate'} when the study is left out")
+    canvas.legend(figure, canvas.region_keys(fitted, regions))
+    return figure

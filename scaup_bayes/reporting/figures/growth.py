@@ -1,0 +1,185 @@
+"""Figures of λ, its derivatives and its dynamics."""
+
+from collections.abc import Sequence
+
+import arviz_plots
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from scaup_bayes.analysis.fitted import Fitted, flat
+from scaup_bayes.analysis.tables import table
+from scaup_bayes.reporting import limits
+from scaup_bayes.reporting.figures import canvas
+from scaup_bayes.reporting.figures.canvas import BLUE, PUBLISHED, REFERENCE, VERMILION, key, text
+from scaup_bayes.reporting.formats import place
+
+_CURVES = 6
+
+
+def _published(fitted: Fitted, quantity: str) -> dict[tuple[str, str], float]:
+    if not fitted.settings.publication:
+        return {}
+    found = table(fitted, "published")
+    return {
+        (row["region"], row["rate"]): row["published"]
+        for row in found[found["quantity"] == quantity].to_dict("records")
+    }
+
+
+def growth(fitted: Fitted) -> Figure:
+    regions, published = limits.regions(fitted, limits.PANELS), _published(fitted, "lambda")
+    draws = canvas.defined_draws(fitted.posterior["lambda"].sel(region=regions))
+    columns, (low, high) = min(len(regions), 3), np.quantile(draws, [0.001, 0.997])
+    figure = canvas.from_arviz(
+        arviz_plots.plot_dist(
+            draws.to_dataset(name="lambda"),
+            kind="kde",
+            point_estimate="median",
+            ci_kind="eti",
+            ci_prob=fitted.settings.interval,
+            col_wrap=columns,
+            aes={"color": ["region"]},
+            color=[canvas.colour(fitted, region) for region in regions],
+            aes_by_visuals={"dist": ["color"], "credible_interval": ["color"], "point_estimate": ["color"]},
+            visuals={"title": False, "point_estimate_text": False, "credible_interval": {"linewidth": 2.5}},
+            **canvas.sized(0.5 + 1.9 * -(-len(regions) // columns), sharex=True),
+        )
+    )
+    marked = [1, low, high, *published.values()]
+    margin = 0.05 * np.ptp(marked)
+    for panel, region in zip(figure.axes, regions, strict=True):
+        panel.axvline(1, **REFERENCE)
+        panel.set(title=text(place(region), 26), xlim=(min(marked) - margin, max(marked) + margin))
+        panel.tick_params(labelbottom=True)
+        if (region, "") in published:
+            panel.plot(published[region, ""], 0.12 * panel.get_ylim()[1], **PUBLISHED)  # type: ignore[arg-type]
+    figure.supxlabel("Population growth rate, λ", size=10)
+    keys = [
+        key(f"median and {fitted.settings.interval:.0%} interval", color=canvas.GREY, marker="o"),
+        key("stable", **REFERENCE),
+    ]
+    canvas.legend(figure, keys + [key("published", **PUBLISHED)] * bool(published))
+    return figure
+
+
+def _forest(
+    fitted: Fitted, draws: xr.DataArray, labels: Sequence[str], colours: Sequence[str], title: str
+) -> Figure:
+    """``draws`` is shaped (chain, draw, group, row). ArviZ sets the groups side by side as "models"."""
+    values = canvas.defined_draws(draws).values
+    numbered = {"model": np.arange(values.shape[2]), "row": np.arange(values.shape[3])}
+    figure = canvas.from_arviz(
+        arviz_plots.plot_forest(
+            xr.Dataset({"value": (("chain", "draw", "model", "row"), values)}, numbered),
+            combined=True,
+            point_estimate="median",
+            ci_kind="eti",
+            ci_probs=(min(0.5, fitted.settings.interval / 1.5), fitted.settings.interval),
+            labels=["__variable__"],
+            color=list(colours),
+            visuals={
+                "trunk": {"linewidth": 3},
+                "twig": {"linewidth": 1.2},
+                "point_estimate": {"size": 14},
+            },
+            **canvas.sized(0.8 + len(labels) * max(canvas.row_height(labels), 0.15 * len(colours))),
+        )
+    )
+    spare, panel = figure.axes
+    spare.remove()
+    panel.set_subplotspec(figure.add_gridspec()[0])
+    panel.set_yticks(range(len(labels)), labels[::-1])
+    panel.set(xlabel=title, ylim=(-0.6, len(labels) - 0.4))
+    panel.tick_params(axis="y", labelleft=True, length=0)
+    return figure
+
+
+def _derivative(fitted: Fitted, quantity: str, title: str) -> Figure:
+    regions = limits.regions(fitted)
+    draws = fitted.posterior[quantity].sel(region=regions)
+    size = np.abs(fitted.describe(flat(draws)[:, -1])["median"]).round(9)
+    names = draws["vital_rate"].values[np.argsort(-size, kind="stable")[: limits.RATES]].tolist()
+    colours = [canvas.colour(fitted, region) for region in regions]
+    figure = _forest(fitted, draws.sel(vital_rate=names), canvas.rate_labels(fitted, names), colours, title)
+    figure.axes[0].axvline(0, **REFERENCE)
+    canvas.legend(figure, canvas.region_keys(fitted, regions))
+    return figure
+
+
+def sensitivity(fitted: Fitted) -> Figure:
+    return _derivative(fitted, "sensitivity", "Sensitivity of λ")
+
+
+def elasticity(fitted: Fitted) -> Figure:
+    return _derivative(fitted, "elasticity", "Elasticity of λ")
+
+
+def stochastic(fitted: Fitted) -> Figure:
+    regions = limits.regions(fitted, limits.PANELS)
+    both = fitted.posterior[["lambda", "lambda_s"]].sel(region=regions).to_dataarray()
+    labels = [text(place(region)) for region in regions]
+    figure = _forest(
+        fitted, both.transpose("chain", "draw", ...), labels, [BLUE, VERMILION], "Population growth rate"
+    )
+    figure.axes[0].axvline(1, **REFERENCE)
+    keys = [
+        key("λ: every year average", color=BLUE, marker="o"),
+        key("λs: years vary", color=VERMILION, marker="o"),
+    ]
+    canvas.legend(figure, keys)
+    return figure
+
+
+def perturbations(fitted: Fitted) -> Figure:
+    dynamics = fitted.group("dynamics").sel(region=fitted.regions[-1])
+    figure, axes = canvas.panels(2, 2, 2.8, sharey=True)
+    steepness = np.nan_to_num(np.abs(fitted.describe(flat(dynamics["proportional_slope"]))["median"])).round(
+        9
+    )
+    chosen = np.argsort(-steepness, kind="stable")[:_CURVES]
+    names, changes = dynamics["perturbed_rate"].values[chosen].tolist(), dynamics["change"].values
+    styles = [
+        {"color": shade, "linestyle": dashes}
+        for shade, dashes in zip(canvas.COLOURS, ["-", "--", "-.", ":"] * 2, strict=False)
+    ]
+    for panel, kind in zip(axes, ("additive", "proportional"), strict=True):
+        draws = flat(dynamics[f"lambda_{kind}"])[:, chosen]
+        # Where many draws are out of bounds, the rest are not a fair sample.
+        curves = np.where(np.isfinite(draws).mean(axis=0) >= 0.9, fitted.describe(draws)["median"], np.nan)
+        for curve, style in zip(curves, styles, strict=False):
+            panel.plot(changes, curve, **style)  # type: ignore[arg-type]
+        panel.axhline(1, **REFERENCE)
+    axes[0].set(xlabel="Amount added to the rate", ylabel="Median λ")
+    axes[1].set(xlabel="Proportional change in the rate")
+    axes[1].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    canvas.legend(
+        figure,
+        [
+            key(label, **style)
+            for label, style in zip(canvas.rate_labels(fitted, names), styles, strict=False)
+        ],
+        2,
+    )
+    return figure
+
+
+def transients(fitted: Fitted) -> Figure:
+    region, stages = fitted.regions[-1], fitted.cycle.stages
+    size = fitted.group("dynamics")["transient_size"].sel(region=region)
+    growth = fitted.posterior["lambda"].sel(region=region, draw=size["draw"])
+    found = fitted.describe(flat(size / growth.where(growth > 0) ** size["year"]))
+    chosen = np.unique(np.linspace(0, len(stages) - 1, 9).round().astype(int))
+    figure, axes = canvas.panels(len(chosen), 3, 2.3 if len(chosen) < 4 else 1.6, sharex=True, sharey=True)
+    for panel, stage in zip(axes, chosen, strict=True):
+        panel.fill_between(
+            size["year"], found["lower"][stage], found["upper"][stage], color=BLUE, alpha=0.25, linewidth=0
+        )
+        panel.plot(size["year"], found["median"][stage], color=BLUE)
+        panel.axhline(1, **REFERENCE)
+        panel.set_title(text(f"All start as {stages[stage]}", 26))
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    figure.supxlabel("Years", size=10)
+    figure.supylabel("Size, relative to a stable start", size=10)
+    return figure

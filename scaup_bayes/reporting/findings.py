@@ -1,0 +1,204 @@
+"""The findings in plain sentences, and how far to trust them."""
+
+import pandas as pd
+
+from scaup_bayes.analysis.cautions import BORROWED, FEW_ESTIMATES, convergence_warning, listed
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.tables import table
+from scaup_bayes.evidence.table import COMPOSITE, WHOLE_RANGE
+from scaup_bayes.reporting.formats import counted, estimate, number, percent, place, span
+
+_MOST_SENTENCES = 4
+
+
+def title(fitted: Fitted) -> str:
+    files = [*fitted.evidence.rows["file"].unique(), *fitted.evidence.summaries["file"].unique()]
+    return (
+        fitted.cycle.title
+        or fitted.cycle.file
+        or f"Pooled estimates from {listed(list(dict.fromkeys(files)), 3)}"
+    )
+
+
+def basis(fitted: Fitted) -> str:
+    evidence, sizes = fitted.evidence, fitted.posterior.sizes
+    summaries = f" and {counted(len(evidence.summaries), 'published summary', 'published summaries')}" * bool(
+        len(evidence.summaries)
+    )
+    return (
+        f"From {counted(len(evidence.rows), 'study estimate')}{summaries}; {sizes['chain']} chains of {sizes['draw']:,} draws; "
+        f"seed {fitted.settings.seed}. Figures are posterior medians with {100 * fitted.settings.interval:g}% intervals."
+    )
+
+
+def within(region: str) -> str:
+    return {COMPOSITE: "across all regions", WHOLE_RANGE: "overall"}.get(region, f"in {place(region)}")
+
+
+def _sentence(words: str) -> str:
+    return words[0].upper() + words[1:] + "."
+
+
+def rate_name(fitted: Fitted, name: str) -> str:
+    """A label as it stands inside a sentence."""
+    label = fitted.cycle.label(name)
+    label = label[0].lower() + label[1:] if label != name and label[1:2].islower() else label
+    head, comma, tail = label.partition(", ")
+    return f"{head} ({tail})" if comma else label
+
+
+def quantity(fitted: Fitted, name: str) -> pd.DataFrame:
+    found = table(fitted, "summary")
+    return found[found["quantity"] == name]
+
+
+def published_growth(fitted: Fitted) -> dict[str, float]:
+    if not fitted.settings.publication:
+        return {}
+    found = table(fitted, "published").query("quantity == 'lambda'")
+    return dict(zip(found["region"], found["published"], strict=True))
+
+
+def findings(fitted: Fitted) -> list[str]:
+    return [
+        _sentence(words)
+        for words in ([*_growth(fitted), *_answers(fitted)] if fitted.has_matrix else _pooled(fitted))
+    ]
+
+
+def _growth(fitted: Fitted) -> list[str]:
+    growth, published = table(fitted, "growth").dropna(subset="median"), published_growth(fitted)
+    rows, found = growth[growth["quantity"] == "lambda"].to_dict("records"), []
+    for row in rows if len(rows) <= _MOST_SENTENCES else rows[-1:]:
+        before = f". The published λ is {published[row['region']]:g}" if row["region"] in published else ""
+        found.append(
+            f"{within(row['region'])}, the growth rate λ is {estimate(row, 2)}, and the probability of decline is "
+            f"{percent(row['p_below_1'])}{before}"
+        )
+    if len(rows) > _MOST_SENTENCES:
+        low, *_, high = sorted(rows[:-1], key=lambda row: row["median"])
+        found.append(
+            f"λ runs from {estimate(low, 2)} {within(low['region'])} to {estimate(high, 2)} {within(high['region'])}"
+        )
+    for row in growth[growth["quantity"] == "lambda_s"].to_dict("records")[-1:]:
+        found.append(
+            f"when good and bad years are allowed for, long-run growth {within(row['region'])} is {estimate(row, 2)}"
+        )
+    return found or ["λ is undefined in every draw"]
+
+
+def _answers(fitted: Fitted) -> list[str]:
+    found, last = [], fitted.regions[-1]
+    ranks = table(fitted, "ranks")
+    if len(ranks) and len(ranks := ranks[(ranks["by"] == "elasticity") & (ranks["region"] == last)]):
+        best = ranks.loc[ranks["p_first"].idxmax()]
+        names = [
+            rate_name(fitted, name) for name in [best["rate"], *filter(None, best["tied_with"].split(", "))]
+        ]
+        found.append(
+            f"λ responds most to a proportional change in {listed(names, 4)}{', which are tied' * (len(names) > 1)}: the elasticity "
+            f"is {estimate(best, 2)}, and the probability that it ranks first is {percent(best['p_first'])}"
+        )
+    if len(fitted.regions) > 1 and len(
+        differences := table(fitted, "regional_differences").dropna(subset="median")
+    ):
+        totals = differences[differences["quantity"] == "difference"]
+        gap = totals.loc[totals["median"].abs().idxmax()]
+        parts = differences[
+            (differences["region"] == gap["region"])
+            & (differences["reference"] == gap["reference"])
+            & (differences["rate"] != "")
+        ]
+        side, chance = ("higher", gap["p_above_0"]) if gap["median"] > 0 else ("lower", 1 - gap["p_above_0"])
+        causes = (parts["mean"] * gap["median"]).nlargest(1).index
+        cause = "".join(f"; {rate_name(fitted, name)} contributes most" for name in parts.loc[causes, "rate"])
+        found.append(
+            f"λ is {side} {within(gap['region'])} than {within(gap['reference'])} with probability {percent(chance)}{cause}"
+        )
+    for study in table(fitted, "next_study").to_dict("records")[:1]:
+        where = f" {within(study['region'])}" * (len(fitted.regions) > 1)
+        found.append(
+            f"the most useful next study is of {rate_name(fitted, study['rate'])}{where}: one more year, with a sample of "
+            f"{study['n']:g}, is expected to narrow the uncertainty in λ{' there' * bool(where)} by {percent(study['narrowing'])}"
+        )
+    return found
+
+
+def _pooled(fitted: Fitted) -> list[str]:
+    means, sds = quantity(fitted, "rate"), quantity(fitted, "process_sd")
+    rows = list(zip(means.to_dict("records"), sds.to_dict("records"), strict=True))
+    shown = (
+        rows
+        if len(rows) <= _MOST_SENTENCES
+        else [pair for pair in rows if pair[0]["region"] == fitted.regions[-1]][:_MOST_SENTENCES]
+    )
+    found = [
+        f"{within(mean['region'])}, the mean of {mean['rate']} is {estimate(mean)}, and its process SD is {estimate(sd)}"
+        for mean, sd in shown
+    ]
+    return found + ["the tables below give every rate and region"] * (len(shown) < len(rows))
+
+
+def trust(fitted: Fitted) -> list[str]:
+    found = []
+    if fitted.has_matrix:
+        growth = quantity(fitted, "lambda")
+        if len(unsure := growth[(growth["lower"] < 1) & (growth["upper"] > 1)]):
+            where = (
+                "in any region"
+                if len(unsure) == len(growth) > 1
+                else listed([within(name) for name in unsure["region"]], 4)
+            )
+            found.append(
+                f"The evidence does not settle whether the population grows or declines {where}: the interval includes 1."
+            )
+    found += _thin_evidence(fitted)
+    if fitted.has_matrix and "refits" in fitted.tables:
+        medians = (
+            fitted.tables["refits"]
+            .query("fit.str.contains('prior')")
+            .groupby("region", sort=False)["median"]
+            .agg(["min", "max"])
+        )
+        for region in (medians["max"] - medians["min"]).nlargest(1).index:
+            found.append(
+                f"Halving or doubling the prior on regional differences moves λ most {within(region)}: from {span(*medians.loc[region], 2)}."
+            )
+    elif len(fitted.regions) == 3:
+        found.append(
+            "Two regions say little of how much regions differ, so the prior on that affects the gap between them."
+        )
+    if not convergence_warning(fitted):
+        checked = fitted.tables["diagnostics"]
+        found.append(
+            f"The sampler converged: no divergences, R-hat at most {number(checked['r_hat'].max())}, and at least "
+            f"{checked['ess_bulk'].min():,.0f} effective draws."
+        )
+    return [*filter(None, [fitted.cycle.caveat]), *found]
+
+
+def _thin_evidence(fitted: Fitted) -> list[str]:
+    support, found = table(fitted, "support"), []
+
+    def names(rows: pd.DataFrame) -> str:
+        return listed(
+            [
+                rate_name(fitted, str(name))
+                + (
+                    ""
+                    if len(own) == len(fitted.design.regions)
+                    else f" in {listed([place(region) for region in own['region']], 2)}"
+                )
+                for name, own in rows.groupby("rate", sort=False)
+            ],
+            5,
+        )
+
+    if len(driven := support[support["prior_drives_interval"]]):
+        found.append(
+            f"The prior drives the interval for {names(driven)}: there are fewer than {FEW_ESTIMATES} estimates, "
+            "or the evidence is too weak to outweigh it."
+        )
+    if len(borrowed := support[(support["support"] == BORROWED) & ~support["prior_drives_interval"]]):
+        found.append(f"There is no estimate of {names(borrowed)}, so the other regions stand in.")
+    return found

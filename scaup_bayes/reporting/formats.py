@@ -1,0 +1,79 @@
+"""Numbers, names and tables as text."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+MISSING = "–"
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def number(value: float, decimals: int = 3) -> str:
+    """``decimals`` places below 10 and fewer above; a tiny value keeps two figures."""
+    if value is None or math.isnan(value):
+        return MISSING
+    size = abs(value)
+    if size < 1e-12:
+        return "0"
+    if size < 10.0**-decimals or size >= 1e9:
+        return f"{value:.2g}"
+    return f"{value:,.{max(decimals - max(int(math.log10(size)), 0), 0)}f}"
+
+
+def percent(share: float) -> str:
+    """A sample of draws cannot show that a probability is 0 or 1."""
+    if math.isnan(share):
+        return MISSING
+    return "<1%" if share < 0.005 else ">99%" if share > 0.995 else f"{share:.0%}"
+
+
+def span(lower: float, upper: float, decimals: int = 3) -> str:
+    return MISSING if math.isnan(lower) else f"{number(lower, decimals)} to {number(upper, decimals)}"
+
+
+def estimate(row: Any, decimals: int = 3) -> str:
+    """A row's median with its interval, unless that is a single value."""
+    middle = number(row["median"], decimals)
+    if math.isnan(row["lower"]) or math.isclose(row["lower"], row["upper"], rel_tol=1e-9):
+        return middle
+    return f"{middle} ({span(row['lower'], row['upper'], decimals)})"
+
+
+def estimates(table: pd.DataFrame, decimals: int = 3) -> list[str]:
+    return [estimate(row, decimals) for row in table.to_dict("records")]
+
+
+def place(region: str) -> str:
+    return region.replace("_", " ")
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def aligned(table: pd.DataFrame) -> str:
+    """Columns of plain text, never cut short."""
+    lines: list[Iterable[Any]] = [table.columns, *table.itertuples(index=False)]
+    cells = [
+        ["" if cell != cell else f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in line]
+        for line in lines
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in cells)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def defused(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_STARTS_A_FORMULA) else cell
+
+    texts = {str(name): column.map(defused) for name, column in table.items() if column.dtype.kind == "O"}
+    return table.assign(**texts).to_csv(index=False, lineterminator="\n", float_format="%.10g")
+
+
+def study_name(row: Any) -> str:
+    name = row["study"] or row["site"]
+    return ", ".join(filter(None, [name, row["year"]])) or f"{row['file']}, row {row['row']}"

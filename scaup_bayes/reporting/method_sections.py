@@ -1,0 +1,163 @@
+"""The report's sections on checks, data and methods."""
+
+import pandas as pd
+
+from scaup_bayes.analysis.checks import SENSITIVE
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.tables import table
+from scaup_bayes.inference.sampling import TUNING_STEPS
+from scaup_bayes.reporting import console, limits
+from scaup_bayes.reporting.blocks import Block, Grid, Listing, Picture, Section, labelled, regions_across
+from scaup_bayes.reporting.formats import counted, number, place
+
+
+def checks(fitted: Fitted) -> Section:
+    blocks: list[Block] = []
+    if len(fitted.evidence.rows):
+        rows = table(fitted, "studies")
+        after, before = (
+            int(rows["estimate"].between(rows[f"{name}_lower"], rows[f"{name}_upper"]).sum())
+            for name in ("predicted", "prior_predicted")
+        )
+        blocks += [
+            f"Of {counted(len(rows), 'estimate')}, {after:,} lie inside the {fitted.settings.interval:.0%} interval of the fitted model's replicates, "
+            f"and {before:,} inside that of the prior's. Far fewer would mean that the model or the prior is too narrow.",
+            Picture(
+                "predictive",
+                "Each study's estimate over the interval of its replicates.",
+                "The posterior predictive check. Dots should mostly lie on their lines. A long table is sampled evenly.",
+            ),
+        ]
+    worst = (
+        fitted.tables["diagnostics"]
+        .groupby("parameter", sort=False)
+        .agg(ess=("ess_bulk", "min"), r_hat=("r_hat", "max"))
+    )
+    cells = {
+        "Parameters": worst.index,
+        "Smallest bulk ESS": worst["ess"].map("{:,.0f}".format).values,
+        "Largest R-hat": worst["r_hat"].map(number).values,
+    }
+    blocks += [
+        Picture(
+            "chains",
+            "Traces of the four chains, drawn over one another.",
+            "Traces, thinned. The chains should overlap and show no trend.",
+        ),
+        Picture(
+            "energy",
+            "Two densities of the sampler's energy.",
+            "The sampler's energy. A much narrower curve for the changes would mean poor exploration.",
+        ),
+        Grid(
+            f"Convergence, with {counted(int(fitted.group('sample_stats')['diverging'].sum()), 'divergence')}.",
+            pd.DataFrame(cells),
+            "diagnostics",
+        ),
+    ]
+    return Section("Model checks", blocks + _slow_checks(fitted))
+
+
+def _slow_checks(fitted: Fitted) -> list[Block]:
+    if "refits" not in fitted.tables:
+        return [
+            "The checks of the priors and of each study's influence were not run. Add --checks to include them."
+        ]
+    scaling = fitted.tables["power_scaling"]
+    what = [
+        " ".join([place(name), "of" * bool(rate), rate]).strip()
+        for name, rate in zip(scaling["quantity"], labelled(fitted, scaling["rate"]), strict=True)
+    ]
+    values = [
+        f"{prior:.2f} / {likelihood:.2f}"
+        for prior, likelihood in zip(scaling["prior"], scaling["likelihood"], strict=True)
+    ]
+    refits = console.side_by_side(fitted.tables["refits"])
+    blocks: list[Block] = [
+        Grid(
+            f"{'λ' if fitted.has_matrix else 'The means'} under other priors, and from each kind of evidence alone.",
+            refits.assign(region=refits["region"].map(place)).rename(columns=str.capitalize),
+            "refits",
+        ),
+        Grid(
+            f"Power scaling: sensitivity to the prior / to the evidence. From {SENSITIVE} up, it matters.",
+            regions_across(scaling, values, Quantity=what),
+            "power_scaling",
+            folded=True,
+        ),
+    ]
+    if "influence" in fitted.tables:
+        rows = fitted.tables["influence"]
+        labels = {"Study": rows["study"], "Method": rows["method"]} | (
+            {} if fitted.has_matrix else {"Rate": rows["rate"]}
+        )
+        blocks += [
+            "Each study is left out in turn, by importance sampling (PSIS), or by refitting where that is unreliable."
+            + " A row inside a published summary cannot be taken out of that summary. Leaving it out means forgetting its own value, so its influence is understated."
+            * bool(rows["rows_in_summary"].any()),
+            Picture(
+                "influence",
+                "The change in the answer when each study is left out.",
+                f"Influence on the posterior mean. At most {limits.PANELS} studies are drawn.",
+            ),
+            Grid(
+                "The change in the posterior mean without each study.",
+                regions_across(rows, rows["change"].map("{:+.3f}".format), **labels),
+                "influence",
+                folded=True,
+            ),
+        ]
+    return blocks
+
+
+def methods(fitted: Fitted) -> Section:
+    cycle, evidence, settings = fitted.cycle, fitted.evidence, fitted.settings
+    process = (
+        "Each rate has an overall mean, and regional means around it. Each study-year's true value varies around its regional mean, "
+        "as a Beta for a probability and a Gamma for a positive rate, and its estimate adds sampling error. "
+        if cycle.process_variance
+        else "Each estimate measures its rate directly, with sampling error and no process variance. "
+    )
+    free = [cycle.rates[name] for name in cycle.free_rates]
+    priors = {
+        "Rate": [rate.label for rate in free],
+        "Name": [rate.name for rate in free],
+        "Mean": [
+            f"{rate.prior.mean:g}, SD {rate.prior.sd:g}" if rate.prior.mean else "the wide default"
+            for rate in free
+        ],
+        "SD among regions (logit or log)": [f"{rate.prior.region_sd:g}" for rate in free],
+        "Variation (share of the largest SD, or CV)": [f"{rate.prior.variation:.3g}" for rate in free],
+    }
+    blocks: list[Block] = [
+        process
+        + "Sites have means of their own within each region. " * settings.split_sites
+        + "A published summary counts only for those of its estimates that are not rows. "
+        * bool(len(evidence.summaries))
+        + f"The PyMC model was sampled with nutpie: {fitted.posterior.sizes['chain']} chains of {settings.draws:,} draws after {TUNING_STEPS} tuning steps, "
+        f"with seed {settings.seed}. Intervals are equal-tailed."
+        + " Every draw goes through the matrix model. The costlier analyses use evenly spaced draws."
+        * fitted.has_matrix,
+        fitted.notes,
+        Grid("The priors.", pd.DataFrame(priors), "", folded=True),
+    ]
+    if len(rows := evidence.summaries):
+        cells = {
+            "Rate": labelled(fitted, rows["rate"]),
+            "Region": rows["region"].map(place),
+            "Mean": rows["estimate"].map(number),
+        }
+        cells |= {"Process SD": rows["process_sd"].map(number), "Estimates": rows["n_estimates"]}
+        blocks.append(Grid("The published summaries.", pd.DataFrame(cells), "summaries", folded=True))
+    if len(rows := evidence.set_aside):
+        blocks.append(
+            Grid(
+                f"{counted(len(rows), 'row')} set aside.",
+                rows[["file", "row", "reason"]].rename(columns=str.capitalize),
+                "set_aside",
+                folded=True,
+            )
+        )
+    if cycle.text:
+        blocks.append(Listing(f"The life cycle, {cycle.file}.", cycle.text))
+    return Section("Data and methods", [*blocks, f"Versions: {fitted.tree.attrs['versions']}."])

@@ -1,0 +1,40 @@
+"""The files of a report."""
+
+from pathlib import Path
+
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.tables import TABLE_NAMES, all_tables
+from scaup_bayes.progress import progress_bar
+from scaup_bayes.reporting import figures, page
+from scaup_bayes.reporting.formats import as_csv
+
+POSTERIOR, PAGE = "posterior.nc", "report.html"
+
+
+def _table_file(name: str) -> str:
+    return "summary.csv" if name == "summary" else f"tables/{name}.csv"
+
+
+REPORT_FILES = (
+    PAGE,
+    *map(_table_file, TABLE_NAMES),
+    *(f"figures/{name}.{suffix}" for name in figures.FIGURE_NAMES for suffix in figures.FORMATS),
+)
+
+
+def write_report(fitted: Fitted, folder: Path, progress: bool) -> None:
+    """Into an empty folder."""
+    (folder / "tables").mkdir()
+    (folder / "figures").mkdir()
+    names, drawings = figures.figure_names(fitted), {}
+    with progress_bar("Writing the report", len(names) + 1, progress) as advance:
+        for name, table in all_tables(fitted).items():
+            (folder / _table_file(name)).write_bytes(as_csv(table).encode())
+        advance()
+        for name in names:
+            files = figures.as_files(fitted, name)
+            drawings[name] = files["svg"]
+            for suffix, content in files.items():
+                (folder / "figures" / f"{name}.{suffix}").write_bytes(content)
+            advance()
+    (folder / PAGE).write_bytes(page.report(fitted, drawings).encode())

@@ -1,0 +1,258 @@
+"""The report's sections on the rates and on growth."""
+
+import pandas as pd
+
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.tables import table
+from scaup_bayes.reporting import console, limits
+from scaup_bayes.reporting.blocks import Block, Grid, Picture, Section, labelled, regions_across
+from scaup_bayes.reporting.findings import quantity, within
+from scaup_bayes.reporting.formats import MISSING, estimates, number, percent, place, span, study_name
+
+_FOREST = "Dots are medians, thick lines the middle half of the posterior, and thin lines the whole interval."
+_LEADING = f"At most {limits.RATES} rates are drawn."
+
+
+def _by_rate(fitted: Fitted, name: str, caption: str, folded: bool = True, label: str = "Rate") -> Grid:
+    rows = quantity(fitted, name)
+    names = labelled(fitted, rows["rate"]) if label == "Rate" else rows["rate"]
+    return Grid(caption, regions_across(rows, estimates(rows), **{label: names}), folded=folded)
+
+
+def _several(fitted: Fitted, names: dict[str, str], caption: str) -> Grid:
+    rows = pd.concat([quantity(fitted, name) for name in names])
+    what = [
+        ", ".join(filter(None, [names[name], stage]))
+        for name, stage in zip(rows["quantity"], rows["rate"], strict=True)
+    ]
+    return Grid(caption, regions_across(rows, estimates(rows), Quantity=what), folded=len(set(what)) > 12)
+
+
+def _with_places(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.assign(region=cells["region"].map(place)).rename(
+        columns=lambda name: name[0].upper() + name[1:] if name[0] != "λ" else name
+    )
+
+
+def growth(fitted: Fitted) -> Section:
+    blocks: list[Block] = [
+        "λ is the factor by which the population would change each year if every year were average. "
+        "Its interval shows what we do not know about the mean rates, and not how much years differ."
+        + " The composite weights each rate's regional means by the estimates behind them, or as the life cycle states."
+        * (len(fitted.regions) > 1),
+        Picture(
+            "growth",
+            "The posterior density of λ in each region, with a line at 1.",
+            "The posterior of λ. Below 1, the population declines.",
+        ),
+        Grid("Population growth rate.", _with_places(console.main_table(fitted)), "growth"),
+    ]
+    if "with_and_without" in fitted.tables:
+        blocks.append(
+            Grid(
+                "λ with and without the added rows.",
+                _with_places(console.side_by_side(fitted.tables["with_and_without"])),
+                "with_and_without",
+            )
+        )
+    return Section("Population growth", blocks)
+
+
+def rates(fitted: Fitted) -> Section:
+    support = table(fitted, "support")
+    blocks: list[Block] = [
+        Picture(
+            "rates",
+            "One panel for each rate, with its mean and interval in each region above the study estimates.",
+            f"Each mean, on the scale that studies observe, with the estimates behind it. At most {limits.PANELS} rates are drawn.",
+        ),
+        _by_rate(fitted, "rate", "The mean rates, as the life cycle uses them.", folded=False)
+        if fitted.has_matrix
+        else Grid("Pooled means and process SDs.", _with_places(console.main_table(fitted))),
+        Grid(
+            "What supports each mean.",
+            regions_across(support, support["support"], Rate=labelled(fitted, support["rate"])),
+            "support",
+        ),
+        Picture(
+            "studies",
+            "A forest plot of each study's reported and shrunken value.",
+            f"Each study's estimate, and its shrunken value: the model's median for that place and year, once sampling error is allowed for. {_LEADING}",
+        ),
+    ]
+    if len(fitted.evidence.rows):
+        rows = table(fitted, "studies")
+        shrunken = rows[["shrunken", "shrunken_lower", "shrunken_upper"]].set_axis(
+            ["median", "lower", "upper"], axis=1
+        )
+        cells = {
+            "Rate": labelled(fitted, rows["rate"]),
+            "Region": rows["region"].map(place),
+            "Study": list(map(study_name, rows.to_dict("records"))),
+        }
+        cells |= {
+            "Estimate": rows["estimate"].map(number),
+            "SE": rows["se"].map(number),
+            "SE from": rows["precision"],
+            "Shrunken": estimates(shrunken),
+        }
+        blocks.append(Grid("The study estimates.", pd.DataFrame(cells), "studies", folded=True))
+    return Section("Rates and their studies", blocks)
+
+
+def process_sd(fitted: Fitted) -> Section:
+    found = table(fitted, "process_sd")
+    rows = found[(found["rows"] > 1) | found["published"].notna()]
+    cells = {
+        "Rate": labelled(fitted, rows["rate"]),
+        "Region": rows["region"].map(place),
+        "Rows": rows["rows"],
+        "Posterior": estimates(rows),
+    }
+    cells |= {
+        "Burnham, simple": rows["burnham"].map(number),
+        "Burnham, weighted": rows["weighted"].map(number),
+    }
+    cells["Its 95% limits"] = list(map(span, rows["burnham_lower"], rows["burnham_upper"]))
+    if rows["published"].notna().any():
+        cells["Published"] = [MISSING if value != value else f"{value:g}" for value in rows["published"]]
+    blocks: list[Block] = [
+        "The process SD is how much the true rate differs among years and places, apart from sampling error. "
+        "Burnham's moment method uses the rows alone, and gives 0 when they happen to agree closely. "
+        "The posterior uses all the evidence, and is never exactly 0."
+        + " For comparison with that method, the composite here includes the differences among regions."
+        * (len(fitted.regions) > 1),
+        Picture(
+            "process_sd",
+            "Each rate's process SD by both methods, with intervals.",
+            "The posterior beside Burnham's weighted estimate. An arrow marks a limit beyond the axis.",
+        ),
+        Grid(
+            "Process SDs, where there are two or more rows or a published figure.",
+            pd.DataFrame(cells),
+            "process_sd",
+            folded=len(rows) > 12,
+        ),
+        [
+            f"{fitted.cycle.label(row['rate'])}, {place(row['region'])}: Burnham's estimate, {row['note']}."
+            for row in rows.to_dict("records")
+            if row["note"]
+        ][: limits.RATES],
+    ]
+    if fitted.settings.split_sites:
+        blocks += [
+            _by_rate(
+                fitted, f"{part}_sd", f"The part of the process SD that lies among {part}s.", folded=False
+            )
+            for part in ("site", "year")
+        ]
+    return Section("Variation among years and places", blocks)
+
+
+def derivatives(fitted: Fitted) -> Section:
+    blocks: list[Block] = [
+        "Sensitivity is the change in λ for a small absolute change in one rate, the others held fixed. "
+        "Elasticity is the proportional change in λ for a small proportional change.",
+        Picture(
+            "elasticity",
+            "The elasticity of λ to each rate, by region, largest first.",
+            f"Elasticities. {_FOREST} {_LEADING}",
+        ),
+        _by_rate(fitted, "elasticity", "Elasticities."),
+        Picture(
+            "sensitivity",
+            "The sensitivity of λ to each rate, by region, largest first.",
+            f"Sensitivities. {_FOREST} {_LEADING}",
+        ),
+        _by_rate(fitted, "sensitivity", "Sensitivities."),
+        _by_rate(
+            fitted,
+            "variance_stabilised_sensitivity",
+            "Variance-stabilised sensitivities (Link and Doherty 2002).",
+        ),
+        _by_rate(fitted, "cell_elasticity", "Elasticities to the matrix cells.", label="Cell"),
+        Picture(
+            "ranks",
+            "Bars of the probability that each rate ranks first, or in the top three.",
+            f"How sure the ranking is, {within(fitted.regions[-1])}.",
+        ),
+    ]
+    ranks = table(fitted, "ranks")
+    for by in ("elasticity", "sensitivity") if len(ranks) else ():
+        rows = ranks[ranks["by"] == by]
+        names = [
+            label + f" (tied with {'; '.join(labelled(fitted, tied.split(', ')))})" * bool(tied)
+            for label, tied in zip(labelled(fitted, rows["rate"]), rows["tied_with"], strict=True)
+        ]
+        chances = [
+            f"{percent(first)} / {percent(three)}"
+            for first, three in zip(rows["p_first"], rows["p_top_three"], strict=True)
+        ]
+        caption = f"The probability of ranking first / in the top three, by {by}. Rates tied by the life cycle's structure share a rank."
+        blocks.append(
+            Grid(caption, regions_across(rows, chances, Rate=names), "ranks", folded=by != "elasticity")
+        )
+    blocks.append(
+        Picture(
+            "perturbations",
+            "Curves of λ against large changes in each of the leading rates.",
+            f"Large changes in one rate at a time, {within(fitted.regions[-1])}. A curve ends where it would take a tenth of the draws out of bounds.",
+        )
+    )
+    return Section("Which rates matter", blocks)
+
+
+def dynamics(fitted: Fitted) -> Section:
+    blocks: list[Block] = []
+    if "lambda_s" in fitted.posterior:
+        blocks += [
+            "λs is long-run growth when the rates vary from year to year. "
+            + (
+                "It uses only the year part of each process SD."
+                if fitted.settings.split_sites
+                else "It treats all process variance as variation among years, though some of it is among places, and so may be too low."
+            ),
+            Picture(
+                "stochastic",
+                "Intervals of λ and λs in each region.",
+                f"Growth with and without variation among years. {_FOREST}",
+            ),
+            _several(
+                fitted,
+                {
+                    "lambda_s": "λs",
+                    "yearly_growth_lower": "One year's growth, lower 95% limit",
+                    "yearly_growth_upper": "One year's growth, upper 95% limit",
+                    "stochastic_stable_stage": "Average share",
+                    "stochastic_reproductive_value": "Reproductive value",
+                },
+                "The stochastic model.",
+            ),
+            _by_rate(fitted, "stochastic_elasticity", "Elasticities of λs to each rate."),
+            _by_rate(fitted, "process_sd_elasticity", "Elasticities of λs to each process SD."),
+            _by_rate(
+                fitted,
+                "lsa_r_squared",
+                "Life-stage simulation: the share of the variation in λ among years that each rate explains.",
+            ),
+        ]
+    names = {
+        "stable_stage": "Stable share",
+        "reproductive_value": "Reproductive value",
+        "stable_equivalent_ratio": "Stable equivalent ratio",
+        "convergence_time": "Years to converge",
+        "damping_ratio": "Damping ratio",
+    }
+    blocks += [
+        "A population that starts away from its stable stage distribution ends up larger or smaller than one that starts on it. "
+        "The stable equivalent ratio says by how much, when all start in one stage.",
+        Picture(
+            "transients",
+            "Relative population size over ten years, from a start in each stage.",
+            f"Transients {within(fitted.regions[-1])}: the median and interval. At most nine stages are drawn.",
+        ),
+        _several(fitted, names, "Stage structure and transients."),
+    ]
+    return Section(
+        "Good and bad years, and transients" if "lambda_s" in fitted.posterior else "Transients", blocks
+    )

@@ -1,0 +1,139 @@
+"""What a fit returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from scaup_bayes.analysis import checks, decisions, tables
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.population import Population
+from scaup_bayes.folders import check_writable, written_whole
+from scaup_bayes.inference.model import build_model
+from scaup_bayes.reporting import console, figures, outputs, page
+from scaup_bayes.storage import write_posterior
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """The posterior, and the answers that follow from it. ``fit``, ``pool`` and ``load`` make one."""
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+
+    def __repr__(self) -> str:
+        return console.headline(self._fitted)
+
+    def _repr_html_(self) -> str:
+        return page.notebook_view(self._fitted)
+
+    @property
+    def tree(self) -> xr.DataTree:
+        """Every draw, in the groups that ArviZ expects."""
+        return self._fitted.tree
+
+    @property
+    def warnings(self) -> list[str]:
+        """What must be read before the result is used."""
+        return list(self._fitted.warnings)
+
+    @property
+    def notes(self) -> list[str]:
+        """How the inputs were understood, and the rules that were applied."""
+        return list(self._fitted.notes)
+
+    @property
+    def population(self) -> Population:
+        """The draws of the rates, ready for any matrix analysis."""
+        return self._fitted.population
+
+    @property
+    def table_names(self) -> list[str]:
+        return tables.table_names(self._fitted)
+
+    @property
+    def figure_names(self) -> list[str]:
+        return figures.figure_names(self._fitted)
+
+    def summary(self) -> pd.DataFrame:
+        """The table that summary.csv holds."""
+        return self.table("summary")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of ``table_names``. docs/results.md describes each."""
+        return tables.table(self._fitted, name).copy()
+
+    def plot(self, name: str | None = None) -> Figure:
+        """One of ``figure_names``; by default the first."""
+        return figures.draw(self._fitted, name or self.figure_names[0])
+
+    def pymc_model(self) -> Any:
+        """A new ``pm.Model`` of this fit, with its evidence and priors in ``pm.Data``."""
+        return build_model(self._fitted.design)
+
+    def run_checks(self, progress: bool = True) -> Result:
+        """Add the tables power_scaling, refits and influence. They refit the model several times."""
+        checks.run_checks(self._fitted, progress)
+        return self
+
+    def compare(
+        self, other: Result | None = None, *, region: str | None = None, reference: str | None = None
+    ) -> pd.DataFrame:
+        """The difference in λ, and each rate's part of it: between regions, or between this fit and ``other``."""
+        if other is None:
+            return decisions.compare_regions(self._fitted, region, reference)
+        return decisions.compare_fits(self._fitted, other._fitted, region, reference)
+
+    def required_rates(self, target: float = 1.0, rates: Sequence[str] | None = None) -> pd.DataFrame:
+        """The value of each rate that alone would give λ = ``target``, and the chance that none does."""
+        return decisions.required_rates(self._fitted, target, [rates] if isinstance(rates, str) else rates)
+
+    def what_if(
+        self,
+        values: Mapping[str, float] | None = None,
+        *,
+        add: Mapping[str, float] | None = None,
+        multiply: Mapping[str, float] | None = None,
+    ) -> pd.DataFrame:
+        """λ and P(λ ≥ 1) after setting, adding to or multiplying several rates at once."""
+        return decisions.what_if(self._fitted, values, add, multiply)
+
+    def next_study(
+        self, n: float = decisions.STUDY_SIZE, *, rate: str | None = None, region: str | None = None
+    ) -> pd.DataFrame:
+        """How far one more study-year, with a sample of ``n``, is expected to narrow λ."""
+        return decisions.next_study(self._fitted, n, rate, region)
+
+    def project(
+        self,
+        years: int = decisions.YEARS,
+        *,
+        threshold: float | None = None,
+        start: Mapping[str, float] | None = None,
+    ) -> pd.DataFrame:
+        """Size by year, and the chance of having fallen below ``threshold`` (by default, half the start).
+
+        ``start`` gives the number in each stage; by default, a stable population of size 1.
+        It assumes no density dependence and no movement.
+        """
+        return decisions.projection(self._fitted, years, threshold, start)
+
+    def save(self, path: str | os.PathLike[str], *, progress: bool = False) -> None:
+        """Write all that ``run`` writes into a folder; or, to a path that ends in .nc, the posterior alone."""
+        path = Path(path)
+        if path.suffix == ".nc":
+            check_writable(path.parent, [path.name])
+            with written_whole(path.parent) as new:
+                write_posterior(self._fitted, new / path.name)
+            return
+        check_writable(path, [outputs.POSTERIOR, *outputs.REPORT_FILES])
+        with written_whole(path, outputs.REPORT_FILES) as new:
+            outputs.write_report(self._fitted, new, progress)
+            write_posterior(self._fitted, new / outputs.POSTERIOR)

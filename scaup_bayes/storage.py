@@ -1,0 +1,125 @@
+"""posterior.nc: a netCDF file that ArviZ opens as it is. docs/results.md gives the format.
+
+Tables and settings are JSON text, so nothing is ever pickled. HDF5 does not notice damage to
+stored numbers, so a checksum follows the end of the netCDF data, where other readers ignore it.
+"""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from scaup_bayes.analysis.fitted import Fitted, Settings
+from scaup_bayes.analysis.tables import all_tables
+from scaup_bayes.errors import InputError
+from scaup_bayes.evidence.table import Evidence
+from scaup_bayes.life_cycle.model import for_pooling
+from scaup_bayes.life_cycle.reader import parse_life_cycle
+
+FORMAT_VERSION = 1
+_MARK = b"\nscaup_bayes sha256 "
+_TRAILER = len(_MARK) + 64
+_EVIDENCE = ("rows", "summaries", "set_aside")
+_DTYPES: dict[str, type] = {"b": bool, "i": int, "f": float, "O": str}
+
+
+def write_posterior(fitted: Fitted, path: Path) -> None:
+    all_tables(fitted)
+    cycle, evidence, tree = fitted.cycle, fitted.evidence, fitted.tree.copy()
+    about = {"file": cycle.file, "caveat": cycle.caveat, "listed_first": evidence.listed_first}
+    inputs = {name: _to_json(getattr(evidence, name)) for name in _EVIDENCE}
+    tree["inputs"] = xr.Dataset(inputs | {"life_cycle": cycle.text, "about": json.dumps(about)})
+    tree["tables"] = xr.Dataset({name: _to_json(table) for name, table in fitted.tables.items()})
+    tree.attrs |= {
+        "format_version": FORMAT_VERSION,
+        "settings": json.dumps(asdict(fitted.settings)),
+        "warnings": json.dumps(fitted.warnings, ensure_ascii=False),
+        "notes": json.dumps(fitted.notes, ensure_ascii=False),
+    }
+    # HDF5 can crash the process when a write fails, so it writes to memory and Python to disk.
+    content = tree.to_netcdf(engine="h5netcdf")
+    with path.open("wb") as file:
+        file.write(content)
+        file.write(_MARK + hashlib.sha256(content).hexdigest().encode())
+
+
+def read_posterior(path: str | os.PathLike[str]) -> Fitted:
+    path = Path(path)
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    remedy = "Use another copy, or run the analysis again."
+    if content[-_TRAILER:].startswith(_MARK):
+        expected = content[-64:]
+        if hashlib.sha256(memoryview(content)[:-_TRAILER]).hexdigest().encode() != expected:
+            raise InputError(f"{path.name} is damaged: its checksum does not match. {remedy}")
+    del content
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as opened:
+            _check_version(opened.attrs.get("format_version"), path.name)
+            return _restore(opened.load())
+    except InputError:
+        raise
+    except Exception as error:  # HDF5, JSON and a missing part each fail in their own way.
+        cause = f"{type(error).__name__}: {str(error)[:100]}"
+        raise InputError(f"{path.name} is damaged, or is not a saved result ({cause}). {remedy}") from None
+
+
+def _check_version(version: Any, file: str) -> None:
+    if version is None:
+        raise InputError(f"{file} has no format_version, so it was not saved by scaup_bayes.")
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format version {version}, from a newer release. This one reads up to "
+            f"{FORMAT_VERSION}. Upgrade scaup_bayes."
+        )
+
+
+def _restore(tree: xr.DataTree) -> Fitted:
+    inputs, tables = (
+        {str(name): text.item() for name, text in tree[group].to_dataset().items()}
+        for group in ("inputs", "tables")
+    )
+    about = json.loads(inputs["about"])
+    rows, summaries, set_aside = (_from_json(inputs[name]) for name in _EVIDENCE)
+    evidence = Evidence(rows, summaries, set_aside, listed_first=tuple(about["listed_first"]))
+    cycle = (
+        parse_life_cycle(inputs["life_cycle"], about["file"])
+        if inputs["life_cycle"]
+        else for_pooling(evidence.kinds)
+    )
+    settings, warnings, notes = (json.loads(tree.attrs[name]) for name in ("settings", "warnings", "notes"))
+    draws = tree.drop_nodes(["inputs", "tables"])
+    draws.attrs = {"versions": tree.attrs["versions"]}
+    fitted = Fitted(
+        replace(cycle, caveat=about["caveat"]), evidence, Settings(**settings), draws, warnings, notes
+    )
+    fitted.tables = {name: _from_json(text) for name, text in tables.items()}
+    fitted.posterior[["rate", *fitted.parameters]]  # A KeyError, if any is missing.
+    return fitted
+
+
+def _to_json(table: pd.DataFrame) -> str:
+    """Column by column, with floats to their last digit."""
+    return json.dumps(
+        {
+            name: {
+                "type": column.dtype.kind,
+                "values": [None if value != value else value for value in column.tolist()],
+            }
+            for name, column in table.items()
+        }
+    )
+
+
+def _from_json(text: str) -> pd.DataFrame:
+    columns = json.loads(text).items()
+    return pd.DataFrame(
+        {name: pd.Series(column["values"], dtype=_DTYPES[column["type"]]) for name, column in columns}
+    )
