@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from scaup_bayes.analysis.fitted import Fitted, flat
 from scaup_bayes.analysis.published import printed_inputs
 from scaup_bayes.compiled import in_threads
 from scaup_bayes.demography.program import Array
 from scaup_bayes.evidence.table import COMPOSITE
-from scaup_bayes.inference.families import FAMILIES
+from scaup_bayes.inference.families import FAMILIES, NUMPY
 from scaup_bayes.inference.moments import bi_average, burnham
 from scaup_bayes.inference.vital_rates import sd_source
 
@@ -98,6 +99,19 @@ def studies(fitted: Fitted) -> pd.DataFrame:
                 share(draws < estimate, defined) + share(draws <= estimate, defined)
             )
     return rows.drop(columns=["note", "other"]).assign(**added, note=rows["note"], other=rows["other"])
+
+
+def priors(fitted: Fitted) -> pd.DataFrame:
+    """The prior median and interval of each overall mean, and the two settings for its spread."""
+    design, records = fitted.design, []
+    z = special.ndtri(0.5 + fitted.settings.interval / 2)
+    for name, centre, sd in zip(fitted.cycle.free_rates, design.prior_mean, design.prior_sd, strict=True):
+        rate = fitted.cycle.rates[name]
+        limits = FAMILIES[rate.kind].natural(centre + np.array([0, -z, z]) * sd, NUMPY)
+        records.append((name, rate.label, *limits, rate.prior.region_sd, rate.prior.variation))
+    return pd.DataFrame(
+        records, columns=["rate", "label", "median", "lower", "upper", "region_sd", "variation"]
+    )
 
 
 def process_sd(fitted: Fitted) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from scaup_bayes.errors import InputError, suggest
 
 SLOW_CHECKS = ("power_scaling", "refits", "influence")
 TABLE_NAMES = (
-    *("summary", "growth", "studies", "summaries", "set_aside", "process_sd", "support", "ranks"),
+    *("summary", "growth", "studies", "summaries", "set_aside", "process_sd", "support", "priors", "ranks"),
     *("regional_differences", "required_rates", "scenarios", "uncertainty", "next_study", "projection"),
     *("published", "surveys", "diagnostics", "with_and_without", *SLOW_CHECKS),
 )
@@ -31,6 +31,7 @@ def _makers(fitted: Fitted) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
         "set_aside": (len(evidence.set_aside), lambda _: evidence.set_aside),
         "process_sd": (fitted.cycle.process_variance, summary.process_sd),
         "support": (True, cautions.support),
+        "priors": (True, summary.priors),
         "ranks": (matrix, decisions.ranks),
         "regional_differences": (matrix and len(fitted.regions) > 1, decisions.compare_regions),
         "required_rates": (matrix, decisions.required_rates),

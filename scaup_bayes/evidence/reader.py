@@ -27,6 +27,8 @@ from scaup_bayes.evidence.table import (
 MAX_REGIONS = 200
 MAX_POOLED_RATES = 1000
 _ENOUGH_PROBLEMS = 1000
+# Columns that are plainly for the reader, so that nobody expects them to be used.
+_REMARKS = {"source", "location", "method", "note", "notes", "comment", "comments", "nunit", "precisionnote"}
 
 # For each quantity that a row may name: its kind, and its other names.
 Vocabulary = Mapping[str, tuple[str, Sequence[str]]]
@@ -99,7 +101,9 @@ class _Reader:
             raise InputError(
                 f'--rate: no rate is called "{table.rate}". {suggest(table.rate, self.vocabulary)}'
             )
-        if unused := [column.header for column in layout.unused if column.header]:
+        if unused := [
+            column.header for column in layout.unused if column.header and column.name not in _REMARKS
+        ]:
             self.notes.append(f"{file}: columns kept but not used: {', '.join(unused)}.")
         self.warnings += [
             f'{file}: column "{header}" is not used. If it is the {ours}, give --column "{ours}={header}".'

@@ -17,6 +17,7 @@ from scaup_bayes.inference.coordinates import Coordinates
 from scaup_bayes.inference.design import Design, map_arrays
 from scaup_bayes.inference.graph import trace
 from scaup_bayes.inference.model import build_model, log_density_terms
+from scaup_bayes.inference.priors import coordinates_of
 from scaup_bayes.inference.tape import Recorder
 from scaup_bayes.progress import progress_bar
 
@@ -71,6 +72,9 @@ def record_density(design: Design, coordinates: Coordinates) -> Integers:
     with np.errstate(all="ignore"):
         values, log_jacobian = coordinates.parameters(recorder.inputs)
     known = {model[name]: value for name, value in (values | data).items() if name in model.named_vars}
+    known |= {
+        model.dim_lengths[name]: np.array(len(labels)) for name, labels in coordinates_of(design).items()
+    }
     return recorder.finish(sum((term.sum() for term in trace(terms, known, recorder)), log_jacobian))
 
 

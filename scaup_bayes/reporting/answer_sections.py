@@ -19,7 +19,9 @@ def differences(fitted: Fitted) -> Section:
         Picture(
             "contributions",
             "Each rate's contribution to the difference in λ, with intervals.",
-            f"A life table response experiment. At most {limits.RATES} rates and seven comparisons are drawn.",
+            "A life table response experiment."
+            + limits.of_rates(fitted)
+            + limits.left_out(pairs["region"].nunique(), limits.REGIONS - 1, "comparisons"),
         ),
         Grid(
             "The difference in λ, and each rate's part of it.",
@@ -33,25 +35,30 @@ def differences(fitted: Fitted) -> Section:
 
 def management(fitted: Fitted) -> Section:
     required, scenarios = table(fitted, "required_rates"), table(fitted, "scenarios")
+    difficulty = required.groupby("rate")["p_infeasible"].transform("mean")
+    required = required.loc[difficulty.sort_values(kind="stable").index]
     needs = [
-        f"{number(row['now'], 2)} → {estimate(row, 2)}; impossible: {percent(row['p_infeasible'])}"
-        if row["median"] == row["median"]
-        else "impossible"
+        (f"from {number(row['now'], 2)} to {estimate(row, 2)}\n" if row["p_infeasible"] < 0.5 else "")
+        + f"impossible: {percent(row['p_infeasible'])}"
         for row in required.to_dict("records")
     ]
-    outcomes = [f"{estimate(row, 2)}; {percent(row['p_at_least_1'])}" for row in scenarios.to_dict("records")]
-    raised = ["; ".join(labelled(fitted, names.split(", "))) for names in scenarios["raised_by_a_tenth"]]
+    outcomes = [
+        f"{estimate(row, 2)}\nP(λ ≥ 1): {percent(row['p_at_least_1'])}"
+        for row in scenarios.to_dict("records")
+    ]
+    raised = [" +\n".join(labelled(fitted, names.split(", "))) for names in scenarios["raised_by_a_tenth"]]
     blocks: list[Block] = [
         "For each rate: its median now, the value that alone would give λ = 1, and the probability that no value within its bounds does. "
-        "The value is taken over the draws in which one exists, which are the more hopeful draws. "
+        "The value is taken over the draws in which one exists, which are the more hopeful draws, and is not shown where most have none. "
         "Where λ is already above 1, it is how far the rate could fall.",
         Grid(
-            f"What it would take for λ = 1. At most {MOST_RATES} rates are listed.",
+            "What it would take for λ = 1."
+            + f" Only the {MOST_RATES} leading rates are listed." * (len(fitted.cycle.rates) > MOST_RATES),
             regions_across(required, needs, Rate=labelled(fitted, required["rate"])),
             "required_rates",
         ),
         Grid(
-            "What if the leading rates were a tenth higher: the new λ, and the probability that it is at least 1.",
+            "What if the leading rates were a tenth higher: the new λ.",
             regions_across(scenarios, outcomes, Raised=raised),
             "scenarios",
         ),
@@ -67,7 +74,7 @@ def research(fitted: Fitted) -> Section:
         Picture(
             "uncertainty",
             "Bars of each rate's share of the variance of λ, by region.",
-            f"Where the uncertainty in λ comes from. At most {limits.RATES} rates are drawn.",
+            "Where the uncertainty in λ comes from." + limits.of_rates(fitted) + limits.of_regions(fitted),
         ),
     ]
     if len(shares):
@@ -75,6 +82,7 @@ def research(fitted: Fitted) -> Section:
             shares, shares["share"].map("{:.1%}".format), Rate=labelled(fitted, shares["rate"])
         )
         blocks.append(Grid("Each rate's share of the variance of λ.", cells, "uncertainty", folded=True))
+    studies = studies.sort_values("region", key=lambda names: names.map(fitted.regions.index), kind="stable")
     cells = regions_across(
         studies, studies["narrowing"].map("{:.1%}".format), Study=labelled(fitted, studies["rate"])
     )
@@ -91,12 +99,14 @@ def projections(fitted: Fitted) -> Section:
             "projection",
             f"A fan chart of population size over {YEARS} years, on a logarithmic scale.",
             "Projected size, on a logarithmic scale."
-            + " Broken lines are the limits from one source of spread alone." * fitted.cycle.process_variance,
+            + " Broken lines are the limits from one source of spread alone." * fitted.cycle.process_variance
+            + limits.of_regions(fitted, limits.SMALL_PANELS),
         ),
         Picture(
             "risk",
             "Rising curves of the probability that the population has halved.",
-            "The probability of having fallen below half the starting size by each year.",
+            "The probability of having fallen below half the starting size by each year."
+            + limits.of_regions(fitted, limits.SMALL_PANELS),
         ),
         Grid(
             f"The probability of falling below half the starting size within {YEARS} years.",

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from scaup_bayes.analysis.fitted import Fitted
-from scaup_bayes.reporting.formats import MISSING, place
+from scaup_bayes.reporting.formats import MISSING, estimates, place
 
 MOST_ROWS = 300
 _REGIONS_ACROSS = 4
@@ -63,6 +63,14 @@ class Section:
 def labelled(fitted: Fitted, names: Sequence[str] | pd.Series) -> list[str]:
     """Full names, for those that are rates."""
     return [fitted.cycle.label(name) if name in fitted.cycle.measures else name for name in names]
+
+
+def refits_across(fits: pd.DataFrame) -> pd.DataFrame:
+    """A refit that was not possible has only its reason."""
+    names = [name + f" ({note})" * bool(note) for name, note in zip(fits["fit"], fits["note"], strict=True)]
+    rates = {"Rate": fits["rate"]} if fits["rate"].any() else {}
+    rows = fits.assign(region=fits["region"].replace("", fits["region"].iloc[0]))
+    return regions_across(rows, estimates(fits), Fit=names, **rates)
 
 
 def regions_across(rows: pd.DataFrame, values: Any, **labels: Any) -> pd.DataFrame:

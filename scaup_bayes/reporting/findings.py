@@ -6,7 +6,7 @@ from scaup_bayes.analysis.cautions import BORROWED, FEW_ESTIMATES, convergence_w
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.evidence.table import COMPOSITE, WHOLE_RANGE
-from scaup_bayes.reporting.formats import counted, estimate, number, percent, place, span
+from scaup_bayes.reporting.formats import capitalised, counted, estimate, number, percent, place, span
 
 _MOST_SENTENCES = 4
 
@@ -32,11 +32,12 @@ def basis(fitted: Fitted) -> str:
 
 
 def within(region: str) -> str:
-    return {COMPOSITE: "across all regions", WHOLE_RANGE: "overall"}.get(region, f"in {place(region)}")
+    named = f"in {place(region)}" if "region" in region.lower() else f"in the {place(region)} region"
+    return {COMPOSITE: "across all regions", WHOLE_RANGE: "overall"}.get(region, named)
 
 
 def _sentence(words: str) -> str:
-    return words[0].upper() + words[1:] + "."
+    return capitalised(words) + "."
 
 
 def rate_name(fitted: Fitted, name: str) -> str:
@@ -97,7 +98,7 @@ def _answers(fitted: Fitted) -> list[str]:
         ]
         found.append(
             f"λ responds most to a proportional change in {listed(names, 4)}{', which are tied' * (len(names) > 1)}: the elasticity "
-            f"is {estimate(best, 2)}, and the probability that it ranks first is {percent(best['p_first'])}"
+            f"is {estimate(best, 2)}, and the probability that it ranks first is {percent(best['p_first']).replace('>', 'over ')}"
         )
     if len(fitted.regions) > 1 and len(
         differences := table(fitted, "regional_differences").dropna(subset="median")
@@ -181,24 +182,18 @@ def _thin_evidence(fitted: Fitted) -> list[str]:
     support, found = table(fitted, "support"), []
 
     def names(rows: pd.DataFrame) -> str:
-        return listed(
-            [
-                rate_name(fitted, str(name))
-                + (
-                    ""
-                    if len(own) == len(fitted.design.regions)
-                    else f" in {listed([place(region) for region in own['region']], 2)}"
-                )
-                for name, own in rows.groupby("rate", sort=False)
-            ],
-            5,
-        )
+        rates_in: dict[str, list[str]] = {}
+        for name, own in rows.groupby("rate", sort=False):
+            regions = listed([place(region) for region in own["region"]], 2)
+            where = "" if len(own) == len(fitted.design.regions) else f"in {regions}, "
+            rates_in.setdefault(where, []).append(rate_name(fitted, str(name)))
+        parts = [where + listed(rates, 3) for where, rates in sorted(rates_in.items())]
+        return "; ".join(parts[:3] + ["and others"] * (len(parts) > 3))
 
     if len(driven := support[support["prior_drives_interval"]]):
         found.append(
-            f"The prior drives the interval for {names(driven)}: there are fewer than {FEW_ESTIMATES} estimates, "
-            "or the evidence is too weak to outweigh it."
+            f"The prior drives the interval where there are fewer than {FEW_ESTIMATES} estimates, or only weak ones: {names(driven)}."
         )
     if len(borrowed := support[(support["support"] == BORROWED) & ~support["prior_drives_interval"]]):
-        found.append(f"There is no estimate of {names(borrowed)}, so the other regions stand in.")
+        found.append(f"Other regions stand in where there is no estimate: {names(borrowed)}.")
     return found

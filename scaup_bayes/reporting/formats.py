@@ -49,6 +49,11 @@ def place(region: str) -> str:
     return region.replace("_", " ")
 
 
+def capitalised(words: str) -> str:
+    """λ has no capital here."""
+    return words[0].upper() + words[1:] if words[0].isascii() else words
+
+
 def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 

@@ -6,9 +6,18 @@ from scaup_bayes.analysis.checks import SENSITIVE
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.inference.sampling import TUNING_STEPS
-from scaup_bayes.reporting import console, limits
-from scaup_bayes.reporting.blocks import Block, Grid, Listing, Picture, Section, labelled, regions_across
-from scaup_bayes.reporting.formats import counted, number, place
+from scaup_bayes.reporting import limits
+from scaup_bayes.reporting.blocks import (
+    Block,
+    Grid,
+    Listing,
+    Picture,
+    Section,
+    labelled,
+    refits_across,
+    regions_across,
+)
+from scaup_bayes.reporting.formats import counted, estimates, number, place
 
 
 def checks(fitted: Fitted) -> Section:
@@ -72,11 +81,10 @@ def _slow_checks(fitted: Fitted) -> list[Block]:
         f"{prior:.2f} / {likelihood:.2f}"
         for prior, likelihood in zip(scaling["prior"], scaling["likelihood"], strict=True)
     ]
-    refits = console.side_by_side(fitted.tables["refits"])
     blocks: list[Block] = [
         Grid(
             f"{'λ' if fitted.has_matrix else 'The means'} under other priors, and from each kind of evidence alone.",
-            refits.assign(region=refits["region"].map(place)).rename(columns=str.capitalize),
+            refits_across(fitted.tables["refits"]),
             "refits",
         ),
         Grid(
@@ -98,7 +106,9 @@ def _slow_checks(fitted: Fitted) -> list[Block]:
             Picture(
                 "influence",
                 "The change in the answer when each study is left out.",
-                f"Influence on the posterior mean. At most {limits.PANELS} studies are drawn.",
+                "Influence on the posterior mean."
+                + limits.left_out(rows["study"].nunique(), limits.PANELS, "studies")
+                + limits.of_regions(fitted),
             ),
             Grid(
                 "The change in the posterior mean without each study.",
@@ -118,16 +128,13 @@ def methods(fitted: Fitted) -> Section:
         if cycle.process_variance
         else "Each estimate measures its rate directly, with sampling error and no process variance. "
     )
-    free = [cycle.rates[name] for name in cycle.free_rates]
+    stated = table(fitted, "priors")
     priors = {
-        "Rate": [rate.label for rate in free],
-        "Name": [rate.name for rate in free],
-        "Mean": [
-            f"{rate.prior.mean:g}, SD {rate.prior.sd:g}" if rate.prior.mean else "the wide default"
-            for rate in free
-        ],
-        "SD among regions (logit or log)": [f"{rate.prior.region_sd:g}" for rate in free],
-        "Variation (share of the largest SD, or CV)": [f"{rate.prior.variation:.3g}" for rate in free],
+        "Rate": stated["label"],
+        "Name": stated["rate"],
+        "Overall mean": estimates(stated),
+        "SD among regions (logit or log)": stated["region_sd"].map(number),
+        "Variation (share of the largest SD, or CV)": stated["variation"].map(number),
     }
     blocks: list[Block] = [
         process
@@ -139,7 +146,7 @@ def methods(fitted: Fitted) -> Section:
         + " Every draw goes through the matrix model. The costlier analyses use evenly spaced draws."
         * fitted.has_matrix,
         fitted.notes,
-        Grid("The priors.", pd.DataFrame(priors), "", folded=True),
+        Grid("The priors, and the short names of the rates.", pd.DataFrame(priors), "priors", folded=True),
     ]
     if len(rows := evidence.summaries):
         cells = {

@@ -1,5 +1,6 @@
 """The files of a report."""
 
+from functools import partial
 from pathlib import Path
 
 from scaup_bayes.analysis.fitted import Fitted
@@ -7,6 +8,7 @@ from scaup_bayes.analysis.tables import TABLE_NAMES, all_tables
 from scaup_bayes.progress import progress_bar
 from scaup_bayes.reporting import figures, page
 from scaup_bayes.reporting.formats import as_csv
+from scaup_bayes.reporting.second_core import made_on_two_cores
 
 POSTERIOR, PAGE = "posterior.nc", "report.html"
 
@@ -31,8 +33,7 @@ def write_report(fitted: Fitted, folder: Path, progress: bool) -> None:
         for name, table in all_tables(fitted).items():
             (folder / _table_file(name)).write_bytes(as_csv(table).encode())
         advance()
-        for name in names:
-            files = figures.as_files(fitted, name)
+        for name, files in made_on_two_cores(partial(figures.as_files, fitted), names):
             drawings[name] = files["svg"]
             for suffix, content in files.items():
                 (folder / "figures" / f"{name}.{suffix}").write_bytes(content)

@@ -5,12 +5,29 @@ import pandas as pd
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import console, limits
-from scaup_bayes.reporting.blocks import Block, Grid, Picture, Section, labelled, regions_across
-from scaup_bayes.reporting.findings import quantity, within
-from scaup_bayes.reporting.formats import MISSING, estimates, number, percent, place, span, study_name
+from scaup_bayes.reporting.blocks import (
+    Block,
+    Grid,
+    Picture,
+    Section,
+    labelled,
+    refits_across,
+    regions_across,
+)
+from scaup_bayes.reporting.findings import quantity, rate_name, within
+from scaup_bayes.reporting.formats import (
+    MISSING,
+    capitalised,
+    estimate,
+    estimates,
+    number,
+    percent,
+    place,
+    span,
+    study_name,
+)
 
 _FOREST = "Dots are medians, thick lines the middle half of the posterior, and thin lines the whole interval."
-_LEADING = f"At most {limits.RATES} rates are drawn."
 
 
 def _by_rate(fitted: Fitted, name: str, caption: str, folded: bool = True, label: str = "Rate") -> Grid:
@@ -21,17 +38,18 @@ def _by_rate(fitted: Fitted, name: str, caption: str, folded: bool = True, label
 
 def _several(fitted: Fitted, names: dict[str, str], caption: str) -> Grid:
     rows = pd.concat([quantity(fitted, name) for name in names])
+    values = [
+        estimate(row, 0 if row["quantity"] == "convergence_time" else 3) for row in rows.to_dict("records")
+    ]
     what = [
         ", ".join(filter(None, [names[name], stage]))
         for name, stage in zip(rows["quantity"], rows["rate"], strict=True)
     ]
-    return Grid(caption, regions_across(rows, estimates(rows), Quantity=what), folded=len(set(what)) > 12)
+    return Grid(caption, regions_across(rows, values, Quantity=what), folded=len(set(what)) > 12)
 
 
 def _with_places(cells: pd.DataFrame) -> pd.DataFrame:
-    return cells.assign(region=cells["region"].map(place)).rename(
-        columns=lambda name: name[0].upper() + name[1:] if name[0] != "λ" else name
-    )
+    return cells.assign(region=cells["region"].map(place)).rename(columns=capitalised)
 
 
 def growth(fitted: Fitted) -> Section:
@@ -43,7 +61,8 @@ def growth(fitted: Fitted) -> Section:
         Picture(
             "growth",
             "The posterior density of λ in each region, with a line at 1.",
-            "The posterior of λ. Below 1, the population declines.",
+            "The posterior of λ. Below 1, the population declines."
+            + limits.of_regions(fitted, limits.PANELS),
         ),
         Grid("Population growth rate.", _with_places(console.main_table(fitted)), "growth"),
     ]
@@ -51,7 +70,7 @@ def growth(fitted: Fitted) -> Section:
         blocks.append(
             Grid(
                 "λ with and without the added rows.",
-                _with_places(console.side_by_side(fitted.tables["with_and_without"])),
+                refits_across(fitted.tables["with_and_without"]),
                 "with_and_without",
             )
         )
@@ -64,20 +83,23 @@ def rates(fitted: Fitted) -> Section:
         Picture(
             "rates",
             "One panel for each rate, with its mean and interval in each region above the study estimates.",
-            f"Each mean, on the scale that studies observe, with the estimates behind it. At most {limits.PANELS} rates are drawn.",
+            "Each mean, on the scale that studies observe, with the estimates behind it."
+            + limits.left_out(len({*fitted.evidence.kinds, *fitted.cycle.free_rates}), limits.PANELS, "rates")
+            + limits.of_regions(fitted, limits.REGIONS_AS_ROWS),
         ),
         _by_rate(fitted, "rate", "The mean rates, as the life cycle uses them.", folded=False)
         if fitted.has_matrix
         else Grid("Pooled means and process SDs.", _with_places(console.main_table(fitted))),
         Grid(
-            "What supports each mean.",
+            "What supports each mean. A study of a formula that holds the rate counts as its own.",
             regions_across(support, support["support"], Rate=labelled(fitted, support["rate"])),
             "support",
         ),
         Picture(
             "studies",
             "A forest plot of each study's reported and shrunken value.",
-            f"Each study's estimate, and its shrunken value: the model's median for that place and year, once sampling error is allowed for. {_LEADING}",
+            "Each study's estimate, and its shrunken value: the model's median for that place and year, once sampling error is allowed for."
+            + limits.left_out(fitted.evidence.rows["rate"].nunique(), limits.PANELS, "rates"),
         ),
     ]
     if len(fitted.evidence.rows):
@@ -125,7 +147,9 @@ def process_sd(fitted: Fitted) -> Section:
         Picture(
             "process_sd",
             "Each rate's process SD by both methods, with intervals.",
-            "The posterior beside Burnham's weighted estimate. An arrow marks a limit beyond the axis.",
+            "The posterior beside Burnham's weighted estimate. An arrow marks a limit beyond the axis."
+            + limits.left_out(len(fitted.evidence.kinds), limits.PANELS, "rates")
+            + limits.of_regions(fitted, limits.REGIONS_AS_ROWS),
         ),
         Grid(
             "Process SDs, where there are two or more rows or a published figure.",
@@ -150,19 +174,20 @@ def process_sd(fitted: Fitted) -> Section:
 
 
 def derivatives(fitted: Fitted) -> Section:
+    cut = limits.of_rates(fitted) + limits.of_regions(fitted)
     blocks: list[Block] = [
         "Sensitivity is the change in λ for a small absolute change in one rate, the others held fixed. "
         "Elasticity is the proportional change in λ for a small proportional change.",
         Picture(
             "elasticity",
             "The elasticity of λ to each rate, by region, largest first.",
-            f"Elasticities. {_FOREST} {_LEADING}",
+            f"Elasticities. {_FOREST}{cut}",
         ),
         _by_rate(fitted, "elasticity", "Elasticities."),
         Picture(
             "sensitivity",
             "The sensitivity of λ to each rate, by region, largest first.",
-            f"Sensitivities. {_FOREST} {_LEADING}",
+            f"Sensitivities. {_FOREST}{cut}",
         ),
         _by_rate(fitted, "sensitivity", "Sensitivities."),
         _by_rate(
@@ -174,21 +199,28 @@ def derivatives(fitted: Fitted) -> Section:
         Picture(
             "ranks",
             "Bars of the probability that each rate ranks first, or in the top three.",
-            f"How sure the ranking is, {within(fitted.regions[-1])}.",
+            f"How sure the ranking is, {within(fitted.regions[-1])}.{limits.of_rates(fitted)}",
         ),
     ]
     ranks = table(fitted, "ranks")
     for by in ("elasticity", "sensitivity") if len(ranks) else ():
         rows = ranks[ranks["by"] == by]
-        names = [
-            label + f" (tied with {'; '.join(labelled(fitted, tied.split(', ')))})" * bool(tied)
-            for label, tied in zip(labelled(fitted, rows["rate"]), rows["tied_with"], strict=True)
-        ]
+        names = labelled(fitted, rows["rate"])
+        ties = {
+            tuple(sorted([name, *tied.split(", ")]))
+            for name, tied in zip(rows["rate"], rows["tied_with"], strict=True)
+            if tied
+        }
         chances = [
             f"{percent(first)} / {percent(three)}"
             for first, three in zip(rows["p_first"], rows["p_top_three"], strict=True)
         ]
-        caption = f"The probability of ranking first / in the top three, by {by}. Rates tied by the life cycle's structure share a rank."
+        caption = f"The probability of ranking first / in the top three, by {by}."
+        if ties:
+            groups = "; ".join(
+                " = ".join(rate_name(fitted, name) for name in group) for group in sorted(ties)
+            )
+            caption += f" These are tied by the life cycle's structure, and share a rank: {groups}."
         blocks.append(
             Grid(caption, regions_across(rows, chances, Rate=names), "ranks", folded=by != "elasticity")
         )
@@ -196,7 +228,7 @@ def derivatives(fitted: Fitted) -> Section:
         Picture(
             "perturbations",
             "Curves of λ against large changes in each of the leading rates.",
-            f"Large changes in one rate at a time, {within(fitted.regions[-1])}. A curve ends where it would take a tenth of the draws out of bounds.",
+            f"Large changes in the leading rates, one at a time, {within(fitted.regions[-1])}. A curve ends where it would take a tenth of the draws out of bounds.",
         )
     )
     return Section("Which rates matter", blocks)
@@ -215,7 +247,7 @@ def dynamics(fitted: Fitted) -> Section:
             Picture(
                 "stochastic",
                 "Intervals of λ and λs in each region.",
-                f"Growth with and without variation among years. {_FOREST}",
+                f"Growth with and without variation among years. {_FOREST}{limits.of_regions(fitted, limits.PANELS)}",
             ),
             _several(
                 fitted,
@@ -249,7 +281,8 @@ def dynamics(fitted: Fitted) -> Section:
         Picture(
             "transients",
             "Relative population size over ten years, from a start in each stage.",
-            f"Transients {within(fitted.regions[-1])}: the median and interval. At most nine stages are drawn.",
+            f"Transients {within(fitted.regions[-1])}: the median and interval."
+            + limits.left_out(len(fitted.cycle.stages), limits.SMALL_PANELS, "stages"),
         ),
         _several(fitted, names, "Stage structure and transients."),
     ]

@@ -67,7 +67,7 @@ def contributions(fitted: Fitted) -> Figure:
         )
     panel.axvline(0, **REFERENCE)
     panel.set_xlabel("Contribution to the difference in λ")
-    canvas.legend(figure, keys, 2)
+    canvas.legend(figure, keys)
     return figure
 
 
@@ -86,7 +86,7 @@ def uncertainty(fitted: Fitted) -> Figure:
 
 
 def _projections(fitted: Fitted, height: float) -> tuple[Figure, list[tuple[Axes, dict[str, pd.DataFrame]]]]:
-    found, regions = table(fitted, "projection"), limits.regions(fitted, 9)
+    found, regions = table(fitted, "projection"), limits.regions(fitted, limits.SMALL_PANELS)
     figure, axes = canvas.panels(len(regions), 3, height, sharex=True, sharey=True)
     for panel, region in zip(axes, regions, strict=True):
         panel.set_title(text(place(region), 26))
@@ -135,7 +135,6 @@ def projection(fitted: Fitted) -> Figure:
             key(f"{source} alone", color=_SOURCES[source][0], linestyle=_SOURCES[source][1])
             for source, _ in parts
         ],
-        2,
     )
     return figure
 

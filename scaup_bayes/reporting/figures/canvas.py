@@ -16,7 +16,7 @@ from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
 from scaup_bayes.evidence.table import COMPOSITE
 from scaup_bayes.reporting.formats import place
 
-WIDTH = 7.0
+WIDTH, _LETTERS_ACROSS = 7.0, 102
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY = (
     *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#222222", "#888888"),
@@ -77,15 +77,21 @@ def region_keys(fitted: Fitted, regions: Sequence[str]) -> list[Line2D]:
     ]
 
 
-def legend(figure: Figure, keys: Sequence[Any], columns: int = 3) -> None:
+def legend(figure: Figure, keys: Sequence[Any]) -> None:
     if keys:
+        longest = max(len(line) for entry in keys for line in entry.get_label().splitlines())
+        columns = max(_LETTERS_ACROSS // (longest + 9), 1)
         figure.legend(keys, [entry.get_label() for entry in keys], loc="outside upper center", ncols=columns)
         figure.set_figheight(figure.get_figheight() + 0.25 * -(-len(keys) // columns))
 
 
+def columns_for(count: int, most: int = 3) -> int:
+    return min(2 if count == 4 else count, most)
+
+
 def panels(count: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
     """``height`` is that of one row of panels, in inches."""
-    columns = min(count, columns)
+    columns = columns_for(count, columns)
     rows = -(-count // columns)
     figure = Figure((WIDTH, rows * height + 0.5))
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)

@@ -9,7 +9,7 @@ from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
-from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREY, REFERENCE, SKY, VERMILION, key, text
+from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREY, REFERENCE, VERMILION, key, text
 from scaup_bayes.reporting.formats import place
 
 _ROWS_SHOWN, _DRAWS_TRACED = 150, 500
@@ -32,6 +32,7 @@ def predictive(fitted: Fitted) -> Figure:
             "observed_data": observed,
         }
     )
+    band = {"color": BLUE, "width": min(2.5, 200 / len(rows)), "alpha": 0.3}
     figure = canvas.from_arviz(
         arviz_plots.plot_ppc_interval(
             tree,
@@ -40,9 +41,9 @@ def predictive(fitted: Fitted) -> Figure:
             visuals={
                 "title": False,
                 "prediction_markers": False,
-                "trunk": {"color": BLUE, "width": 2.5, "alpha": 1},
-                "twig": {"color": SKY, "width": 1.5, "alpha": 1},
-                "observed_markers": {"color": BLACK, "size": 10, "zorder": 4},
+                "trunk": band,
+                "twig": band,
+                "observed_markers": {"color": BLACK, "size": 16, "zorder": 4},
             },
             **canvas.sized(4.2),
         )
@@ -59,8 +60,8 @@ def predictive(fitted: Fitted) -> Figure:
     panel.tick_params(axis="x", length=0)
     panel.set(xlabel="Studies, by rate and then by estimate", ylabel="Estimate (positive rates rescaled)")
     keys = [
-        key("50% of replicates", color=BLUE, linewidth=2.5),
-        key(f"{fitted.settings.interval:.0%} of replicates", color=SKY),
+        key("50% of replicates", color=BLUE, linewidth=3, alpha=0.51),
+        key(f"{fitted.settings.interval:.0%} of replicates", color=BLUE, linewidth=3, alpha=0.3),
     ]
     canvas.legend(figure, [key("reported", color=BLACK, marker="o", linestyle="", markersize=4), *keys])
     return figure
@@ -88,9 +89,7 @@ def chains(fitted: Fitted) -> Figure:
     figure.axes[0].set_ylabel("λ" if fitted.has_matrix else text(next(iter(fitted.cycle.rates)), 20))
     figure.supxlabel("Draw", size=10)
     canvas.legend(
-        figure,
-        [key(f"chain {number + 1}", color=canvas.COLOURS[number]) for number in range(draws.shape[0])],
-        4,
+        figure, [key(f"chain {number + 1}", color=canvas.COLOURS[number]) for number in range(draws.shape[0])]
     )
     return figure
 

@@ -15,7 +15,7 @@ from scaup_bayes.reporting.figures.canvas import BLUE, GREY, PUBLISHED, VERMILIO
 from scaup_bayes.reporting.formats import place, study_name
 
 _STUDY = {"marker": "o", "markersize": 3.5, "linestyle": "", "color": GREY}
-_LINES_NAMED = 80
+_LINES_NAMED = 110
 
 
 def _means(fitted: Fitted, name: str, regions: list[str]) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def _by_region(
         len(names), columns, 0.75 + len(regions) * canvas.row_height(labels, 2), sharey=True
     )
     for panel, title in zip(
-        axes, canvas.rate_labels(fitted, names, 75 // min(len(names), columns)), strict=True
+        axes, canvas.rate_labels(fitted, names, 75 // canvas.columns_for(len(names), columns)), strict=True
     ):
         panel.set_title(title, size=9)
         panel.tick_params(axis="y", length=0)
@@ -46,7 +46,7 @@ def _by_region(
 
 
 def rates(fitted: Fitted) -> Figure:
-    evidence, regions = fitted.evidence, limits.regions(fitted, limits.PANELS // 2 + 1)
+    evidence, regions = fitted.evidence, limits.regions(fitted, limits.REGIONS_AS_ROWS)
     names = [
         name for name in fitted.cycle.measures if name in evidence.kinds or name in fitted.cycle.free_rates
     ][: limits.PANELS]
@@ -65,7 +65,10 @@ def rates(fitted: Fitted) -> Figure:
         ):
             own = frame[frame["rate"] == name]
             panel.plot(
-                own["estimate"], own["region"].map(rows_at).astype(float) + 0.33, **style, rasterized=len(own) > 1000
+                own["estimate"],
+                own["region"].map(rows_at).astype(float) + 0.33,
+                **style,
+                rasterized=len(own) > 1000,
             )  # type: ignore[arg-type]
     keys = [key("posterior mean rate", color=BLUE, marker="o")]
     keys += [key("study estimate", **_STUDY)] * bool(len(evidence.rows)) + [
@@ -77,9 +80,9 @@ def rates(fitted: Fitted) -> Figure:
 
 def studies(fitted: Fitted) -> Figure:
     """A forest plot. With too many studies to name, each panel sorts them by their estimate."""
-    groups = list(table(fitted, "studies").groupby("rate", sort=False))[: limits.RATES]
+    groups = list(table(fitted, "studies").groupby("rate", sort=False))[: limits.PANELS]
     lines = [len(rows) + rows["region"].nunique() for _, rows in groups]
-    named = sum(lines) <= _LINES_NAMED
+    named = sum(lines) + 3 * len(lines) <= _LINES_NAMED
     heights = [0.1 + 0.145 * count if named else 1.6 if len(groups) > 1 else 4.0 for count in lines]
     figure, axes = canvas.panels(
         len(groups),
@@ -137,7 +140,7 @@ def _sorted_studies(fitted: Fitted, panel: Axes, name: str, rows: pd.DataFrame) 
 
 
 def process_sd(fitted: Fitted) -> Figure:
-    found, regions = table(fitted, "process_sd"), limits.regions(fitted, limits.PANELS // 2 + 1)
+    found, regions = table(fitted, "process_sd"), limits.regions(fitted, limits.REGIONS_AS_ROWS)
     own = found[found["rate"].isin(fitted.evidence.kinds) & (found["tied_to"] == "")]
     own = own if len(own) else found
     names = own["rate"].unique().tolist()[: limits.PANELS]

@@ -31,7 +31,7 @@ def _published(fitted: Fitted, quantity: str) -> dict[tuple[str, str], float]:
 def growth(fitted: Fitted) -> Figure:
     regions, published = limits.regions(fitted, limits.PANELS), _published(fitted, "lambda")
     draws = canvas.defined_draws(fitted.posterior["lambda"].sel(region=regions))
-    columns, (low, high) = min(len(regions), 3), np.quantile(draws, [0.001, 0.997])
+    columns, (low, high) = canvas.columns_for(len(regions)), np.quantile(draws, [0.001, 0.997])
     figure = canvas.from_arviz(
         arviz_plots.plot_dist(
             draws.to_dataset(name="lambda"),
@@ -70,28 +70,32 @@ def _forest(
     """``draws`` is shaped (chain, draw, group, row). ArviZ sets the groups side by side as "models"."""
     values = canvas.defined_draws(draws).values
     numbered = {"model": np.arange(values.shape[2]), "row": np.arange(values.shape[3])}
-    figure = canvas.from_arviz(
-        arviz_plots.plot_forest(
-            xr.Dataset({"value": (("chain", "draw", "model", "row"), values)}, numbered),
-            combined=True,
-            point_estimate="median",
-            ci_kind="eti",
-            ci_probs=(min(0.5, fitted.settings.interval / 1.5), fitted.settings.interval),
-            labels=["__variable__"],
-            color=list(colours),
-            visuals={
-                "trunk": {"linewidth": 3},
-                "twig": {"linewidth": 1.2},
-                "point_estimate": {"size": 14},
-            },
-            **canvas.sized(0.8 + len(labels) * max(canvas.row_height(labels), 0.15 * len(colours))),
-        )
+    collection = arviz_plots.plot_forest(
+        xr.Dataset({"value": (("chain", "draw", "model", "row"), values)}, numbered),
+        combined=True,
+        point_estimate="median",
+        ci_kind="eti",
+        ci_probs=(min(0.5, fitted.settings.interval / 1.5), fitted.settings.interval),
+        labels=["__variable__"],
+        color=list(colours),
+        visuals={
+            "trunk": {"linewidth": 3},
+            "twig": {"linewidth": 1.2},
+            "point_estimate": {"size": 14},
+        },
+        **canvas.sized(0.8 + len(labels) * max(canvas.row_height(labels), 0.15 * len(colours), 0.45)),
+    )
+    figure, places = (
+        canvas.from_arviz(collection),
+        collection.get_aes_as_dataset("y")["value"].mean("model").values,
     )
     spare, panel = figure.axes
     spare.remove()
     panel.set_subplotspec(figure.add_gridspec()[0])
-    panel.set_yticks(range(len(labels)), labels[::-1])
-    panel.set(xlabel=title, ylim=(-0.6, len(labels) - 0.4))
+    panel.set_yticks(places, labels)
+    for middle in places[::2]:
+        panel.axhspan(middle - 0.5, middle + 0.5, color="#f2f2f2", zorder=-1)
+    panel.set(xlabel=title, ylim=(places.min() - 0.5, places.max() + 0.5))
     panel.tick_params(axis="y", labelleft=True, length=0)
     return figure
 
@@ -160,7 +164,6 @@ def perturbations(fitted: Fitted) -> Figure:
             key(label, **style)
             for label, style in zip(canvas.rate_labels(fitted, names), styles, strict=False)
         ],
-        2,
     )
     return figure
 
@@ -170,7 +173,7 @@ def transients(fitted: Fitted) -> Figure:
     size = fitted.group("dynamics")["transient_size"].sel(region=region)
     growth = fitted.posterior["lambda"].sel(region=region, draw=size["draw"])
     found = fitted.describe(flat(size / growth.where(growth > 0) ** size["year"]))
-    chosen = np.unique(np.linspace(0, len(stages) - 1, 9).round().astype(int))
+    chosen = np.unique(np.linspace(0, len(stages) - 1, limits.SMALL_PANELS).round().astype(int))
     figure, axes = canvas.panels(len(chosen), 3, 2.3 if len(chosen) < 4 else 1.6, sharex=True, sharey=True)
     for panel, stage in zip(axes, chosen, strict=True):
         panel.fill_between(
