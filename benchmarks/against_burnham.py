@@ -79,6 +79,5 @@ if __name__ == "__main__":
     )
     print(table.round(3).to_string(index=False))
     few = table[table["estimates"] <= 7]
-    print(
-        f"Ratio of RMSEs over 4 and 7 estimates: {np.sqrt((few['ours'] ** 2).sum() / (few['simple'] ** 2).sum()):.2f}"
-    )
+    ratio = np.linalg.norm(few["ours"]) / np.linalg.norm(few["simple"])
+    print(f"Ratio of RMSEs over 4 and 7 estimates: {ratio:.2f}")

@@ -162,7 +162,7 @@ def one_set(name: str, seed: int) -> list[Record]:
 
 
 def measure(name: str, sets: int, workers: int = 2) -> pd.DataFrame:
-    """Coverage with its SE over data sets; the extremes among single quantities; and a test of uniform ranks."""
+    """Coverage with its SE, the extremes among single quantities, and a test of uniform ranks."""
     found = repeated(partial(one_set, name), sets, workers)
     found["covered"] = covered(found["rank"])
     records = []

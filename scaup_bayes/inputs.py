@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -17,8 +18,8 @@ from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, for_pooling
 from scaup_bayes.life_cycle.reader import read_life_cycle
 from scaup_bayes.life_cycle.review import review_life_cycle
 
-OneTable = Table | str | os.PathLike[str] | pd.DataFrame
-Tables = OneTable | Sequence[OneTable] | None
+OneTable: TypeAlias = Table | str | os.PathLike[str] | pd.DataFrame
+Tables: TypeAlias = OneTable | Sequence[OneTable] | None
 Model = str | os.PathLike[str]
 
 
@@ -33,11 +34,11 @@ class Inputs:
 
 
 def _as_tables(tables: Tables) -> list[Table]:
-    given = (
+    given: Sequence[Any] = (
         []
         if tables is None
         else [tables]
-        if isinstance(tables, Table | str | os.PathLike | pd.DataFrame)
+        if isinstance(tables, str) or not isinstance(tables, Sequence)
         else tables
     )
     found = []
@@ -143,11 +144,13 @@ def rates_without_evidence(cycle: LifeCycle, evidence: Evidence) -> list[str]:
 
 def _check_against_life_cycle(cycle: LifeCycle, evidence: Evidence) -> None:
     problems = [
-        f"{cycle.file or 'The table'}: no row gives an estimate of {name}. Add one, or give rates.{name} a value or a prior."
+        f"{cycle.file or 'The table'}: no row gives an estimate of {name}. Add one, or give rates.{name} a "
+        "value or a prior."
         for name in rates_without_evidence(cycle, evidence)
     ]
     problems += [
-        f"{cycle.file}: {name} is fixed, so the table's rows for it could not be used. Remove the value or the rows."
+        f"{cycle.file}: {name} is fixed, so the table's rows for it could not be used. Remove the value "
+        "or the rows."
         for name in evidence.kinds
         if not cycle.free_rates_in(name)
     ]
@@ -157,7 +160,8 @@ def _check_against_life_cycle(cycle: LifeCycle, evidence: Evidence) -> None:
                 f"{cycle.file}, key rates.{name}.weights: no region of the table has a weight above 0."
             )
         problems += [
-            f'{cycle.file}, key rates.{name}.weights: no region "{region}". {suggest(region, evidence.regions)}'
+            f'{cycle.file}, key rates.{name}.weights: no region "{region}". '
+            f"{suggest(region, evidence.regions)}"
             for region in rate.weights
             if region not in evidence.regions
         ]

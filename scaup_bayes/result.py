@@ -86,7 +86,7 @@ class Result:
     def compare(
         self, other: Result | None = None, *, region: str | None = None, reference: str | None = None
     ) -> pd.DataFrame:
-        """The difference in λ, and each rate's part of it: between regions, or between this fit and ``other``."""
+        """The difference in λ, and each rate's part of it: between regions, or from the fit ``other``."""
         if other is None:
             return decisions.compare_regions(self._fitted, region, reference)
         return decisions.compare_fits(self._fitted, other._fitted, region, reference)
@@ -126,7 +126,7 @@ class Result:
         return decisions.projection(self._fitted, years, threshold, start)
 
     def save(self, path: str | os.PathLike[str], *, progress: bool = False) -> None:
-        """Write all that ``run`` writes into a folder; or, to a path that ends in .nc, the posterior alone."""
+        """Write what ``run`` writes into a folder; or, to a path that ends in .nc, the posterior alone."""
         path = Path(path)
         if path.suffix == ".nc":
             check_writable(path.parent, [path.name])

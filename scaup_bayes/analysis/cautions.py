@@ -1,5 +1,7 @@
 """What a reader must know before trusting a fit: convergence, undefined draws, and thin evidence."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -36,8 +38,9 @@ def review(fitted: Fitted) -> None:
         and (many := rates_with_many_years(fitted.evidence))
     ):
         fitted.warnings.append(
-            f"The table has many years for each site ({listed(many)}). Years at one site are not independent, so "
-            "intervals may be too narrow. We recommend --split-sites (in Python, split_sites=True)."
+            f"The table has many years for each site ({listed(many)}). Years at one site are not "
+            "independent, so intervals may be too narrow. We recommend --split-sites (in Python, "
+            "split_sites=True)."
         )
     if fitted.has_matrix:
         _review_matrices(fitted)
@@ -62,13 +65,14 @@ def convergence_warning(fitted: Fitted) -> str:
     faults = {
         f"{divergences:,} divergences": divergences > 0,
         f"R-hat reaches {r_hat:.3f} (it should be at most {LARGEST_R_HAT})": r_hat > LARGEST_R_HAT,
-        f"the smallest bulk ESS is {table['ess_bulk'].min():.0f} (it should be at least {SMALLEST_ESS})": table[
-            "ess_bulk"
-        ].min()
-        < SMALLEST_ESS,
+        f"the smallest bulk ESS is {table['ess_bulk'].min():.0f} (it should be at least "
+        f"{SMALLEST_ESS})": table["ess_bulk"].min() < SMALLEST_ESS,
     }
     found = [fault for fault, present in faults.items() if present]
-    remedy = "Do not rely on these results. Run again with more --draws, and look for rows that contradict the life cycle."
+    remedy = (
+        "Do not rely on these results. Run again with more --draws, and look for rows that contradict "
+        "the life cycle."
+    )
     return f"{NOT_CONVERGED}: {'; '.join(found)}. {remedy}" if found else ""
 
 
@@ -87,7 +91,7 @@ def _review_matrices(fitted: Fitted) -> None:
 def _review_environments(fitted: Fitted) -> None:
     cycle, posterior, population = fitted.cycle, fitted.posterior, fitted.population
     sds = population.process_sd
-    capped = flat(sds > feasible_sd(population.rates.values, sds.values, *cycle.bounds)).any(axis=1)
+    capped: Any = flat(sds > feasible_sd(population.rates.values, sds.values, *cycle.bounds)).any(axis=1)
     if capped.any():
         counts = [
             f"{name} ({count:,})"
@@ -95,18 +99,20 @@ def _review_environments(fitted: Fitted) -> None:
             if count
         ]
         fitted.notes.append(
-            f"Where a draw's process SD is too large for its mean, λs uses {LARGEST_SHARE_OF_LIMIT:.0%} of the largest "
-            f"possible SD. Draws affected, of {len(capped):,}: {listed(counts)}."
+            f"Where a draw's process SD is too large for its mean, λs uses {LARGEST_SHARE_OF_LIMIT:.0%} of "
+            f"the largest possible SD. Draws affected, of {len(capped):,}: {listed(counts)}."
         )
     if constant := [name for name in cycle.rates if sd_source(cycle, fitted.evidence.kinds, name) == "none"]:
         fitted.notes.append(
-            f"λs holds {listed(constant)} constant: no estimates give a process SD, and the life cycle states none."
+            f"λs holds {listed(constant)} constant: no estimates give a process SD, and the life cycle "
+            "states none."
         )
     if rough := int((posterior["lambda_s_error"] > LARGEST_MONTE_CARLO_SD).any("region").sum()):
         fitted.notes.append(f"In {rough:,} draws the Monte Carlo SD of λs is above {LARGEST_MONTE_CARLO_SD}.")
     if undefined := int((posterior["lambda_s"].isnull() & posterior["lambda"].notnull()).any("region").sum()):
         fitted.warnings.append(
-            f"In {undefined:,} draws some years give a negative matrix cell, so λs is undefined. Summaries leave them out."
+            f"In {undefined:,} draws some years give a negative matrix cell, so λs is undefined. Summaries "
+            "leave them out."
         )
 
 

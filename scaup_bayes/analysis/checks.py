@@ -23,9 +23,8 @@ from scaup_bayes.inputs import rates_without_evidence
 from scaup_bayes.progress import progress_bar
 
 NARROWER, WIDER = 0.5, 2.0
-# Above this Pareto k, importance sampling is unreliable (Vehtari et al. 2024).
+# ArviZ's limits: for the Pareto k at which importance sampling is reliable, and for power scaling.
 LARGEST_PARETO_K = 0.7
-# Kallioinen et al. (2024) suggest this threshold for power scaling.
 SENSITIVE = 0.05
 AS_FITTED = "as fitted"
 _DRAWS_AT_ONCE = 2_000_000
@@ -138,7 +137,7 @@ def _row_sums(fitted: Fitted, chosen: np.ndarray) -> Array:
 
 
 def power_scaling(fitted: Fitted) -> pd.DataFrame:
-    """ArviZ's sensitivity of each quantity to a small change in the strength of the prior, and of the evidence."""
+    """ArviZ's sensitivity of each quantity to the strength of the prior, and of the evidence."""
     from arviz_stats.base import array_stats
 
     values = fitted.parameters

@@ -75,7 +75,7 @@ def _difference(
 
 
 def compare_regions(fitted: Fitted, region: str | None = None, reference: str | None = None) -> pd.DataFrame:
-    """λ(region) − λ(reference), and each rate's part. By default every pair, or with many, each against the composite."""
+    """λ(region) − λ(reference), by rate. By default every pair, or with many, each against the composite."""
     *regions, last = fitted.regions
     pairs = (
         list(combinations(regions, 2))
@@ -147,7 +147,7 @@ def required_rates(fitted: Fitted, target: float = 1.0, rates: Sequence[str] | N
 def what_if(
     fitted: Fitted, values: Changes = None, add: Changes = None, multiply: Changes = None
 ) -> pd.DataFrame:
-    """Only the named rates change. A change that passes a bound stops there, and ``p_at_bound`` says how often."""
+    """Only the named rates change. A change stops at a bound, and ``p_at_bound`` says how often."""
     population, cycle = fitted.thinned(fitted.affordable(10_000)), fitted.cycle
     rates = population.rates.values.copy()
     at_bound = np.zeros(rates.shape[:-1], dtype=bool)
@@ -214,7 +214,7 @@ def uncertainty(fitted: Fitted) -> pd.DataFrame:
 def next_study(
     fitted: Fitted, n: float = STUDY_SIZE, rate: str | None = None, region: str | None = None
 ) -> pd.DataFrame:
-    """How far one more study-year of ``n`` is expected to narrow the SD of λ, in its region and the composite.
+    """How far one more study-year of ``n`` should narrow the SD of λ, in its region and the composite.
 
     Each draw predicts the study's estimate. The variance of λ that the estimate explains is the
     variance that the study is expected to remove. The composite's weights are held as they are.

@@ -139,7 +139,7 @@ class Population:
                 ),
             }
 
-        return self._in_pieces(analyse, change=steps, **{RATE: self.rates[RATE].values[columns]})
+        return self._in_pieces(analyse, change=steps, vital_rate=self.rates[RATE].values[columns])
 
     def required_rates(self, target: float = 1.0, rates: Sequence[str] | None = None) -> xr.DataArray:
         """The value of each rate, the others held fixed, at which λ = target; NaN where none is in bounds."""
@@ -155,7 +155,7 @@ class Population:
                 )
             }
 
-        return self._in_pieces(analyse, **{RATE: self.rates[RATE].values[columns]})["required"]
+        return self._in_pieces(analyse, vital_rate=self.rates[RATE].values[columns])["required"]
 
     def contributions(self, reference: Population) -> xr.DataArray:
         """Each rate's part of the difference between this λ and the reference's. The parts add up."""
@@ -174,7 +174,7 @@ class Population:
         return self._of(ours, mine)._in_pieces(analyse, other.values)["contribution"]
 
     def transients(self, start: Mapping[str, float] | None = None, years: int = 10) -> xr.Dataset:
-        """Numbers in each stage, year by year, from ``start``; by default from one animal in each stage in turn."""
+        """Numbers by stage and year, from ``start``; by default from one animal in each stage in turn."""
         cycle, years = self._cycle, whole_number("years", years, 1, 10_000)
         starts = np.eye(len(cycle.stages)) if start is None else self._start(start)[None]
 
@@ -314,5 +314,5 @@ class Population:
     def _labelled(self, variables: Variables, **coords: Any) -> xr.Dataset:
         leading = self.rates.dims[:-1]
         found = xr.Dataset({name: ((*leading, *dims), array) for name, (array, *dims) in variables.items()})
-        labels = {**self.rates.coords, "stage": list(self._cycle.stages), **coords}
+        labels: dict[Any, Any] = {**self.rates.coords, "stage": list(self._cycle.stages), **coords}
         return found.assign_coords({name: values for name, values in labels.items() if name in found.dims})

@@ -57,7 +57,7 @@ def _nudged(cycle: LifeCycle, inputs: pd.DataFrame) -> Population:
             xr.DataArray(series[:, None], {"region": region}, ("case", "region")) for series in values.T
         )
         columns.append(dict(zip(inputs["rate"], arrays, strict=True)))
-    return Population(cycle, *columns, as_observed=True)
+    return Population(cycle, columns[0], columns[1], as_observed=True)
 
 
 def _analyses(cycle: LifeCycle, inputs: pd.DataFrame) -> list[xr.Dataset]:
@@ -125,11 +125,8 @@ def compare_figures(model: str, inputs: pd.DataFrame) -> pd.DataFrame:
         verdict, reconstructed = _verdict(computed - published, rounding + last_digit, monte_carlo), np.nan
         if region in mended and monte_carlo > 0:
             reconstructed, more_rounding, more_error = _judge(mended[region], figure)
-            if (
-                verdict
-                == NOT_REPRODUCED
-                != _verdict(reconstructed - published, more_rounding + last_digit, more_error)
-            ):
+            mended_verdict = _verdict(reconstructed - published, more_rounding + last_digit, more_error)
+            if verdict == NOT_REPRODUCED and mended_verdict != NOT_REPRODUCED:
                 verdict = RECONSTRUCTION
         record = {"model": model} | {key: figure[key] for key in ("quantity", "region", "rate")}
         record |= {"published": published, "computed": computed, "difference": computed - published}

@@ -47,7 +47,7 @@ def _all(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """From published vital-rate estimates to posteriors of population growth, sensitivities and elasticities."""
+    """From published vital rates to posteriors of population growth, sensitivities and elasticities."""
 
 
 @app.command()
@@ -178,7 +178,8 @@ def reproduce(
             f"{verdict}: {count}" for verdict, count in rows["explained_by"].value_counts().items()
         )
         print(
-            f"{name}\n{aligned(rows.drop(columns='model').dropna(axis=1, how='all'))}\n{len(rows)} figures. {tally}.\n"
+            f"{name}\n{aligned(rows.drop(columns='model').dropna(axis=1, how='all'))}\n{len(rows)} "
+            f"figures. {tally}.\n"
         )
 
 
@@ -208,7 +209,7 @@ def report(
 
 @app.command()
 def pool(
-    tables: Annotated[list[str], typer.Argument(metavar="TABLE...", help="CSV, TSV or xlsx.")],
+    tables: Annotated[list[str], typer.Argument(metavar="TABLE", help="CSV, TSV or xlsx.")],
     kind: Annotated[
         str | None, typer.Option(metavar="probability|positive", help="By default, probability.")
     ] = None,
@@ -266,5 +267,6 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it 
             (new / path.name).write_bytes(path.read_bytes())
     table, cycle = (quote(str(folder / path.name)) for path in examples)
     print(
-        f"Wrote {table} and {cycle}. Their numbers are made up: put in your own, then run\n\n  scaup-bayes run {table} --model {cycle}"
+        f"Wrote {table} and {cycle}. Their numbers are made up: put in your own, then run\n\n  scaup-bayes "
+        f"run {table} --model {cycle}"
     )

@@ -19,7 +19,7 @@ def _reading(help: str, metavar: str | None = None, *names: str) -> Any:
 
 Tables = Annotated[
     list[str] | None,
-    Argument(metavar="[TABLE]...", help="CSV, TSV or xlsx. With none, the shipped evidence."),
+    Argument(metavar="TABLE", help="CSV, TSV or xlsx. With none, the shipped evidence."),
 ]
 Add = Annotated[
     list[str] | None,

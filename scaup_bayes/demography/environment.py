@@ -69,8 +69,11 @@ class Environment:
             shapes = (a[..., rate], b[..., rate]) if bounded else (a[..., rate],)
             quantile = special.betaincinv if bounded else special.gammaincinv
             if scores is None:
-                years[..., rate] = (rng.beta if bounded else rng.standard_gamma)(
-                    *shapes, size=years.shape[:-1]
+                size = years.shape[:-1]
+                years[..., rate] = (
+                    rng.beta(shapes[0], b[..., rate], size)
+                    if bounded
+                    else rng.standard_gamma(shapes[0], size)
                 )
             elif common:
                 distinct, which = np.unique(

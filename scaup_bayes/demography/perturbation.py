@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scaup_bayes.demography.eigen import grows_faster, growth_rate, is_valid, rate_sensitivity
+from scaup_bayes.demography.eigen import Flags, grows_faster, growth_rate, is_valid, rate_sensitivity
 from scaup_bayes.demography.program import Array, MatrixModel
 
 # A positive rate with no stated range is searched up to this multiple of its mean.
@@ -69,8 +69,8 @@ def required_rates(
     return np.where(is_valid(matrices)[..., None], required[..., list(columns)], np.nan)
 
 
-def _bisect(model: MatrixModel, rates: Array, index: int, bound: Array, above: Array, target: float) -> Array:
-    def beyond(chosen: Array, side: Array, values: Array) -> tuple[Array, Array]:
+def _bisect(model: MatrixModel, rates: Array, index: int, bound: Array, above: Flags, target: float) -> Array:
+    def beyond(chosen: Array, side: Flags, values: Array) -> tuple[Flags, Flags]:
         """Whether ``values`` has crossed the target, and whether it makes a cell negative."""
         matrices = model.matrices(_with(chosen, index, values))
         valid = is_valid(matrices)

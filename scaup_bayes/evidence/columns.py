@@ -12,8 +12,10 @@ _NAMES = {
     "rate": "vital_rate parameter param variable trait metric quantity rate_name demographic_rate",
     "estimate": "est value mean point_estimate estimated_value mean_estimate average real_estimate",
     "se": "std_error standard_error stderr std_err s_e sem se_mean st_err",
-    "lower": "lcl lci low lo lwr lower_ci ci_lower ci_low ci_lb lower_cl lower_limit lower_bound conf_low l_ci",
-    "upper": "ucl uci high hi upr upper_ci ci_upper ci_high ci_ub upper_cl upper_limit upper_bound conf_high u_ci",
+    "lower": "lcl lci low lo lwr lower_ci ci_lower ci_low ci_lb lower_cl lower_limit lower_bound "
+    "conf_low l_ci",
+    "upper": "ucl uci high hi upr upper_ci ci_upper ci_high ci_ub upper_cl upper_limit upper_bound "
+    "conf_high u_ci",
     "interval": "ci cl c_i confidence_interval confidence_limits credible_interval cri",
     "n": "sample_size samplesize n_obs nobs ess effective_sample_size trials",
     "successes": "n_successes successful",
@@ -121,7 +123,8 @@ def lay_out(header: list[str], mapping: Mapping[str, str], file: str) -> Layout:
         else:
             names = " and ".join(f'"{column.header}"' for column in chosen)
             problems.append(
-                f'{file}: columns {names} could each be the {ours}. Rename one, or choose with --column "{ours}=NAME".'
+                f"{file}: columns {names} could each be the {ours}. Rename one, or choose with --column "
+                f'"{ours}=NAME".'
             )
     if problems:
         raise InputError(*problems)

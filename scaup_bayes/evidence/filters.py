@@ -32,7 +32,7 @@ class Condition:
             )
         if is_missing(cell):
             return False
-        values = parse_years(as_text(cell)) or [parse_number(cell, marks).value]
+        values = [*map(float, parse_years(as_text(cell)) or ())] or [parse_number(cell, marks).value]
         return all(_ORDERS[self.sign](value, parse_number(self.wanted, {"."}).value) for value in values)
 
 

@@ -134,8 +134,8 @@ def _from_text(text: str, file: str, table: Table, notes: list[str]) -> Grid:
     def score(separator: str) -> tuple[int, int]:
         start: Rows = []
         try:
-            for record in islice(_records(text[:200_000], separator, file), 10 * _HEADER_WITHIN):
-                start += _tidy([record], file)
+            for line, cells in islice(_records(text[:200_000], separator, file), 10 * _HEADER_WITHIN):
+                start += _tidy([(line, cells[:MAX_COLUMNS])], file)
         except InputError:
             pass  # If this separator wins, the full reading reports it.
         return _find_header(start, table)[0]
@@ -163,7 +163,8 @@ def _from_workbook(content: bytes, file: str, table: Table) -> Grid:
             chosen = [name for name in filled if _find_header(starts[name], table)[0][0] >= 2] or filled
         if len(chosen) != 1:
             raise InputError(
-                f"{file} has several sheets that could be the table: {', '.join(chosen)}. Choose one with --sheet."
+                f"{file} has several sheets that could be the table: {', '.join(chosen)}. Choose one "
+                "with --sheet."
             )
         notes = [f'{file}: read sheet "{chosen[0]}" of {len(names)}.'] if len(names) > 1 else []
         return _under_header(_tidy(sheets[chosen[0]](), file), file, table, notes)

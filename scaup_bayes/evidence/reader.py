@@ -111,7 +111,8 @@ class _Reader:
         ]
 
         self.warnings += [
-            f'{file} has a {name} column, so --{name} fills only its blanks. To ignore the column, add --column "{name}=".'
+            f"{file} has a {name} column, so --{name} fills only its blanks. To ignore the column, add "
+            f'--column "{name}=".'
             for name, given in (("rate", table.rate), ("region", table.region))
             if given and name in layout.columns
         ]
@@ -145,7 +146,8 @@ class _Reader:
             if grid.separator in (",", " "):
                 row.problem(
                     "",
-                    f'{len(row.cells)} cells under {len(grid.header)} headers. Put quotes round any cell that holds "{grid.separator}", or name every column.',
+                    f"{len(row.cells)} cells under {len(grid.header)} headers. Put quotes round any cell "
+                    f'that holds "{grid.separator}", or name every column.',
                 )
                 return ""
             row.notes.append(
@@ -258,8 +260,8 @@ class _Reader:
             self.problems.append(f"The tables name {len(named):,} regions; the limit is {MAX_REGIONS}.")
         for file, places in self.without_region.items() if named else ():
             self.problems += [
-                f"{file}{', ' * bool(place)}{place}: no region, while other rows have one ({', '.join(named[:5])}). "
-                "Fill it in, or give one for the whole file with --region."
+                f"{file}{', ' * bool(place)}{place}: no region, while other rows have one "
+                f"({', '.join(named[:5])}). Fill it in, or give one for the whole file with --region."
                 for place in dict.fromkeys(places)
             ]
 

@@ -11,6 +11,8 @@ from scaup_bayes.evidence.table import COMPOSITE, Evidence
 
 _MOST_OF_A_KIND = 10
 _MANY_YEARS = 4
+# Names that differ only in these are meant to differ.
+_TELLS_APART = re.compile(r"\d+|(?<=_)\w$|(north|south|east|west)+")
 
 
 def _place(row: pd.Series) -> str:
@@ -61,12 +63,14 @@ def summary_problems(evidence: Evidence) -> list[str]:
             )
         elif min(unseen.values(), default=0) < 0:
             problems.append(
-                f"{place}: this summarises {count} estimates of {rate}, but more rows than that are marked in_summary."
+                f"{place}: this summarises {count} estimates of {rate}, but more rows than that are "
+                "marked in_summary."
             )
         elif seen + sum(unseen.values()) != count:
             problems.append(
-                f"{place}: this process SD is from {count} estimates of {rate}, but the regional summaries and rows "
-                f"inside them number {seen + sum(unseen.values())}. Give each region's mean and n_estimates."
+                f"{place}: this process SD is from {count} estimates of {rate}, but the regional "
+                f"summaries and rows inside them number {seen + sum(unseen.values())}. Give each region's "
+                "mean and n_estimates."
             )
     return problems
 
@@ -85,8 +89,8 @@ def review_evidence(evidence: Evidence) -> list[str]:
         )
     for first, second in combinations(evidence.regions, 2):
         a, b = key(first), key(second)
-        numbered = re.sub(r"\d+|(?<=_)\w$", "", a) == re.sub(r"\d+|(?<=_)\w$", "", b)
-        if not numbered and SequenceMatcher(None, a[:100], b[:100]).ratio() > 0.82:
+        distinct = _TELLS_APART.sub("#", a) == _TELLS_APART.sub("#", b)
+        if not distinct and SequenceMatcher(None, a[:100], b[:100]).ratio() > 0.82:
             found.append(
                 f'Regions "{first}" and "{second}" have nearly the same name. They are fitted as two.'
             )
@@ -108,7 +112,8 @@ def precision_note(evidence: Evidence) -> list[str]:
         return []
     rates = ", ".join(unknown["rate"].unique()[:20])
     return [
-        f"No precision is given for {len(unknown)} of the estimates ({rates}). Each gets the cautious default: {_listed(unknown)}."
+        f"No precision is given for {len(unknown)} of the estimates ({rates}). Each gets the cautious "
+        f"default: {_listed(unknown)}."
     ]
 
 

@@ -138,7 +138,8 @@ class Row:
                 if name in found and found[name].value != number.value:
                     self.problem(
                         field,
-                        f"this gives {name} as {number.value:g}, and another column as {found[name].value:g}.",
+                        f"this gives {name} as {number.value:g}, and another column as "
+                        f"{found[name].value:g}.",
                     )
                 found[name] = Number(
                     number.value, number.unit or (f"column {column.unit}" if column.unit else "")
@@ -169,7 +170,8 @@ class Row:
                 if not follows and values[name] and numbers["estimate"].unit != "%":
                     self.problem(
                         name,
-                        f'the estimate is in percent. Is {values[name]:g} too? End this header with "(%)" or "(proportion)".',
+                        f'the estimate is in percent. Is {values[name]:g} too? End this header with "(%)" '
+                        'or "(proportion)".',
                     )
                 self.notes.append(f"{name} read as {'percent' if follows else 'a proportion'}")
             percent |= {name} if follows else set()
@@ -184,7 +186,8 @@ class Row:
             remedy = " If it is not a probability, give --kind positive." if can_choose_kind else ""
             self.problem(
                 "estimate",
-                f'{estimate:g} for {rate} is above 1. If this column is in percent, name it "estimate (%)" or give --percent.{remedy}',
+                f'{estimate:g} for {rate} is above 1. If this column is in percent, name it "estimate (%)" '
+                f"or give --percent.{remedy}",
             )
 
     def reading(self, kind: str, values: dict[str, float]) -> Reading:
@@ -207,12 +210,14 @@ class Row:
             if not values["lower"] - 1e-9 <= estimate <= values["upper"] + 1e-9:
                 self.problem(
                     "lower",
-                    f"the limits {values['lower']:g} and {values['upper']:g} do not enclose the estimate {estimate:g}.",
+                    f"the limits {values['lower']:g} and {values['upper']:g} do not enclose the estimate "
+                    f"{estimate:g}.",
                 )
             elif kind == "probability" and values["upper"] > 2:
                 self.problem(
                     "upper",
-                    f'the limit {values["upper"]:g} is far above 1. If it is in percent, end the header with "(%)".',
+                    f"the limit {values['upper']:g} is far above 1. If it is in percent, end the "
+                    'header with "(%)".',
                 )
             elif not 50 <= reading.level < 100:
                 self.problem("interval", f"a {reading.level:g}% interval is not a usual confidence interval.")
@@ -221,7 +226,8 @@ class Row:
         if kind == "probability" and (reading.se or 0) > 0.5:
             self.problem(
                 "se",
-                f'an SE of {reading.se:g} is impossible for a probability. If it is in percent, end the header with "(%)".',
+                f"an SE of {reading.se:g} is impossible for a probability. If it is in percent, end the "
+                'header with "(%)".',
             )
         self._convert(reading, values.get("days"))
         return reading
@@ -241,7 +247,8 @@ class Row:
         elif doubtful:
             name = doubtful[0]
             self.problems.append(
-                f'{self.sheet.grid.file}, row {self.number}, column "{name}": an SD or a variance is not taken for the SE. '
+                f'{self.sheet.grid.file}, row {self.number}, column "{name}": an SD or a variance is not '
+                "taken for the SE. "
                 f'Give --column "se={name}" if it is the SE, "sd={name}" for an SD among n individuals, '
                 f'"variance={name}" for a sampling variance, or "sd=" or "variance=" to ignore it.'
             )

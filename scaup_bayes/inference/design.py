@@ -206,7 +206,7 @@ def _summaries(
                 for region, count in unseen_by_region(evidence, summary).items()
             }
             covered = inside[inside["region"].isin(unseen)]
-            found = []
+            found: list[tuple[float, ...]] = []
             for number, region in enumerate(regions):
                 seen = covered.loc[covered["region"] == region, "estimate"]
                 hidden, mean = unseen.get(region, 0), published.get(region, level)

@@ -111,7 +111,7 @@ def _through_formulas(design: Design, cells: dict[str, Groups], columns: list[in
     """Fill in the rates that formulas observe, by Gauss-Newton steps within each region."""
     n_regions = len(design.regions)
 
-    def by_region(values: list[Array]) -> Array:
+    def by_region(values: list[np.ndarray]) -> Array:
         joined = np.concatenate(values, axis=-1)
         return np.swapaxes(joined.reshape(*joined.shape[:-1], -1, n_regions), -2, -1)
 
@@ -119,12 +119,15 @@ def _through_formulas(design: Design, cells: dict[str, Groups], columns: list[in
     slope = by_region([FAMILIES[kind].link_slope(groups.mean) for kind, groups in cells.items()])
     variance = by_region([groups.variance(groups.share) for groups in cells.values()])
     weight = by_region([groups.count > 0 for groups in cells.values()]) / variance
+    is_positive = by_region([np.full(len(groups.mean), kind == "positive") for kind, groups in cells.items()])
     prior = 1 / design.prior_sd[columns] ** 2
     nudges = np.zeros((len(columns) + 1, 1, found.centre.shape[1]))
     nudges[np.arange(len(columns)) + 1, 0, columns] = _STEP
     for _ in range(_NEWTON_STEPS):
+        means = by_region(list(measure_means(design, found.centre + nudges).values()))
+        # A positive rate may start many times too small, where only its logarithm shows the way.
         misfit = np.nan_to_num(
-            (by_region(list(measure_means(design, found.centre + nudges).values())) - target) / slope
+            np.where(is_positive, np.log(means / target), (means - target) / slope), posinf=0, neginf=0
         )
         jacobian = np.moveaxis(misfit[1:] - misfit[0], 0, 1) / _STEP
         weighted = jacobian * weight[:, None]

@@ -61,7 +61,8 @@ def burnham(estimates: ArrayLike, se: ArrayLike, weighted: bool = False) -> Mome
     raw = float(root if weighted else values.var(ddof=1) - variances.mean())
     if raw < 0:
         notes.append(
-            f"shown as 0: the estimates differ less than their SEs alone would make them (raw variance {raw:.3g})"
+            "shown as 0: the estimates differ less than their SEs alone would make them (raw "
+            f"variance {raw:.3g})"
         )
     mean = np.average(values, weights=1 / (variances + max(raw, 0)) if weighted else None)
     sd, lower, upper = np.sqrt(np.maximum([raw, lower, upper], 0)).tolist()

@@ -171,6 +171,12 @@ def _run(
     except KeyboardInterrupt:
         running.cancel()
         raise
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's, which cannot be imported.
+            raise
+        raise InputError(
+            "The sampler reached impossible values and stopped. Look for extreme rows, or try another --seed."
+        ) from None
 
     def column(batches: Any, name: str) -> np.ndarray:
         found = [pyarrow.record_batch(batch).column(name)[-draws:] for batch in batches]

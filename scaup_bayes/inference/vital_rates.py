@@ -20,7 +20,7 @@ def reported_regions(regions: Any) -> list[str]:
 
 
 def count_estimates(evidence: Evidence) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Estimates of each mean, by measure and region: those that are rows, and those seen only in a summary."""
+    """Estimates of each mean, by measure and region: those that are rows, and those only in a summary."""
 
     def spread_out(counts: pd.Series) -> pd.DataFrame:
         return (
@@ -72,7 +72,7 @@ def rate_means(design: Design, link_mean: Array, weights: Weights) -> Array:
 
 
 def observed(design: Design, values: likelihood.Values, weights: Weights) -> dict[str, dict[str, Array]]:
-    """``mean`` and ``process_sd`` of each measure, shaped (..., reported region); with sites, their two parts."""
+    """``mean`` and ``process_sd`` of each measure, shaped (..., reported region); and any site part."""
     found: dict[str, dict[str, Array]] = {}
     n_regions = len(design.regions)
     for kind, process in likelihood.processes(design, values).items():

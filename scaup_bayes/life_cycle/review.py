@@ -31,8 +31,8 @@ def review_life_cycle(cycle: LifeCycle) -> list[str]:
         if np.any(sum(values) > 1 + 1e-9):
             terms = " + ".join(cell.text for cell in cells if cell.names)
             found.append(
-                f"survival out of stage {stage} ({terms}) can exceed 1. Unless one of these terms is reproduction, "
-                "write the fates as survival * growth and survival * (1 - growth)."
+                f"survival out of stage {stage} ({terms}) can exceed 1. Unless one of these terms is "
+                "reproduction, write the fates as survival * growth and survival * (1 - growth)."
             )
         if any(np.any(value < 0) for value in values):
             found.append(f"a cell in the column of stage {stage} can be negative. Such draws have no λ.")

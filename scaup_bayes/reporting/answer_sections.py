@@ -15,7 +15,8 @@ def differences(fitted: Fitted) -> Section:
     pairs = rows.assign(region=rows["region"] + " minus " + rows["reference"])
     names = [name or "The whole difference" for name in labelled(fitted, rows["rate"])]
     blocks: list[Block] = [
-        "The difference in λ is split among the rates. The parts add up in every draw, though their medians need not.",
+        "The difference in λ is split among the rates. The parts add up in every draw, though their "
+        "medians need not.",
         Picture(
             "contributions",
             "Each rate's contribution to the difference in λ, with intervals.",
@@ -48,9 +49,10 @@ def management(fitted: Fitted) -> Section:
     ]
     raised = [" +\n".join(labelled(fitted, names.split(", "))) for names in scenarios["raised_by_a_tenth"]]
     blocks: list[Block] = [
-        "For each rate: its median now, the value that alone would give λ = 1, and the probability that no value within its bounds does. "
-        "The value is taken over the draws in which one exists, which are the more hopeful draws, and is not shown where most have none. "
-        "Where λ is already above 1, it is how far the rate could fall.",
+        "For each rate: its median now, the value that alone would give λ = 1, and the probability that no "
+        "value within its bounds does. The value is taken over the draws in which one exists, which are "
+        "the more hopeful draws, and is not shown where most have none. Where λ is already above 1, it is "
+        "how far the rate could fall.",
         Grid(
             "What it would take for λ = 1."
             + f" Only the {MOST_RATES} leading rates are listed." * (len(fitted.cycle.rates) > MOST_RATES),
@@ -86,14 +88,18 @@ def research(fitted: Fitted) -> Section:
     cells = regions_across(
         studies, studies["narrowing"].map("{:.1%}".format), Study=labelled(fitted, studies["rate"])
     )
-    caption = f"How far one more study-year, with a sample of {STUDY_SIZE}, is expected to narrow the SD of λ in its own region."
+    caption = (
+        f"How far one more study-year, with a sample of {STUDY_SIZE}, is expected to narrow the SD "
+        "of λ in its own region."
+    )
     return Section("What to study next", [*blocks, Grid(caption, cells, "next_study")])
 
 
 def projections(fitted: Fitted) -> Section:
     rows = table(fitted, "projection").query("year == @YEARS")
     blocks: list[Block] = [
-        "These projections assume no density dependence and no movement, and start from the stable stage distribution. "
+        "These projections assume no density dependence and no movement, and start from the stable stage "
+        "distribution. "
         "They show what the rates imply, and are not forecasts. " + fitted.cycle.caveat,
         Picture(
             "projection",
@@ -133,9 +139,10 @@ def publications(fitted: Fitted) -> Section:
     )
     main = rows["quantity"].isin(["lambda", "lambda_s"])
     blocks: list[Block] = [
-        f"{placed.between(tail, 100 - tail).sum()} of {len(placed)} published figures lie inside their posterior intervals. "
-        "The percentile is the share of the posterior below the published figure. The two largely rest on the same studies, "
-        "so agreement shows that the methods agree, and not that either is right.",
+        f"{placed.between(tail, 100 - tail).sum()} of {len(placed)} published figures lie inside their "
+        "posterior intervals. The percentile is the share of the posterior below the published figure. The "
+        "two largely rest on the same studies, so agreement shows that the methods agree, and not that "
+        "either is right.",
         Grid("Published growth rates.", cells[main].drop(columns="Of"), "published"),
         Grid("The other published figures.", cells[~main], "published", folded=True),
     ]
@@ -159,7 +166,8 @@ def publications(fitted: Fitted) -> Section:
         }
         blocks.append(
             Grid(
-                "An independent yardstick: growth from the counts in Brook (2002). Counts include movement, and λ does not.",
+                "An independent yardstick: growth from the counts in Brook (2002). Counts include "
+                "movement, and λ does not.",
                 pd.DataFrame(yardstick),
                 "surveys",
             )

@@ -76,7 +76,8 @@ def headline(fitted: Fitted) -> str:
         )
     if "with_and_without" in fitted.tables:
         blocks.append(
-            f"{'λ' if fitted.has_matrix else 'Means'} with and without the added rows\n{aligned(side_by_side(fitted.tables['with_and_without']))}"
+            f"{'λ' if fitted.has_matrix else 'Means'} with and without the added "
+            f"rows\n{aligned(side_by_side(fitted.tables['with_and_without']))}"
         )
     blocks += [
         f"*** WARNING: {message} ***" for message in fitted.warnings if message.startswith(NOT_CONVERGED)

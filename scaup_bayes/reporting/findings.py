@@ -26,8 +26,9 @@ def basis(fitted: Fitted) -> str:
         len(evidence.summaries)
     )
     return (
-        f"From {counted(len(evidence.rows), 'study estimate')}{summaries}; {sizes['chain']} chains of {sizes['draw']:,} draws; "
-        f"seed {fitted.settings.seed}. Figures are posterior medians with {100 * fitted.settings.interval:g}% intervals."
+        f"From {counted(len(evidence.rows), 'study estimate')}{summaries}; {sizes['chain']} chains of "
+        f"{sizes['draw']:,} draws; seed {fitted.settings.seed}. Figures are posterior medians with "
+        f"{100 * fitted.settings.interval:g}% intervals."
     )
 
 
@@ -73,17 +74,19 @@ def _growth(fitted: Fitted) -> list[str]:
     for row in rows if len(rows) <= _MOST_SENTENCES else rows[-1:]:
         before = f". The published λ is {published[row['region']]:g}" if row["region"] in published else ""
         found.append(
-            f"{within(row['region'])}, the growth rate λ is {estimate(row, 2)}, and the probability of decline is "
-            f"{percent(row['p_below_1'])}{before}"
+            f"{within(row['region'])}, the growth rate λ is {estimate(row, 2)}, and the probability "
+            f"of decline is {percent(row['p_below_1'])}{before}"
         )
     if len(rows) > _MOST_SENTENCES:
         low, *_, high = sorted(rows[:-1], key=lambda row: row["median"])
         found.append(
-            f"λ runs from {estimate(low, 2)} {within(low['region'])} to {estimate(high, 2)} {within(high['region'])}"
+            f"λ runs from {estimate(low, 2)} {within(low['region'])} to {estimate(high, 2)} "
+            f"{within(high['region'])}"
         )
     for row in growth[growth["quantity"] == "lambda_s"].to_dict("records")[-1:]:
         found.append(
-            f"when good and bad years are allowed for, long-run growth {within(row['region'])} is {estimate(row, 2)}"
+            f"when good and bad years are allowed for, long-run growth {within(row['region'])} is "
+            f"{estimate(row, 2)}"
         )
     return found or ["λ is undefined in every draw"]
 
@@ -96,9 +99,11 @@ def _answers(fitted: Fitted) -> list[str]:
         names = [
             rate_name(fitted, name) for name in [best["rate"], *filter(None, best["tied_with"].split(", "))]
         ]
+        leaders = listed(names, 4) + ", which are tied" * (len(names) > 1)
         found.append(
-            f"λ responds most to a proportional change in {listed(names, 4)}{', which are tied' * (len(names) > 1)}: the elasticity "
-            f"is {estimate(best, 2)}, and the probability that it ranks first is {percent(best['p_first']).replace('>', 'over ')}"
+            f"λ responds most to a proportional change in {leaders}: the elasticity "
+            f"is {estimate(best, 2)}, and the probability that it ranks first is "
+            f"{percent(best['p_first']).replace('>', 'over ')}"
         )
     if len(fitted.regions) > 1 and len(
         differences := table(fitted, "regional_differences").dropna(subset="median")
@@ -114,13 +119,15 @@ def _answers(fitted: Fitted) -> list[str]:
         causes = (parts["mean"] * gap["median"]).nlargest(1).index
         cause = "".join(f"; {rate_name(fitted, name)} contributes most" for name in parts.loc[causes, "rate"])
         found.append(
-            f"λ is {side} {within(gap['region'])} than {within(gap['reference'])} with probability {percent(chance)}{cause}"
+            f"λ is {side} {within(gap['region'])} than {within(gap['reference'])} with probability "
+            f"{percent(chance)}{cause}"
         )
     for study in table(fitted, "next_study").to_dict("records")[:1]:
         where = f" {within(study['region'])}" * (len(fitted.regions) > 1)
         found.append(
-            f"the most useful next study is of {rate_name(fitted, study['rate'])}{where}: one more year, with a sample of "
-            f"{study['n']:g}, is expected to narrow the uncertainty in λ{' there' * bool(where)} by {percent(study['narrowing'])}"
+            f"the most useful next study is of {rate_name(fitted, study['rate'])}{where}: one more year, "
+            f"with a sample of {study['n']:g}, is expected to narrow the uncertainty in "
+            f"λ{' there' * bool(where)} by {percent(study['narrowing'])}"
         )
     return found
 
@@ -134,7 +141,8 @@ def _pooled(fitted: Fitted) -> list[str]:
         else [pair for pair in rows if pair[0]["region"] == fitted.regions[-1]][:_MOST_SENTENCES]
     )
     found = [
-        f"{within(mean['region'])}, the mean of {mean['rate']} is {estimate(mean)}, and its process SD is {estimate(sd)}"
+        f"{within(mean['region'])}, the mean of {mean['rate']} is {estimate(mean)}, and its process SD is "
+        f"{estimate(sd)}"
         for mean, sd in shown
     ]
     return found + ["the tables below give every rate and region"] * (len(shown) < len(rows))
@@ -151,7 +159,8 @@ def trust(fitted: Fitted) -> list[str]:
                 else listed([within(name) for name in unsure["region"]], 4)
             )
             found.append(
-                f"The evidence does not settle whether the population grows or declines {where}: the interval includes 1."
+                f"The evidence does not settle whether the population grows or declines {where}: the "
+                "interval includes 1."
             )
     found += _thin_evidence(fitted)
     if fitted.has_matrix and "refits" in fitted.tables:
@@ -163,17 +172,19 @@ def trust(fitted: Fitted) -> list[str]:
         )
         for region in (medians["max"] - medians["min"]).nlargest(1).index:
             found.append(
-                f"Halving or doubling the prior on regional differences moves λ most {within(region)}: from {span(*medians.loc[region], 2)}."
+                f"Halving or doubling the prior on regional differences moves λ most {within(region)}: "
+                f"from {span(medians['min'][region], medians['max'][region], 2)}."
             )
     elif len(fitted.regions) == 3:
         found.append(
-            "Two regions say little of how much regions differ, so the prior on that affects the gap between them."
+            "Two regions say little of how much regions differ, so the prior on that affects the gap "
+            "between them."
         )
     if not convergence_warning(fitted):
         checked = fitted.tables["diagnostics"]
         found.append(
-            f"The sampler converged: no divergences, R-hat at most {number(checked['r_hat'].max())}, and at least "
-            f"{checked['ess_bulk'].min():,.0f} effective draws."
+            f"The sampler converged: no divergences, R-hat at most {number(checked['r_hat'].max())}, "
+            f"and at least {checked['ess_bulk'].min():,.0f} effective draws."
         )
     return [*filter(None, [fitted.cycle.caveat]), *found]
 
@@ -192,7 +203,8 @@ def _thin_evidence(fitted: Fitted) -> list[str]:
 
     if len(driven := support[support["prior_drives_interval"]]):
         found.append(
-            f"The prior drives the interval where there are fewer than {FEW_ESTIMATES} estimates, or only weak ones: {names(driven)}."
+            f"The prior drives the interval where there are fewer than {FEW_ESTIMATES} estimates, or only "
+            f"weak ones: {names(driven)}."
         )
     if len(borrowed := support[(support["support"] == BORROWED) & ~support["prior_drives_interval"]]):
         found.append(f"Other regions stand in where there is no estimate: {names(borrowed)}.")

@@ -29,12 +29,14 @@ def checks(fitted: Fitted) -> Section:
             for name in ("predicted", "prior_predicted")
         )
         blocks += [
-            f"Of {counted(len(rows), 'estimate')}, {after:,} lie inside the {fitted.settings.interval:.0%} interval of the fitted model's replicates, "
-            f"and {before:,} inside that of the prior's. Far fewer would mean that the model or the prior is too narrow.",
+            f"Of {counted(len(rows), 'estimate')}, {after:,} lie inside the {fitted.settings.interval:.0%} "
+            f"interval of the fitted model's replicates, and {before:,} inside that of the prior's. Far "
+            "fewer would mean that the model or the prior is too narrow.",
             Picture(
                 "predictive",
                 "Each study's estimate over the interval of its replicates.",
-                "The posterior predictive check. Dots should mostly lie on their lines. A long table is sampled evenly.",
+                "The posterior predictive check. Dots should mostly lie on their lines. A long table is "
+                "sampled evenly.",
             ),
         ]
     worst = (
@@ -42,6 +44,7 @@ def checks(fitted: Fitted) -> Section:
         .groupby("parameter", sort=False)
         .agg(ess=("ess_bulk", "min"), r_hat=("r_hat", "max"))
     )
+    divergences = int(fitted.group("sample_stats")["diverging"].sum())
     cells = {
         "Parameters": worst.index,
         "Smallest bulk ESS": worst["ess"].map("{:,.0f}".format).values,
@@ -59,7 +62,7 @@ def checks(fitted: Fitted) -> Section:
             "The sampler's energy. A much narrower curve for the changes would mean poor exploration.",
         ),
         Grid(
-            f"Convergence, with {counted(int(fitted.group('sample_stats')['diverging'].sum()), 'divergence')}.",
+            f"Convergence, with {counted(divergences, 'divergence')}.",
             pd.DataFrame(cells),
             "diagnostics",
         ),
@@ -70,7 +73,8 @@ def checks(fitted: Fitted) -> Section:
 def _slow_checks(fitted: Fitted) -> list[Block]:
     if "refits" not in fitted.tables:
         return [
-            "The checks of the priors and of each study's influence were not run. Add --checks to include them."
+            "The checks of the priors and of each study's influence were not run. Add --checks to "
+            "include them."
         ]
     scaling = fitted.tables["power_scaling"]
     what = [
@@ -83,7 +87,8 @@ def _slow_checks(fitted: Fitted) -> list[Block]:
     ]
     blocks: list[Block] = [
         Grid(
-            f"{'λ' if fitted.has_matrix else 'The means'} under other priors, and from each kind of evidence alone.",
+            f"{'λ' if fitted.has_matrix else 'The means'} under other priors, and from each kind of "
+            "evidence alone.",
             refits_across(fitted.tables["refits"]),
             "refits",
         ),
@@ -100,8 +105,10 @@ def _slow_checks(fitted: Fitted) -> list[Block]:
             {} if fitted.has_matrix else {"Rate": rows["rate"]}
         )
         blocks += [
-            "Each study is left out in turn, by importance sampling (PSIS), or by refitting where that is unreliable."
-            + " A row inside a published summary cannot be taken out of that summary. Leaving it out means forgetting its own value, so its influence is understated."
+            "Each study is left out in turn, by importance sampling (PSIS), or by refitting where that "
+            "is unreliable."
+            + " A row inside a published summary cannot be taken out of that summary. Leaving it out means "
+            "forgetting its own value, so its influence is understated."
             * bool(rows["rows_in_summary"].any()),
             Picture(
                 "influence",
@@ -123,8 +130,9 @@ def _slow_checks(fitted: Fitted) -> list[Block]:
 def methods(fitted: Fitted) -> Section:
     cycle, evidence, settings = fitted.cycle, fitted.evidence, fitted.settings
     process = (
-        "Each rate has an overall mean, and regional means around it. Each study-year's true value varies around its regional mean, "
-        "as a Beta for a probability and a Gamma for a positive rate, and its estimate adds sampling error. "
+        "Each rate has an overall mean, and regional means around it. Each study-year's true value varies "
+        "around its regional mean, as a Beta for a probability and a Gamma for a positive rate, and its "
+        "estimate adds sampling error. "
         if cycle.process_variance
         else "Each estimate measures its rate directly, with sampling error and no process variance. "
     )
@@ -141,8 +149,9 @@ def methods(fitted: Fitted) -> Section:
         + "Sites have means of their own within each region. " * settings.split_sites
         + "A published summary counts only for those of its estimates that are not rows. "
         * bool(len(evidence.summaries))
-        + f"The PyMC model was sampled with nutpie: {fitted.posterior.sizes['chain']} chains of {settings.draws:,} draws after {TUNING_STEPS} tuning steps, "
-        f"with seed {settings.seed}. Intervals are equal-tailed."
+        + f"The PyMC model was sampled with nutpie: {fitted.posterior.sizes['chain']} chains of "
+        f"{settings.draws:,} draws after {TUNING_STEPS} tuning steps, with seed {settings.seed}. Intervals "
+        "are equal-tailed."
         + " Every draw goes through the matrix model. The costlier analyses use evenly spaced draws."
         * fitted.has_matrix,
         fitted.notes,

@@ -56,8 +56,8 @@ def growth(fitted: Fitted) -> Section:
     blocks: list[Block] = [
         "λ is the factor by which the population would change each year if every year were average. "
         "Its interval shows what we do not know about the mean rates, and not how much years differ."
-        + " The composite weights each rate's regional means by the estimates behind them, or as the life cycle states."
-        * (len(fitted.regions) > 1),
+        + " The composite weights each rate's regional means by the estimates behind them, or as the life "
+        "cycle states." * (len(fitted.regions) > 1),
         Picture(
             "growth",
             "The posterior density of λ in each region, with a line at 1.",
@@ -98,7 +98,8 @@ def rates(fitted: Fitted) -> Section:
         Picture(
             "studies",
             "A forest plot of each study's reported and shrunken value.",
-            "Each study's estimate, and its shrunken value: the model's median for that place and year, once sampling error is allowed for."
+            "Each study's estimate, and its shrunken value: the model's median for that place and year, "
+            "once sampling error is allowed for."
             + limits.left_out(fitted.evidence.rows["rate"].nunique(), limits.PANELS, "rates"),
         ),
     ]
@@ -228,7 +229,8 @@ def derivatives(fitted: Fitted) -> Section:
         Picture(
             "perturbations",
             "Curves of λ against large changes in each of the leading rates.",
-            f"Large changes in the leading rates, one at a time, {within(fitted.regions[-1])}. A curve ends where it would take a tenth of the draws out of bounds.",
+            f"Large changes in the leading rates, one at a time, {within(fitted.regions[-1])}. A curve "
+            "ends where it would take a tenth of the draws out of bounds.",
         )
     )
     return Section("Which rates matter", blocks)
@@ -242,12 +244,14 @@ def dynamics(fitted: Fitted) -> Section:
             + (
                 "It uses only the year part of each process SD."
                 if fitted.settings.split_sites
-                else "It treats all process variance as variation among years, though some of it is among places, and so may be too low."
+                else "It treats all process variance as variation among years, though some of it is among "
+                "places, and so may be too low."
             ),
             Picture(
                 "stochastic",
                 "Intervals of λ and λs in each region.",
-                f"Growth with and without variation among years. {_FOREST}{limits.of_regions(fitted, limits.PANELS)}",
+                f"Growth with and without variation among years. {_FOREST}"
+                + limits.of_regions(fitted, limits.PANELS),
             ),
             _several(
                 fitted,
@@ -276,8 +280,8 @@ def dynamics(fitted: Fitted) -> Section:
         "damping_ratio": "Damping ratio",
     }
     blocks += [
-        "A population that starts away from its stable stage distribution ends up larger or smaller than one that starts on it. "
-        "The stable equivalent ratio says by how much, when all start in one stage.",
+        "A population that starts away from its stable stage distribution ends up larger or smaller than "
+        "one that starts on it. The stable equivalent ratio says by how much, when all start in one stage.",
         Picture(
             "transients",
             "Relative population size over ten years, from a start in each stage.",

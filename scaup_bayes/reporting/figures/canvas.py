@@ -41,7 +41,7 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "scaup_bayes",
     "text.hinting": "none",
 }
-PUBLISHED = {
+PUBLISHED: dict[str, Any] = {
     "marker": "x",
     "color": BLACK,
     "linestyle": "",

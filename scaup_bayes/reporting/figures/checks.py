@@ -52,7 +52,8 @@ def predictive(fitted: Fitted) -> Figure:
     groups = rows.reset_index(drop=True).groupby("rate", sort=False).indices
     named = [name for name in groups if len(groups) <= limits.PANELS]
     # Names go in the order of their groups, each at least a line from the last.
-    ticks, gap = [], (len(rows) + 1) / 32
+    ticks: list[float] = []
+    gap = (len(rows) + 1) / 32
     for name in named:
         ticks.append(max(groups[name].mean(), ticks[-1] + gap if ticks else 0))
         panel.axvline(groups[name][-1] + 0.5, **REFERENCE)

@@ -14,7 +14,7 @@ from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLUE, GREY, PUBLISHED, VERMILION, key, text
 from scaup_bayes.reporting.formats import place, study_name
 
-_STUDY = {"marker": "o", "markersize": 3.5, "linestyle": "", "color": GREY}
+_STUDY: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": "", "color": GREY}
 _LINES_NAMED = 110
 
 
@@ -69,7 +69,7 @@ def rates(fitted: Fitted) -> Figure:
                 own["region"].map(rows_at).astype(float) + 0.33,
                 **style,
                 rasterized=len(own) > 1000,
-            )  # type: ignore[arg-type]
+            )
     keys = [key("posterior mean rate", color=BLUE, marker="o")]
     keys += [key("study estimate", **_STUDY)] * bool(len(evidence.rows)) + [
         key("published mean", **PUBLISHED)
@@ -128,7 +128,7 @@ def _named_studies(fitted: Fitted, panel: Axes, name: str, rows: pd.DataFrame) -
     canvas.name_rows(panel, labels)
     panel.tick_params(axis="y", labelsize=8)
     for position, label in enumerate(panel.get_yticklabels()):
-        label.set_weight("bold" if position in mean_rows else "normal")
+        label.set_fontweight("bold" if position in mean_rows else "normal")
 
 
 def _sorted_studies(fitted: Fitted, panel: Axes, name: str, rows: pd.DataFrame) -> None:
@@ -162,7 +162,7 @@ def process_sd(fitted: Fitted) -> Figure:
         panel.plot(
             np.where(rows["burnham_upper"] > edge, edge, np.nan), y + 0.16, ">", color=VERMILION, markersize=5
         )
-        panel.plot(rows["published"], y, **PUBLISHED)  # type: ignore[arg-type]
+        panel.plot(rows["published"], y, **PUBLISHED)
         panel.set_xlim(-0.05 * edge, 1.05 * edge)
     figure.supxlabel("Process SD", size=10)
     keys = [

@@ -1,6 +1,7 @@
 """Figures of λ, its derivatives and its dynamics."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import arviz_plots
 import numpy as np
@@ -54,7 +55,7 @@ def growth(fitted: Fitted) -> Figure:
         panel.set(title=text(place(region), 26), xlim=(min(marked) - margin, max(marked) + margin))
         panel.tick_params(labelbottom=True)
         if (region, "") in published:
-            panel.plot(published[region, ""], 0.12 * panel.get_ylim()[1], **PUBLISHED)  # type: ignore[arg-type]
+            panel.plot(published[region, ""], 0.12 * panel.get_ylim()[1], **PUBLISHED)
     figure.supxlabel("Population growth rate, λ", size=10)
     keys = [
         key(f"median and {fitted.settings.interval:.0%} interval", color=canvas.GREY, marker="o"),
@@ -144,7 +145,7 @@ def perturbations(fitted: Fitted) -> Figure:
     )
     chosen = np.argsort(-steepness, kind="stable")[:_CURVES]
     names, changes = dynamics["perturbed_rate"].values[chosen].tolist(), dynamics["change"].values
-    styles = [
+    styles: list[dict[str, Any]] = [
         {"color": shade, "linestyle": dashes}
         for shade, dashes in zip(canvas.COLOURS, ["-", "--", "-.", ":"] * 2, strict=False)
     ]
@@ -153,7 +154,7 @@ def perturbations(fitted: Fitted) -> Figure:
         # Where many draws are out of bounds, the rest are not a fair sample.
         curves = np.where(np.isfinite(draws).mean(axis=0) >= 0.9, fitted.describe(draws)["median"], np.nan)
         for curve, style in zip(curves, styles, strict=False):
-            panel.plot(changes, curve, **style)  # type: ignore[arg-type]
+            panel.plot(changes, curve, **style)
         panel.axhline(1, **REFERENCE)
     axes[0].set(xlabel="Amount added to the rate", ylabel="Median λ")
     axes[1].set(xlabel="Proportional change in the rate")

@@ -1,0 +1,98 @@
+"""The same model in JAGS, and the moment estimators in metafor. Needs R with rjags and metafor.
+
+python -m benchmarks.peers [DRAWS]
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+from scipy import special
+
+import scaup_bayes
+from scaup_bayes.inputs import read_inputs
+
+R = Path(__file__).parent / "r"
+LEVELS = (0.025, 0.5, 0.975)
+_FREE_RATES = ("BP_SY", "BP_ASY", "CS_SY", "RP_SY", "RP_ASY", "NS", "DS", "JS", "BS", "NBS")
+
+
+class JagsRun(NamedTuple):
+    """``draws`` is shaped (chain, draw, parameter), and starts with the regional means."""
+
+    draws: np.ndarray
+    sampling_seconds: float
+    process_seconds: float
+
+
+def rscript(script: str, *arguments: object) -> str:
+    return subprocess.run(
+        ["Rscript", R / script, *map(str, arguments)], check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+
+
+def jags(draws: int, seed: int = 0) -> JagsRun:
+    evidence = read_inputs().evidence
+    with tempfile.TemporaryDirectory() as scratch:
+        rows, summaries, out = (Path(scratch, name) for name in ("rows.csv", "summaries.csv", "draws.bin"))
+        evidence.rows.to_csv(rows, index=False)
+        evidence.summaries.to_csv(summaries, index=False)
+        began = time.perf_counter()
+        seconds = float(rscript("scaup.R", R / "scaup.jags", rows, summaries, draws, out, seed))
+        whole = time.perf_counter() - began
+        return JagsRun(np.fromfile(out).reshape(2, draws, -1), seconds, whole)
+
+
+def growth_from(run: JagsRun) -> np.ndarray:
+    """λ shaped (chain, draw, region), by Eqs. 1-3 and NumPy alone."""
+    link = run.draws[..., :20].reshape(*run.draws.shape[:2], 10, 2)
+    x = {
+        name: (np.exp if name == "CS_SY" else special.expit)(link[:, :, k])
+        for k, name in enumerate(_FREE_RATES)
+    }
+    fertility = [
+        0.5
+        * x[f"BP_{age}"]
+        * x["BS"]
+        * clutch
+        * x["NS"]
+        * (1 + (1 - x["NS"]) * x[f"RP_{age}"])
+        * x["DS"]
+        * x["JS"]
+        for age, clutch in (("SY", x["CS_SY"]), ("ASY", x["CS_SY"] + 1.86))
+    ]
+    matrices = np.stack([*fertility, *[x["BS"] * x["NBS"]] * 2], axis=-1).reshape(*fertility[0].shape, 2, 2)
+    return np.linalg.eigvals(matrices).real.max(axis=-1)
+
+
+def quantiles(draws: np.ndarray) -> list[tuple[float, float]]:
+    """Each of LEVELS, with its Monte Carlo error."""
+    return [
+        (np.quantile(draws, level), float(array_stats.mcse(draws, method="quantile", prob=level)))
+        for level in LEVELS
+    ]
+
+
+if __name__ == "__main__":
+    theirs = growth_from(jags(int(sys.argv[1]) if sys.argv[1:] else 200_000))
+    ours = scaup_bayes.fit(draws=25_000, progress=False).tree["posterior"]["lambda"]
+    records = [
+        (region, level, *mine, *other, (mine[0] - other[0]) / np.hypot(mine[1], other[1]))
+        for place, region in enumerate(ours["region"].values[:2])
+        for level, mine, other in zip(
+            LEVELS, quantiles(ours.values[..., place]), quantiles(theirs[..., place]), strict=True
+        )
+    ]
+    print(
+        pd.DataFrame(records, columns=["region", "level", "ours", "error", "JAGS", "error", "z"])
+        .round(4)
+        .to_string(index=False)
+    )
+    print("metafor: simple variance, weighted variance, weighted mean, limits of the variance")
+    print(rscript("moments.R"))

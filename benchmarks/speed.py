@@ -1,0 +1,126 @@
+"""Ours beside JAGS and R, on the same model and data, each on two cores. Needs R with rjags.
+
+python -m benchmarks.speed [REPEATS]
+"""
+
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+import scaup_bayes
+from benchmarks.peers import jags, rscript
+from benchmarks.scaling import timed
+from scaup_bayes.analysis.fitted import flat
+from scaup_bayes.compiled import kernel
+from scaup_bayes.demography.environment import feasible_sd
+from scaup_bayes.inference.sampling import sample
+
+WANTED_ESS, DRAWS, R_SUBSET = 4000, 12_000, 300
+REPEATS = int(sys.argv[1]) if sys.argv[1:] else 5
+
+
+def seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def smallest_ess(draws: np.ndarray) -> float:
+    return float(array_stats.ess(np.moveaxis(draws, -1, 0)).min())
+
+
+def side_by_side(title: str, first: Callable[[], float], second: Callable[[], float]) -> None:
+    """The two take turns, so that a busy spell slows both."""
+    one, other = np.median([(first(), second()) for _ in range(REPEATS)], axis=0)
+    print(f"{title}: {one:.4g} / {other:.4g} = {one / other:.3g}", flush=True)
+
+
+def sampling(result: scaup_bayes.Result) -> None:
+    seeds, per_draw = iter(range(1000)), {"ours": [], "JAGS": []}
+
+    def ours() -> float:
+        began = time.perf_counter()
+        values = sample(result._fitted.design, next(seeds), 2500).values
+        took = time.perf_counter() - began
+        ess = smallest_ess(np.concatenate([array.reshape(4, 2500, -1) for array in values.values()], axis=-1))
+        per_draw["ours"].append(ess / 2500)
+        return ess / took
+
+    def theirs() -> float:
+        run = jags(20_000, next(seeds))
+        per_draw["JAGS"].append(smallest_ess(run.draws) / 20_000)
+        return smallest_ess(run.draws) / run.sampling_seconds
+
+    side_by_side("Smallest bulk ESS a second, ours / JAGS", ours, theirs)
+    mine, its = (int(WANTED_ESS / np.median(found)) for found in per_draw.values())
+    script = f"import scaup_bayes; scaup_bayes.fit(draws={mine})"
+    title = f"Seconds for the whole process to an ESS of {WANTED_ESS}, JAGS (2 × {its}) / ours (4 × {mine})"
+    side_by_side(title, lambda: jags(its).process_seconds, lambda: timed("-c", script)[0])
+
+
+def whole_runs(scratch: str) -> None:
+    run, fit = ("-m", "scaup_bayes", "run", "--out", scratch), ("-c", "import scaup_bayes; scaup_bayes.fit()")
+
+    def first(command: tuple[str, ...]) -> float:
+        caches = ("SCAUP_BAYES_CACHE", "NUMBA_CACHE_DIR", "MPLCONFIGDIR", "XDG_CACHE_HOME", "HOME")
+        took, _, said = timed(*command, **{name: tempfile.mkdtemp(dir=scratch) for name in caches})
+        assert "Compiling" in said
+        return took
+
+    side_by_side("Seconds for fit(), first run / second", lambda: first(fit), lambda: timed(*fit)[0])
+    side_by_side("Seconds for run, first / second", lambda: first(run), lambda: timed(*run)[0])
+    side_by_side(
+        "Seconds for run with its report / fit() alone", lambda: timed(*run)[0], lambda: timed(*fit)[0]
+    )
+    print(f"Peak MB of run: {timed(*run)[1]:.0f}")
+    for quick in ("--help", "check"):
+        times = [timed("-m", "scaup_bayes", quick)[0] for _ in range(REPEATS)]
+        print(f"Seconds for {quick}: {np.median(times):.2f}")
+    compiled = kernel.cache_info().misses
+    took = seconds(lambda: scaup_bayes.fit(add="after2006", progress=False))
+    print(
+        f"Refits with and without other data: {took:.2f} s, {kernel.cache_info().misses - compiled} "
+        "compilations"
+    )
+
+
+def loops(result: scaup_bayes.Result, scratch: str) -> None:
+    population = result.population.sel(region="composite")
+    means, names = flat(population.rates), population.rates["vital_rate"].values
+    sds = feasible_sd(means, flat(population.process_sd), *result._fitted.cycle.bounds)
+    table = pd.DataFrame(np.hstack([means, sds]), columns=[*names, *(f"sd_{name}" for name in names)])
+
+    def in_r(analysis: str, count: int, expected: np.ndarray, tolerance: float) -> float:
+        table[:count].to_csv(path := Path(scratch, "draws.csv"), index=False)
+        took, mean = map(float, rscript("loops.R", path, analysis).split())
+        assert abs(mean - expected[:count].mean()) < tolerance
+        return took * DRAWS / count
+
+    growth, varying = flat(population.eigen()["lambda"]), flat(population.stochastic_growth()["lambda_s"])
+    side_by_side(
+        "Seconds for the deterministic analysis, R / ours",
+        lambda: in_r("eigen", DRAWS, growth, 1e-6),
+        lambda: seconds(population.eigen),
+    )
+    error = 4 * 0.005 * np.sqrt(2 / R_SUBSET)
+    side_by_side(
+        "Seconds for λs, R / ours",
+        lambda: in_r("stochastic", R_SUBSET, varying, error),
+        lambda: seconds(population.stochastic_growth),
+    )
+
+
+if __name__ == "__main__":
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    fitted = scaup_bayes.fit(draws=DRAWS // 4, progress=False)
+    with tempfile.TemporaryDirectory() as folder:
+        loops(fitted, folder)
+        sampling(fitted)
+        whole_runs(folder)

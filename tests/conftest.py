@@ -1,0 +1,99 @@
+"""Fits that several tests share. Every table in the tests is made up, unless it is a shipped one."""
+
+import os
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+import scaup_bayes
+
+matplotlib.use("agg")
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+STARTER = Path(scaup_bayes.__file__).parent / "starter"
+SMALLEST = """
+stages = ["young", "adult"]
+matrix = [["0", "0.5 * clutch * first_year"], ["adult_survival", "adult_survival"]]
+[rates.clutch]
+kind = "positive"
+[rates.first_year]
+kind = "probability"
+[rates.adult_survival]
+kind = "probability"
+"""
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="table.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def smallest(write):
+    return write(SMALLEST, "smallest.toml")
+
+
+@pytest.fixture
+def smallest_text():
+    return SMALLEST
+
+
+@pytest.fixture
+def command(tmp_path):
+    def command(*arguments, **environment):
+        line = [sys.executable, "-m", "scaup_bayes", *map(str, arguments)]
+        return subprocess.run(
+            line, cwd=tmp_path, capture_output=True, encoding="utf-8", env=os.environ | environment
+        )
+
+    return command
+
+
+@pytest.fixture(scope="session")
+def scaup():
+    return scaup_bayes.fit(progress=False)
+
+
+@pytest.fixture(scope="session")
+def scaup_folder(scaup, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scaup")
+    scaup.save(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def starter():
+    return scaup_bayes.fit(
+        STARTER / "estimates.csv", model=STARTER / "life_cycle.toml", draws=700, progress=False
+    )
+
+
+@pytest.fixture(scope="session")
+def pooled():
+    """Pool a table given as columns. Warnings stay on the result."""
+    import pandas as pd
+
+    def pooled(options=None, **columns):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", scaup_bayes.AnalysisWarning)
+            return scaup_bayes.pool(pd.DataFrame({"rate": "p"} | columns), progress=False, **options or {})
+
+    return pooled
+
+
+@pytest.fixture(scope="session")
+def two_studies(pooled):
+    return pooled(estimate=[0.3, 0.5], se=0.05)
