@@ -271,7 +271,7 @@ def projection(
 
     It assumes no density dependence and no movement.
     """
-    both = fitted.thinned(fitted.affordable(2000))
+    both = fitted.thinned(max(fitted.affordable(2000), 1000))
     if threshold is None:
         threshold = THRESHOLD * (sum(start.values()) if start else 1)
     if not threshold > 0:

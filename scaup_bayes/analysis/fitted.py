@@ -83,7 +83,7 @@ class Fitted:
     def affordable(self, draws: int) -> int:
         """``draws`` for a small life cycle; for a larger one fewer, down to a tenth."""
         work = len(self.regions) * len(self.cycle.stages) ** 2
-        return int(draws * np.clip(30 / max(work, 1), 0.1, 1))
+        return int(draws * np.clip((30 / max(work, 1)) ** 0.5, 0.1, 1))
 
     def thinned(self, wanted: float) -> Population:
         return self.population.sel(draw=spaced_draws(self.posterior, wanted))

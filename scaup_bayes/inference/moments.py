@@ -79,4 +79,4 @@ def _roots(values: Array, variances: Array, targets: Array) -> Array:
         centre = weights @ values / weights.sum(axis=1)
         too_small = (weights * (values - centre[:, None]) ** 2).sum(axis=1) > targets
         low, high = np.where(too_small, middle, low), np.where(too_small, high, middle)
-    return high - floor
+    return np.where(np.isclose(high, floor, rtol=1e-12, atol=0), 0.0, high - floor)

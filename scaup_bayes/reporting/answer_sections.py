@@ -154,14 +154,11 @@ def publications(fitted: Fitted) -> Section:
             )
         ]
         yardstick = {
-            "Survey": surveys["survey"],
-            "Years": surveys["years"],
-            "Method": surveys["method"],
+            "Survey": surveys["survey"] + ", " + surveys["years"] + " (" + surveys["method"] + ")",
             "From counts": counts,
         }
         yardstick |= {
-            "Region": surveys["region"].map(place),
-            "Posterior λ": estimates(surveys),
+            "Posterior λ": surveys["region"].map(place) + "\n" + estimates(surveys),
             "Percentile": surveys["percentile"].map("{:.0f}".format),
         }
         blocks.append(

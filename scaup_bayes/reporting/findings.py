@@ -5,6 +5,7 @@ import pandas as pd
 from scaup_bayes.analysis.cautions import BORROWED, FEW_ESTIMATES, convergence_warning, listed
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
+from scaup_bayes.evidence.precision import DEFAULT_N
 from scaup_bayes.evidence.table import COMPOSITE, WHOLE_RANGE
 from scaup_bayes.reporting.formats import capitalised, counted, estimate, number, percent, place, span
 
@@ -13,11 +14,8 @@ _MOST_SENTENCES = 4
 
 def title(fitted: Fitted) -> str:
     files = [*fitted.evidence.rows["file"].unique(), *fitted.evidence.summaries["file"].unique()]
-    return (
-        fitted.cycle.title
-        or fitted.cycle.file
-        or f"Pooled estimates from {listed(list(dict.fromkeys(files)), 3)}"
-    )
+    subject = "Population growth" if fitted.has_matrix else "Pooled estimates"
+    return fitted.cycle.title or f"{subject} from {listed(list(dict.fromkeys(files)), 3)}"
 
 
 def basis(fitted: Fitted) -> str:
@@ -156,13 +154,18 @@ def trust(fitted: Fitted) -> list[str]:
             where = (
                 "in any region"
                 if len(unsure) == len(growth) > 1
-                else listed([within(name) for name in unsure["region"]], 4)
+                else listed([within(name) for name in unsure["region"]], 3)
             )
             found.append(
                 f"The evidence does not settle whether the population grows or declines {where}: the "
                 "interval includes 1."
             )
     found += _thin_evidence(fitted)
+    if vague := int((fitted.evidence.rows["precision"] == "default").sum()):
+        found.append(
+            f"No precision is given for {vague:,} of {counted(len(fitted.evidence.rows), 'estimate')}. "
+            f"Each counts as a sample of {DEFAULT_N}."
+        )
     if fitted.has_matrix and "refits" in fitted.tables:
         medians = (
             fitted.tables["refits"]

@@ -136,6 +136,7 @@ def methods(fitted: Fitted) -> Section:
         if cycle.process_variance
         else "Each estimate measures its rate directly, with sampling error and no process variance. "
     )
+    thinned = fitted.posterior.sizes["chain"] * fitted.group("dynamics").sizes.get("draw", 0)
     stated = table(fitted, "priors")
     priors = {
         "Rate": stated["label"],
@@ -152,8 +153,8 @@ def methods(fitted: Fitted) -> Section:
         + f"The PyMC model was sampled with nutpie: {fitted.posterior.sizes['chain']} chains of "
         f"{settings.draws:,} draws after {TUNING_STEPS} tuning steps, with seed {settings.seed}. Intervals "
         "are equal-tailed."
-        + " Every draw goes through the matrix model. The costlier analyses use evenly spaced draws."
-        * fitted.has_matrix,
+        + " Every draw gives growth and its sensitivities. Transients, large changes and the other "
+        f"stochastic results use {thinned:,} evenly spaced draws." * fitted.has_matrix,
         fitted.notes,
         Grid("The priors, and the short names of the rates.", pd.DataFrame(priors), "priors", folded=True),
     ]

@@ -123,6 +123,10 @@ def rates(fitted: Fitted) -> Section:
     return Section("Rates and their studies", blocks)
 
 
+def _moment(sd: float, raw_variance: float) -> str:
+    return number(sd) + f" (raw variance {raw_variance:.2g})" * (raw_variance < 0)
+
+
 def process_sd(fitted: Fitted) -> Section:
     found = table(fitted, "process_sd")
     rows = found[(found["rows"] > 1) | found["published"].notna()]
@@ -133,8 +137,8 @@ def process_sd(fitted: Fitted) -> Section:
         "Posterior": estimates(rows),
     }
     cells |= {
-        "Burnham, simple": rows["burnham"].map(number),
-        "Burnham, weighted": rows["weighted"].map(number),
+        "Burnham, simple": list(map(_moment, rows["burnham"], rows["burnham_raw_variance"])),
+        "Burnham, weighted": list(map(_moment, rows["weighted"], rows["weighted_raw_variance"])),
     }
     cells["Its 95% limits"] = list(map(span, rows["burnham_lower"], rows["burnham_upper"]))
     if rows["published"].notna().any():
@@ -153,16 +157,13 @@ def process_sd(fitted: Fitted) -> Section:
             + limits.of_regions(fitted, limits.REGIONS_AS_ROWS),
         ),
         Grid(
-            "Process SDs, where there are two or more rows or a published figure.",
+            "Process SDs, where there are two or more rows or a published figure."
+            + " Where the estimates differ less than their SEs alone would make them, Burnham's variance "
+            "is negative, and the SD is shown as 0." * bool(rows["note"].any()),
             pd.DataFrame(cells),
             "process_sd",
             folded=len(rows) > 12,
         ),
-        [
-            f"{fitted.cycle.label(row['rate'])}, {place(row['region'])}: Burnham's estimate, {row['note']}."
-            for row in rows.to_dict("records")
-            if row["note"]
-        ][: limits.RATES],
     ]
     if fitted.settings.split_sites:
         blocks += [

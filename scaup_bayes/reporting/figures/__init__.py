@@ -68,7 +68,7 @@ def draw(fitted: Fitted, name: str) -> Figure:
         raise InputError(f'This result has no figure "{name}". {suggest(str(name), names)}')
     with _style():
         figure: Figure = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)(fitted)
-        figure.set_layout_engine("constrained")
+        figure.set_layout_engine("constrained", w_pad=0.07)
     return figure
 
 

@@ -57,9 +57,14 @@ def predictive(fitted: Fitted) -> Figure:
     for name in named:
         ticks.append(max(groups[name].mean(), ticks[-1] + gap if ticks else 0))
         panel.axvline(groups[name][-1] + 0.5, **REFERENCE)
-    panel.set_xticks(ticks, [text(str(name), 18, 1) for name in named], rotation=90, size=8)
+    panel.set_xticks(
+        ticks, [text(str(name), 18, 1) for name in named], rotation=90 * (len(named) > 1), size=8
+    )
     panel.tick_params(axis="x", length=0)
-    panel.set(xlabel="Studies, by rate and then by estimate", ylabel="Estimate (positive rates rescaled)")
+    panel.set(
+        xlabel="Studies, by rate and then by estimate",
+        ylabel="Estimate" + " (positive rates rescaled)" * int((scale != 1).any()),
+    )
     keys = [
         key("50% of replicates", color=BLUE, linewidth=3, alpha=0.51),
         key(f"{fitted.settings.interval:.0%} of replicates", color=BLUE, linewidth=3, alpha=0.3),

@@ -70,6 +70,7 @@ def rates(fitted: Fitted) -> Figure:
                 **style,
                 rasterized=len(own) > 1000,
             )
+    figure.supxlabel("Value of the rate", size=10)
     keys = [key("posterior mean rate", color=BLUE, marker="o")]
     keys += [key("study estimate", **_STUDY)] * bool(len(evidence.rows)) + [
         key("published mean", **PUBLISHED)
@@ -93,6 +94,7 @@ def studies(fitted: Fitted) -> Figure:
     for panel, (name, rows) in zip(axes, groups, strict=True):
         panel.set_title(text(fitted.cycle.label(str(name)), 45 if named else 26), size=9, weight="bold")
         (_named_studies if named else _sorted_studies)(fitted, panel, str(name), rows)
+    figure.supxlabel("Value of the rate", size=10)
     if not named:
         figure.supylabel("Studies, in order of estimate", size=10)
     keys = [
@@ -101,7 +103,7 @@ def studies(fitted: Fitted) -> Figure:
     ]
     canvas.legend(
         figure,
-        [*keys, key("regional mean" if named else "overall mean", color=VERMILION, marker="D" * named)],
+        [*keys, key("pooled mean", color=VERMILION, marker="D" * named)],
     )
     return figure
 
@@ -123,7 +125,7 @@ def _named_studies(fitted: Fitted, panel: Axes, name: str, rows: pd.DataFrame) -
         _draw_studies(panel, len(labels) + np.arange(len(own)), own, 4)
         labels += [text(study_name(row), 44, 1) for row in own.to_dict("records")]
         mean_rows.append(len(labels))
-        labels.append(text(f"Mean, {place(region)}", 40, 1))
+        labels.append(text("Mean" + f", {place(region)}" * (len(fitted.regions) > 1), 40, 1))
     canvas.intervals(panel, mean_rows, means, VERMILION, "D")
     canvas.name_rows(panel, labels)
     panel.tick_params(axis="y", labelsize=8)
