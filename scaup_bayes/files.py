@@ -58,11 +58,10 @@ def _marked_encoding(content: bytes) -> str | None:
     start = content[:2000]
     if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    # Mostly valid UTF-8 is UTF-8 with a stray byte, which is reported with its line.
+    text = content.decode("utf-8", "surrogateescape")
+    stray = len(text) - len(content.decode("utf-8", "ignore"))
+    return "utf-8" if len(text) - len(text.encode("ascii", "ignore")) >= 2 * stray else None
 
 
 def _code_page(content: bytes) -> str:

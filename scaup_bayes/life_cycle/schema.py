@@ -3,7 +3,7 @@
 import tomllib
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from scaup_bayes.errors import InputError, suggest
 
@@ -11,7 +11,7 @@ FORMAT_VERSION = 1
 MAX_STAGES = 200
 MAX_RATES = 1000
 
-Kind = Literal["probability", "positive"]
+Kind = Annotated[Literal["probability", "positive"], BeforeValidator(lambda kind: str(kind).strip().lower())]
 Positive = Annotated[float, Field(gt=0)]
 
 

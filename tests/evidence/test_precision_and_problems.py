@@ -84,6 +84,11 @@ def test_bad_tables(write, text, message):
         check(write(text))
 
 
+def test_a_stray_byte_in_utf8_is_reported_and_does_not_garble_the_names(write):
+    with pytest.raises(sb.InputError, match="line 3: not utf-8"):
+        check(write("estimate,study\n.5,Müller & Søren\n.4,B".encode() + b"\xff"))
+
+
 def test_a_rate_with_no_evidence_needs_a_prior_or_a_value(write, smallest_text):
     table = write("rate,estimate,n\nclutch,4,20\nadult_survival,0.7,30")
     with pytest.raises(sb.InputError, match="no row gives an estimate of first_year"):
