@@ -14,7 +14,9 @@ def progress_bar(label: str, total: int, show: bool) -> Iterator[Callable[..., N
     if not show:
         yield lambda steps=1: None
         return
-    console = Console(file=sys.stderr, force_jupyter=False)
+    # A notebook redraws a line as a terminal does, and needs no widget for it.
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    console = Console(file=sys.stderr, force_jupyter=False, force_terminal=in_notebook or None)
     columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     with Progress(*columns, console=console, redirect_stdout=False, redirect_stderr=False) as bar:
         task = bar.add_task(label, total=total)

@@ -49,6 +49,9 @@ def made_on_two_cores(make: Callable[[str], Files], names: Sequence[str]) -> Ite
 def _help(make: Callable[[str], Files], names: Sequence[str], folder: Path) -> None:
     try:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+        import matplotlib
+
+        matplotlib.use("agg")  # The main process keeps any connection to a screen.
         for name in reversed(names):
             (partial := folder / f"{name}.partial").mkdir()
             for file, content in make(name).items():

@@ -66,6 +66,9 @@ def _style() -> Iterator[None]:
 def draw(fitted: Fitted, name: str) -> Figure:
     if name not in (names := figure_names(fitted)):
         raise InputError(f'This result has no figure "{name}". {suggest(str(name), names)}')
+    from matplotlib import pyplot
+
+    pyplot.draw_if_interactive()  # Loads the backend, without which a notebook shows no figure.
     with _style():
         figure: Figure = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)(fitted)
         figure.set_layout_engine("constrained", w_pad=0.07)
