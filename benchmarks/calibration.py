@@ -14,6 +14,7 @@ from scipy import special, stats
 from benchmarks.simulated import Record, as_evidence, covered, rank_of, repeated, studies, true_values
 from scaup_bayes import bi_average, published_population
 from scaup_bayes.demography.eigen import growth_rate
+from scaup_bayes.evidence.precision import DEFAULT_N
 from scaup_bayes.evidence.table import Evidence
 from scaup_bayes.inference import vital_rates
 from scaup_bayes.inference.design import build_design
@@ -31,7 +32,8 @@ DESIGNS = {
 }
 # The paper prints a process SD for each rate. These are the rates whose SD the other measures share.
 _SD_OF = {"annual_survival": "BS", "CS": "CS_SY", "BP": "BP_SY", "RP": "RP_SY"}
-_TYPICAL_SAMPLE = 30
+# Where no row shows a rate's sample size, the model assumes DEFAULT_N. With a fixed truth, it is wrong.
+_OTHER_N = 30
 CHAINS, DRAWS = 2, 500
 
 
@@ -76,7 +78,7 @@ def truth(source: str, rng: np.random.Generator) -> tuple[dict[str, Any], dict[s
 
 
 def simulate(
-    rng: np.random.Generator, means: dict[str, Any], sds: dict[str, Any], shown: str, normal: bool
+    rng: np.random.Generator, means: dict[str, Any], sds: dict[str, Any], shown: str, source: str
 ) -> Evidence:
     """As many estimates as the paper had. Those that we lack get the sample sizes of those that we have."""
     real = shipped().evidence
@@ -93,7 +95,10 @@ def simulate(
             sizes = np.concatenate(
                 [
                     known["size"],
-                    rng.choice(own["size"] if len(own) else [_TYPICAL_SAMPLE], count - len(known)),
+                    rng.choice(
+                        own["size"] if len(own) else [DEFAULT_N if source == "prior" else _OTHER_N],
+                        count - len(known),
+                    ),
                 ]
             )
             labels = {
@@ -105,7 +110,7 @@ def simulate(
                 rng,
                 name,
                 kind,
-                true_values(rng, kind, means[name][place], sds[name][place], count, normal),
+                true_values(rng, kind, means[name][place], sds[name][place], count, source == "logit-normal"),
                 sizes,
                 **labels,
             )
@@ -137,7 +142,7 @@ def one_set(name: str, seed: int) -> list[Record]:
     source, shown = DESIGNS[name]
     rng, cycle = np.random.default_rng([seed, *name.encode()]), shipped().cycle
     rates, means, sds = truth(source, rng)
-    evidence = simulate(rng, means, sds, shown, source == "logit-normal")
+    evidence = simulate(rng, means, sds, shown, source)
     design, weights = build_design(cycle, evidence), vital_rates.composite_weights(cycle, evidence)
     drawn = sample(design, seed, DRAWS, chains=CHAINS)
     fitted = vital_rates.rate_means(design, drawn.values["link_mean"], weights)[:, :, :2]

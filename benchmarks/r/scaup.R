@@ -32,7 +32,7 @@ data <- list(
   p_zero = 0 * p$m, p_measure = p$m, p_column = p$column, hits = p$estimate * p$size, misses = (1 - p$estimate) * p$size,
   c_zero = 0 * clutches$m, c_column = clutches$column, exposure = clutches$size, eggs = clutches$estimate * clutches$size,
   count = count, unseen = unseen, seen = by_cell(inside, inside$estimate) * (count > 0), published = published,
-  rounding = matrix(0.01, 12, 2),
+  scatter = by_cell(inside, inside$estimate, function(y) sum((y - mean(y))^2)), rounding = matrix(0.01, 12, 2),
   am = informative[, 1], ar = informative[, 2], p_mean = published[1:11, ][informative], c_mean = published[12, ],
   sd_zero = 0 * sds$process_sd, sm = match(sds$rate, measures), N = sds$n_estimates, printed_sd = sds$process_sd,
   seen_squares = within_rate(inside$estimate^2), seen_sampling = within_rate(inside$se^2)

@@ -22,12 +22,16 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Averages:
-    """Published means of ``count`` estimates, ``unseen`` of which are not rows. The rest sum to ``seen``."""
+    """Published means of ``count`` estimates, ``unseen`` of which are not rows.
+
+    The rest sum to ``seen``, and their squares about their own mean to ``scatter``.
+    """
 
     cell: Any
     count: Any
     unseen: Any
     seen: Any
+    scatter: Any
     size: Any
     rounding: Any
     published: Any
@@ -214,7 +218,17 @@ def _summaries(
                 mean = float(np.clip(mean, unit / 4, 1 - unit / 4)) if kind == "probability" else mean
                 cell = measures.index(rate) * len(regions) + number
                 found.append(
-                    (cell, hidden + len(seen), hidden, seen.sum(), size, unit, mean, region in published)
+                    (
+                        cell,
+                        hidden + len(seen),
+                        hidden,
+                        seen.sum(),
+                        ((seen - seen.mean()) ** 2).sum(),
+                        size,
+                        unit,
+                        mean,
+                        region in published,
+                    )
                 )
             if not sum(unseen.values()):
                 continue  # Every estimate is a row, so the summary adds nothing.

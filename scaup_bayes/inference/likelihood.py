@@ -94,7 +94,11 @@ def _unseen(family: Family, groups: Averages, process: Process) -> tuple[Any, An
 def _average(groups: Averages, mean: Any, variance: Any, ops: Any) -> tuple[Any, Any, Any]:
     """A published mean's expectation and variance given the rows inside it, and its slack."""
     count = ops.where(groups.count > 0, groups.count, 1.0)
-    slack = WEIGHT_SLACK * (count - 1) / count**2 * variance + groups.rounding**2 / 12
+    rows = groups.count - groups.unseen
+    # Unknown weights matter as far as the estimates differ, and for the rows that is known.
+    gap = (groups.seen - rows * mean) ** 2 / ops.where(rows > 0, rows, 1.0)
+    squares = groups.scatter + groups.unseen / count * ((count - 1) * variance + gap)
+    slack = WEIGHT_SLACK * squares / count**2 + groups.rounding**2 / 12
     return (groups.seen + groups.unseen * mean) / count, groups.unseen / count**2 * variance, slack
 
 
@@ -126,9 +130,12 @@ def spread_logp(family: Family, spreads: Spreads, process: Process, ops: Any = N
     among = spreads.seen_squares + (groups.unseen * level**2 + leverage).sum(axis=-1) - count * centre**2
     among_variance = 4 * groups.unseen**2 * (level - centre[..., None]) ** 2 * doubt + 2 * leverage**2
 
-    # Squares within the unseen estimates. In a skewed distribution they move with the average.
+    # Squares within the unseen estimates. They move with the average, here to second order.
     tilt, kurtosis = family.shape(mean, variance)
-    within = 2 * variance * ops.expit(2 * tilt * shift / variance)
+    curve = (kurtosis - tilt**2 / variance) / 2
+    moved = 1 + (tilt * shift + curve * (shift**2 + doubt)) / variance
+    moved = (moved + ops.sqrt(moved**2 + 0.01)) / 2  # A smooth floor at 0.
+    within = variance * moved / (1 + curve / ops.where(unseen > 1, unseen, 2.0))
     freedom = unseen - 1
     tails = (kurtosis - revealed * tilt**2 / variance) * freedom**2 / unseen
     within_variance = within**2 * (2 * freedom + tails)

@@ -22,8 +22,8 @@ from scaup_bayes.inputs import read_inputs, read_pool_inputs
 
 # From python -m benchmarks.peers: λ's 2.5%, 50% and 97.5% points in JAGS, each with its Monte Carlo error.
 JAGS = {
-    "boreal": [(0.5737, 0.0008), (0.8163, 0.0004), (1.0932, 0.0010)],
-    "prairie_parkland": [(0.7876, 0.0009), (1.0044, 0.0004), (1.2631, 0.0010)],
+    "boreal": [(0.5737, 0.0007), (0.8160, 0.0004), (1.0926, 0.0010)],
+    "prairie_parkland": [(0.7880, 0.0009), (1.0048, 0.0004), (1.2630, 0.0009)],
 }
 
 
