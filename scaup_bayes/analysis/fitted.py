@@ -113,7 +113,7 @@ def spaced_draws(posterior: xr.Dataset, wanted: float) -> np.ndarray:
 
 def flat(array: xr.DataArray) -> Array:
     """Chains and draws as one first axis."""
-    return array.values.reshape(-1, *array.shape[2:])
+    return array.values.reshape(array.shape[0] * array.shape[1], *array.shape[2:])
 
 
 def describe(draws: Array, interval: float) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def summary_problems(evidence: Evidence) -> list[str]:
 def review_evidence(evidence: Evidence) -> list[str]:
     rows, aside = evidence.rows, evidence.set_aside
     found = []
-    same = ["rate", "region", "estimate", "se", "year"]
+    same = ["rate", "region", "estimate", "size", "year"]
     # Equal figures from different sites are a coincidence; from different papers, maybe a quotation.
     candidates = rows[rows.duplicated([*same, "site"], keep=False)]
     for (rate, _, estimate, *_), twins in list(candidates.groupby([*same, "site"], sort=False))[

@@ -59,7 +59,8 @@ def checks(fitted: Fitted) -> Section:
         Picture(
             "energy",
             "Two densities of the sampler's energy.",
-            "The sampler's energy. A much narrower curve for the changes would mean poor exploration.",
+            "The sampler's energy. A fraction of missing information (BFMI) left of the line, or a much "
+            "narrower curve for the changes, would mean poor exploration.",
         ),
         Grid(
             f"Convergence, with {counted(divergences, 'divergence')}.",

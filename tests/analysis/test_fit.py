@@ -80,8 +80,10 @@ def test_stated_weights_values_and_priors_are_used(write, smallest_text):
 
 
 @pytest.mark.parametrize("model", shipped.model_names()[1:])
-def test_each_thesis_model_gets_a_posterior_around_its_published_growth(model):
+def test_each_thesis_model_gets_a_posterior_around_its_published_growth(model, tmp_path):
     result = sb.fit(model=model, progress=False)
+    # One model of each thesis gets a whole report.
+    result.save(tmp_path if model.endswith(("detailed", "current")) else tmp_path / "alone.nc")
     assert not result.warnings
     assert 2.5 < result.table("published").set_index("quantity").loc["lambda", "percentile"] < 97.5
     assert any("No precision" in note for note in result.notes) == model.startswith("koons")

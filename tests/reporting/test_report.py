@@ -4,6 +4,7 @@ import shutil
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
@@ -116,6 +117,20 @@ def test_figures_are_python_calls_that_leave_matplotlib_alone(starter):
     assert starter.plot().get_supxlabel() == "Population growth rate, λ"
     assert starter.plot("elasticity").axes[0].get_yticklabels()[0].get_text() == "Adult survival"
     assert (plt.get_fignums(), dict(plt.rcParams)) == ([], before)
+
+
+def test_arviz_draws_the_medians_and_limits_of_the_tables(starter):
+    def marked(panel):
+        dots = [x for marks in panel.collections for x, _ in marks.get_offsets()]
+        return np.array(
+            [*dots, *(x for line in panel.lines if len(line.get_xdata()) == 2 for x in line.get_xdata())],
+            dtype=float,
+        )
+
+    for figure, quantity in (("growth", "lambda"), ("elasticity", "elasticity")):
+        drawn = marked(starter.plot(figure).axes[0])
+        row = starter.summary().query("quantity == @quantity").iloc[0]
+        assert all(np.isclose(drawn, row[name], rtol=1e-6).any() for name in ("median", "lower", "upper"))
 
 
 def test_numbers():

@@ -103,11 +103,11 @@ def chains(fitted: Fitted) -> Figure:
 def energy(fitted: Fitted) -> Figure:
     tree = xr.DataTree.from_dict({"sample_stats": fitted.group("sample_stats")})
     figure = canvas.from_arviz(
-        arviz_plots.plot_energy(
-            tree, show_bfmi=False, color=[BLUE, VERMILION], visuals={"legend": False}, **canvas.sized(2.0)
-        )
+        arviz_plots.plot_energy(tree, color=[BLUE, VERMILION], visuals={"legend": False}, **canvas.sized(2.0))
     )
-    figure.axes[0].set_xlabel("Energy, less its mean")
+    efficiency, densities = figure.axes
+    efficiency.set(title="", xlabel="BFMI", yticks=range(4), yticklabels=range(1, 5))
+    densities.set(title="", xlabel="Energy, less its mean")
     canvas.legend(
         figure, [key("over all draws", color=BLUE), key("change from one draw to the next", color=VERMILION)]
     )

@@ -40,6 +40,8 @@ def growth(fitted: Fitted) -> Figure:
             point_estimate="median",
             ci_kind="eti",
             ci_prob=fitted.settings.interval,
+            # By default ArviZ would draw the median rounded to two figures.
+            stats={"point_estimate": {"round_to": "none"}},
             col_wrap=columns,
             aes={"color": ["region"]},
             color=[canvas.colour(fitted, region) for region in regions],
