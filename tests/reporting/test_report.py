@@ -129,7 +129,7 @@ def test_arviz_draws_the_medians_and_limits_of_the_tables(starter):
 
     for figure, quantity in (("growth", "lambda"), ("elasticity", "elasticity")):
         drawn = marked(starter.plot(figure).axes[0])
-        row = starter.summary().query("quantity == @quantity").iloc[0]
+        row = starter.summary().set_index("quantity").loc[quantity].iloc[0]
         assert all(np.isclose(drawn, row[name], rtol=1e-6).any() for name in ("median", "lower", "upper"))
 
 
