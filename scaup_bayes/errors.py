@@ -27,10 +27,10 @@ class AnalysisWarning(UserWarning):
     """A result that should not be used without a second look."""
 
 
-def suggest(name: str, allowed: Iterable[str]) -> str:
-    """The nearest allowed name, if one is near, and then the allowed names."""
+def suggest(name: str, allowed: Iterable[str], also: Iterable[str] = ()) -> str:
+    """The nearest of the allowed names and their other spellings, if one is near; then the names."""
     names = list(allowed)
-    folded = {known.casefold(): known for known in names}
+    folded = {known.casefold(): known for known in (*also, *names)}
     nearest = get_close_matches(name.casefold()[:100], folded, n=1, cutoff=0.5)
     hint = f'Did you mean "{folded[nearest[0]]}"? ' if nearest else ""
     return f"{hint}Allowed: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."

@@ -178,7 +178,10 @@ class _Reader:
             if matches:
                 row.problem("rate", f'"{name}" could be {" or ".join(matches)}. Use the exact name.')
             else:
-                row.problem("rate", f'no rate is called "{name[:60]}". {suggest(name, self.vocabulary)}')
+                labels = [label for _, others in self.vocabulary.values() for label in others]
+                row.problem(
+                    "rate", f'no rate is called "{name[:60]}". {suggest(name, self.vocabulary, labels)}'
+                )
         return None
 
     def read_row(self, row: Row, added: bool) -> None:

@@ -131,7 +131,8 @@ def _answers(fitted: Fitted) -> list[str]:
 
 
 def _pooled(fitted: Fitted) -> list[str]:
-    means, sds = quantity(fitted, "rate"), quantity(fitted, "process_sd")
+    means = quantity(fitted, "rate")
+    sds = means[["rate", "region"]].merge(table(fitted, "process_sd"), how="left")
     rows = list(zip(means.to_dict("records"), sds.to_dict("records"), strict=True))
     shown = (
         rows

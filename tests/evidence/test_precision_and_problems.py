@@ -84,6 +84,11 @@ def test_bad_tables(write, text, message):
         check(write(text))
 
 
+def test_a_misspelt_label_suggests_that_label(write):
+    with pytest.raises(sb.InputError, match='Did you mean "Duckling survival"'):
+        sb.check(write("rate,estimate\nDuckling survivl,0.5"))
+
+
 def test_a_stray_byte_in_utf8_is_reported_and_does_not_garble_the_names(write):
     with pytest.raises(sb.InputError, match="line 3: not utf-8"):
         check(write("estimate,study\n.5,Müller & Søren\n.4,B".encode() + b"\xff"))
