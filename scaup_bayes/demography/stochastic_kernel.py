@@ -19,7 +19,8 @@ SIGNATURE = (
     " u8[::1], i8, i8, f8, f8[:, ::1], f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1])"
 )
 MAX_NODES = 128
-_SPACING = 0.3
+# Rounding years to nodes weakens a correlation as the square of the spacing, so that case gets finer ones.
+_SPACING, _FINE_SPACING = 0.3, 0.15
 _LOG_NEGLIGIBLE = -18.0
 
 
@@ -33,7 +34,7 @@ def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
 
 
 @register_jitable
-def tabulate(a: float, b: float, values: Array, cumulative: Array) -> int:
+def tabulate(a: float, b: float, spacing: float, values: Array, cumulative: Array) -> int:
     """Beta(a, b), or Gamma(a) if b is 0, as a trapezoid rule on the logit or log scale.
 
     The nodes spread out as sinh, which covers a peaked and a U-shaped distribution alike.
@@ -45,7 +46,7 @@ def tabulate(a: float, b: float, values: Array, cumulative: Array) -> int:
     middle = MAX_NODES // 2
     first, last = middle, middle
     for direction in (-1, 1):
-        ratio = math.exp(direction * _SPACING)
+        ratio = math.exp(direction * spacing)
         node = middle if direction < 0 else middle + 1
         stretch = 1.0 if direction < 0 else ratio
         while 0 <= node < MAX_NODES:
@@ -209,6 +210,7 @@ def stochastic_simulation(
     """
     n_rates, years, stages = shapes.shape[1], registers.shape[1], shares.shape[1]
     independent = orders.shape[1] == 1
+    spacing = _SPACING if independent else _FINE_SPACING
     ranked, ratios, value = tables[n_rates, 0], tables[n_rates, 1], tables[n_rates + 1]
     for i in range(code.shape[0]):
         for t in range(years):
@@ -217,7 +219,7 @@ def stochastic_simulation(
     for draw in range(shapes.shape[0]):
         state = seeds[draw]
         for rate in range(n_rates):
-            tabulate(shapes[draw, rate, 0], shapes[draw, rate, 1], tables[rate, 0], tables[rate, 1])
+            tabulate(shapes[draw, rate, 0], shapes[draw, rate, 1], spacing, tables[rate, 0], tables[rate, 1])
         for i in range(stages):
             shares[years, i] = vectors[draw, 0, i]
         done, wanted, mean, squares = -1, fewest_blocks, 0.0, 0.0  # Block -1 is the burn-in.

@@ -93,8 +93,17 @@ def test_sensitivity_to_a_small_process_sd_matches_the_exact_slope():
 def test_correlations_change_growth_as_theory_says(value):
     cycle = unstructured("a + b", f'[[correlations]]\nrates = ["a", "b"]\nvalue = {value}')
     found = sb.Population(cycle, {"a": 0.5, "b": 0.5}, {"a": 0.05, "b": 0.05}).stochastic()
-    # The loss is half the variance. Rounding years to the table's nodes weakens a correlation by up to 3%.
-    assert -np.log(found["lambda_s"]) / 0.05**2 - 1 == pytest.approx(value, rel=0.03)
+
+    def exact(correlation):
+        nodes, weights = np.polynomial.hermite_e.hermegauss(20)
+        a = special.betaincinv(49.5, 49.5, special.ndtr(nodes))[:, None]
+        scores = correlation * nodes[:, None] + np.sqrt(1 - correlation**2) * nodes
+        b = special.gammaincinv(100, special.ndtr(scores.clip(-8, 8))) / 200
+        return weights @ np.log(a + b) @ weights / weights.sum() ** 2
+
+    # Rounding each year to a node of the table weakens a correlation, by about 2%.
+    allowed = abs(exact(value) - exact(0.98 * value)) + 3 * float(found["lambda_s_error"])
+    assert np.log(found["lambda_s"]) == pytest.approx(exact(value), abs=allowed)
 
 
 def test_the_reported_monte_carlo_error_is_honest_and_small():

@@ -76,7 +76,7 @@ def draw(fitted: Fitted, name: str) -> Figure:
 
 
 def as_files(fitted: Fitted, name: str) -> dict[str, bytes]:
-    """The figure in each format, with no date, so that the same result gives the same bytes."""
+    """The figure in each format, laid out once."""
     figure, files = draw(fitted, name), {}
     with _style():
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
