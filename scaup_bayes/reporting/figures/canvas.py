@@ -36,6 +36,8 @@ STYLE: dict[Any, Any] = {
     "ytick.labelsize": 9,
     "legend.frameon": False,
     "legend.fontsize": 9,
+    # A projecting cap would draw an interval wider than it is.
+    "lines.solid_capstyle": "butt",
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "scaup_bayes",
