@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
-from scaup_bayes.analysis.decisions import BOTH, MEANS, YEARS_ONLY, leading_rates
+from scaup_bayes.analysis.decisions import BOTH, MEANS, YEARS_ONLY
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
@@ -74,7 +74,7 @@ def contributions(fitted: Fitted) -> Figure:
 def uncertainty(fitted: Fitted) -> Figure:
     found, regions = table(fitted, "uncertainty"), limits.regions(fitted)
     shares = found.pivot(index="rate", columns="region", values="share").reindex(columns=regions)
-    names = shares.max(axis=1).nlargest(limits.RATES).index.tolist() or leading_rates(fitted, limits.RATES)
+    names = shares.max(axis=1).nlargest(limits.RATES).index.tolist()
     figure, (panel,) = _rate_rows(fitted, names, 1, len(regions))
     for position, region in enumerate(regions):
         y = np.arange(len(names)) + canvas.dodge(position, len(regions))

@@ -10,27 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from scaup_bayes.analysis.fitted import Fitted, flat
-from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLUE, PUBLISHED, REFERENCE, VERMILION, key, text
+from scaup_bayes.reporting.findings import published_growth
 from scaup_bayes.reporting.formats import place
 
 _CURVES = 6
 
 
-def _published(fitted: Fitted, quantity: str) -> dict[tuple[str, str], float]:
-    if not fitted.settings.publication:
-        return {}
-    found = table(fitted, "published")
-    return {
-        (row["region"], row["rate"]): row["published"]
-        for row in found[found["quantity"] == quantity].to_dict("records")
-    }
-
-
 def growth(fitted: Fitted) -> Figure:
-    regions, published = limits.regions(fitted, limits.PANELS), _published(fitted, "lambda")
+    regions, published = limits.regions(fitted, limits.PANELS), published_growth(fitted)
     draws = canvas.defined_draws(fitted.posterior["lambda"].sel(region=regions))
     columns, (low, high) = canvas.columns_for(len(regions)), np.quantile(draws, [0.001, 0.997])
     figure = canvas.from_arviz(
@@ -56,8 +46,8 @@ def growth(fitted: Fitted) -> Figure:
         panel.axvline(1, **REFERENCE)
         panel.set(title=text(place(region), 26), xlim=(min(marked) - margin, max(marked) + margin))
         panel.tick_params(labelbottom=True)
-        if (region, "") in published:
-            panel.plot(published[region, ""], 0.12 * panel.get_ylim()[1], **PUBLISHED)
+        if region in published:
+            panel.plot(published[region], 0.12 * panel.get_ylim()[1], **PUBLISHED)
     figure.supxlabel("Population growth rate, λ", size=10)
     keys = [
         key(f"median and {fitted.settings.interval:.0%} interval", color=canvas.GREY, marker="o"),
