@@ -13,6 +13,8 @@ from scipy import special, stats
 
 from benchmarks.simulated import Record, as_evidence, covered, rank_of, repeated, studies, true_values
 from scaup_bayes import bi_average, published_population
+from scaup_bayes.analysis.inputs import Inputs, read_inputs
+from scaup_bayes.analysis.matrices import matrix_model
 from scaup_bayes.demography.eigen import growth_rate
 from scaup_bayes.evidence.precision import DEFAULT_N
 from scaup_bayes.evidence.table import Evidence
@@ -20,7 +22,6 @@ from scaup_bayes.inference import vital_rates
 from scaup_bayes.inference.design import build_design
 from scaup_bayes.inference.priors import draw_prior
 from scaup_bayes.inference.sampling import sample
-from scaup_bayes.inputs import Inputs, read_inputs
 
 # For each design: where the truth comes from, and which estimates are rows.
 DESIGNS = {
@@ -157,7 +158,9 @@ def one_set(name: str, seed: int) -> list[Record]:
         ("process SD", measure): rank_of(sds[measure], draws[..., :2])
         for measure, draws in fitted_sds.items()
     }
-    ranks["λ", ""] = rank_of(*(growth_rate(cycle.matrix_model.matrices(values)) for values in (true, fitted)))
+    ranks["λ", ""] = rank_of(
+        *(growth_rate(matrix_model(cycle).matrices(values)) for values in (true, fitted))
+    )
     about = {"seed": seed, "diverged": bool(drawn.statistics["diverging"].any())}
     return [
         about | {"quantity": quantity, "of": f"{rate} {region}".strip(), "rank": rank}

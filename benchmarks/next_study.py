@@ -13,6 +13,7 @@ import pandas as pd
 import scaup_bayes
 from benchmarks.simulated import Record, as_evidence, repeated, studies, true_values
 from scaup_bayes.analysis.fitted import flat
+from scaup_bayes.analysis.matrices import matrix_model
 from scaup_bayes.demography.eigen import growth_rate
 from scaup_bayes.inference.design import build_design
 from scaup_bayes.inference.sampling import sample
@@ -45,7 +46,7 @@ def one_refit(rate: str, region: str, seed: int) -> list[Record]:
     return [
         {
             "variance": growth_rate(
-                fitted.cycle.matrix_model.matrices(rates[:, :, fitted.regions.index(region)])
+                matrix_model(fitted.cycle).matrices(rates[:, :, fitted.regions.index(region)])
             ).var()
         }
     ]

@@ -16,7 +16,7 @@ from arviz_stats.base import array_stats
 from scipy import special
 
 import scaup_bayes
-from scaup_bayes.inputs import read_inputs
+from scaup_bayes.analysis.inputs import read_inputs
 
 R = Path(__file__).parent / "r"
 LEVELS = (0.025, 0.5, 0.975)

@@ -18,8 +18,8 @@ import scaup_bayes
 from benchmarks.peers import jags, rscript
 from benchmarks.scaling import timed
 from scaup_bayes.analysis.fitted import flat
-from scaup_bayes.compiled import kernel
 from scaup_bayes.demography.environment import feasible_sd
+from scaup_bayes.engine.kernels import kernel
 from scaup_bayes.inference.sampling import sample
 
 WANTED_ESS, DRAWS, R_SUBSET = 4000, 12_000, 300

@@ -4,16 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from scaup_bayes.analysis.inputs import check
     from scaup_bayes.analysis.matrices import eigen_analysis
     from scaup_bayes.analysis.population import Population
     from scaup_bayes.analysis.reproduction import published_population, reproduce
     from scaup_bayes.api import fit, load, pool
+    from scaup_bayes.common.errors import AnalysisWarning, InputError
     from scaup_bayes.demography.counts import growth_from_counts
-    from scaup_bayes.errors import AnalysisWarning, InputError
     from scaup_bayes.evidence.nest_success import nest_success_from_apparent, nest_success_from_daily
     from scaup_bayes.evidence.table import Table
     from scaup_bayes.inference.moments import bi_average, burnham
-    from scaup_bayes.inputs import check
     from scaup_bayes.result import Result
 
 __version__ = "0.1.0"
@@ -44,11 +44,11 @@ _HOMES = {
     "analysis.reproduction": ("published_population", "reproduce"),
     "api": ("fit", "load", "pool"),
     "demography.counts": ("growth_from_counts",),
-    "errors": ("AnalysisWarning", "InputError"),
+    "common.errors": ("AnalysisWarning", "InputError"),
     "evidence.nest_success": ("nest_success_from_apparent", "nest_success_from_daily"),
     "evidence.table": ("Table",),
     "inference.moments": ("bi_average", "burnham"),
-    "inputs": ("check",),
+    "analysis.inputs": ("check",),
     "result": ("Result",),
 }
 

@@ -8,13 +8,13 @@ from scaup_bayes.analysis import checks as slow_checks
 from scaup_bayes.analysis.cautions import NOT_CONVERGED
 from scaup_bayes.analysis.fitted import Settings
 from scaup_bayes.analysis.fitting import fit_evidence
-from scaup_bayes.errors import AnalysisWarning, InputError, whole_number
-from scaup_bayes.folders import check_writable
-from scaup_bayes.inputs import Inputs, Model, Tables, read_inputs, read_pool_inputs
+from scaup_bayes.analysis.inputs import Inputs, Model, Tables, read_inputs, read_pool_inputs
+from scaup_bayes.common.errors import AnalysisWarning, InputError, whole_number
+from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED
 from scaup_bayes.reporting.outputs import POSTERIOR, REPORT_FILES
 from scaup_bayes.result import Result
-from scaup_bayes.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED
-from scaup_bayes.storage import read_posterior
+from scaup_bayes.storage.folders import check_writable
+from scaup_bayes.storage.posterior import read_posterior
 
 Folder = str | os.PathLike[str] | None
 FEWEST_DRAWS, MOST_DRAWS = 10, 100_000

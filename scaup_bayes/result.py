@@ -13,10 +13,10 @@ import xarray as xr
 from scaup_bayes.analysis import checks, decisions, tables
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.population import Population
-from scaup_bayes.folders import check_writable, written_whole
 from scaup_bayes.inference.model import build_model
 from scaup_bayes.reporting import console, figures, outputs, page
-from scaup_bayes.storage import write_posterior
+from scaup_bayes.storage.folders import check_writable, written_whole
+from scaup_bayes.storage.posterior import write_posterior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

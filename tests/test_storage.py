@@ -8,8 +8,8 @@ import xarray as xr
 
 import scaup_bayes as sb
 from scaup_bayes import api
-from scaup_bayes.folders import written_whole
 from scaup_bayes.reporting import page
+from scaup_bayes.storage.folders import written_whole
 
 
 def contents(folder):

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
+from scaup_bayes.analysis.matrices import matrix_model
 from scaup_bayes.analysis.summary import convergence, labels_of
 from scaup_bayes.demography import eigen
 from scaup_bayes.demography.environment import LARGEST_SHARE_OF_LIMIT, feasible_sd
@@ -82,7 +83,7 @@ def _review_matrices(fitted: Fitted) -> None:
         fitted.warnings.append(
             f"In {undefined:,} draws a matrix cell is negative, so λ is undefined. Summaries leave them out."
         )
-    matrices = fitted.cycle.matrix_model.matrices(fitted.thinned(8).rates.values)
+    matrices = matrix_model(fitted.cycle).matrices(fitted.thinned(8).rates.values)
     matrices = matrices[eigen.is_valid(matrices)]
     for remark in eigen.remarks(matrices, eigen.eigen(matrices)):
         (fitted.warnings if "undefined" in remark else fitted.notes).append(remark)

@@ -11,16 +11,16 @@ import xarray as xr
 
 from scaup_bayes.analysis.cautions import LARGEST_R_HAT
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
+from scaup_bayes.analysis.inputs import rates_without_evidence
 from scaup_bayes.analysis.population import RATE, Population
 from scaup_bayes.analysis.summary import convergence, labels_of
-from scaup_bayes.demography.program import Array
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.inference import likelihood
 from scaup_bayes.inference.design import Design, build_design
 from scaup_bayes.inference.priors import top_level_logp
 from scaup_bayes.inference.sampling import sample
 from scaup_bayes.inference.vital_rates import Weights, composite_weights, rate_means, reported_regions
-from scaup_bayes.inputs import rates_without_evidence
-from scaup_bayes.progress import progress_bar
 
 NARROWER, WIDER = 0.5, 2.0
 # ArviZ's limits: for the Pareto k at which importance sampling is reliable, and for power scaling.

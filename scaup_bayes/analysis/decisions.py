@@ -11,8 +11,8 @@ import xarray as xr
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, describe, flat
 from scaup_bayes.analysis.population import RATE, Population
 from scaup_bayes.analysis.summary import share
+from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.demography import importance
-from scaup_bayes.errors import InputError, suggest
 from scaup_bayes.evidence.precision import DEFAULT_INDIVIDUAL_CV
 from scaup_bayes.inference.predictive import new_study
 

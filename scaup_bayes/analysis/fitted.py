@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from scaup_bayes.analysis.population import Population
-from scaup_bayes.demography.program import Array
-from scaup_bayes.errors import InputError, suggest
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.evidence.table import Evidence
 from scaup_bayes.inference.design import Design, build_design
 from scaup_bayes.inference.priors import parameters_of

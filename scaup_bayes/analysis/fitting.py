@@ -10,13 +10,13 @@ from scaup_bayes.analysis import cautions
 from scaup_bayes.analysis.decisions import leading_rates
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, Settings, spaced_draws
 from scaup_bayes.analysis.population import RATE
+from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.evidence.table import Evidence
 from scaup_bayes.inference import vital_rates
 from scaup_bayes.inference.predictive import for_each_row
 from scaup_bayes.inference.priors import coordinates_of, draw_prior, parameters_of
 from scaup_bayes.inference.sampling import Sample, sample
 from scaup_bayes.life_cycle.model import LifeCycle
-from scaup_bayes.progress import progress_bar
 
 _LIBRARIES = (
     "scaup-bayes",

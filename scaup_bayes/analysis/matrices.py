@@ -1,13 +1,16 @@
-"""The eigen-analysis of users' own matrices."""
+"""Matrices: those of a life cycle, and the eigen-analysis of users' own."""
 
 import warnings
+from functools import lru_cache
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from scaup_bayes.common.errors import AnalysisWarning, InputError
 from scaup_bayes.demography import eigen
-from scaup_bayes.errors import AnalysisWarning, InputError
+from scaup_bayes.demography.program import MatrixModel, build_matrix_model
+from scaup_bayes.life_cycle.model import LifeCycle
 
 
 def eigen_analysis(matrices: ArrayLike) -> xr.Dataset:
@@ -45,3 +48,8 @@ def eigen_analysis(matrices: ArrayLike) -> xr.Dataset:
         {dim: labelled.coords[dim] for dim in leading if dim in labelled.coords},
         {"notes": " ".join(notes)},
     )
+
+
+@lru_cache(maxsize=32)
+def matrix_model(cycle: LifeCycle) -> MatrixModel:
+    return build_matrix_model([[cell.evaluate for cell in row] for row in cycle.matrix], list(cycle.rates))

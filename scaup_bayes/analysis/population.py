@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from scaup_bayes.analysis.matrices import matrix_model
+from scaup_bayes.analysis.point_values import checked_rates, checked_sds
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.errors import InputError, suggest, whole_number
 from scaup_bayes.demography import eigen, importance, perturbation, simulation, stochastic, transient
 from scaup_bayes.demography.environment import Environment, feasible_sd
-from scaup_bayes.demography.program import Array
-from scaup_bayes.errors import InputError, suggest, whole_number
 from scaup_bayes.life_cycle.model import LifeCycle
-from scaup_bayes.life_cycle.point_values import checked_rates, checked_sds
 from scaup_bayes.life_cycle.reader import read_life_cycle
 
 RATE = "vital_rate"
@@ -77,7 +78,7 @@ class Population:
 
     def eigen(self) -> xr.Dataset:
         """λ, its vectors, and its sensitivity and elasticity to each rate and each matrix cell."""
-        cycle, model = self._cycle, self._cycle.matrix_model
+        cycle, model = self._cycle, matrix_model(self._cycle)
         small = model.n_stages <= _ALL_CELLS_UP_TO
         row, column = np.indices((model.n_stages,) * 2).reshape(2, -1) if small else model.cells[:, :2].T
         is_probability = np.array([rate.kind == "probability" for rate in cycle.rates.values()])
@@ -116,7 +117,7 @@ class Population:
         The slopes are Brook's (2002) test of whether sensitivities and elasticities hold for large changes.
         """
         model, steps, columns = (
-            self._cycle.matrix_model,
+            matrix_model(self._cycle),
             np.asarray(changes, dtype=float),
             self._columns(rates),
         )
@@ -150,7 +151,7 @@ class Population:
         def analyse(means: Array) -> Variables:
             return {
                 "required": (
-                    perturbation.required_rates(cycle.matrix_model, means, cycle.bounds, target, columns),
+                    perturbation.required_rates(matrix_model(cycle), means, cycle.bounds, target, columns),
                     RATE,
                 )
             }
@@ -169,7 +170,7 @@ class Population:
         mine, other = (array.transpose(..., RATE) for array in xr.broadcast(self.rates, reference.rates))
 
         def analyse(means: Array, references: Array) -> Variables:
-            return {"contribution": (perturbation.contributions(ours.matrix_model, means, references), RATE)}
+            return {"contribution": (perturbation.contributions(matrix_model(ours), means, references), RATE)}
 
         return self._of(ours, mine)._in_pieces(analyse, other.values)["contribution"]
 
@@ -179,7 +180,7 @@ class Population:
         starts = np.eye(len(cycle.stages)) if start is None else self._start(start)[None]
 
         def analyse(rates: Array) -> Variables:
-            matrices = cycle.matrix_model.matrices(rates)
+            matrices = matrix_model(cycle).matrices(rates)
             found = eigen.eigen(matrices)
             return {
                 "abundance": (transient.project(matrices[:, None], starts, years), "start", "year", "stage"),
@@ -194,7 +195,7 @@ class Population:
 
     def stochastic_growth(self, seed: int = 1) -> xr.Dataset:
         """λs alone, simulated until its Monte Carlo SD (``lambda_s_error``) is below 0.005."""
-        found = stochastic.stochastic_growth(self._cycle.matrix_model, self._environment(), seed)
+        found = stochastic.stochastic_growth(matrix_model(self._cycle), self._environment(), seed)
         return self._labelled(
             {"lambda_s": (found.growth_rate,), "lambda_s_error": (found.monte_carlo_error,)}
         )
@@ -205,7 +206,7 @@ class Population:
         With ``common``, every set of rates meets the same random numbers.
         """
         environment, years = self._environment(), whole_number("years", years, 1, 10**9)
-        found = stochastic.stochastic_analysis(self._cycle.matrix_model, environment, seed, years, common)
+        found = stochastic.stochastic_analysis(matrix_model(self._cycle), environment, seed, years, common)
         at_mean = self.eigen()
         by_sd = stochastic.process_sd_sensitivity(
             environment, at_mean["sensitivity"].values, at_mean["lambda"].values, found.growth_rate
@@ -239,7 +240,7 @@ class Population:
             environment = self._environment(means, sds)
             stream = np.random.default_rng(seed) if common else rng
             growth, r_squared = simulation.life_stage_simulation(
-                self._cycle.matrix_model, environment, replicates, stream, common
+                matrix_model(self._cycle), environment, replicates, stream, common
             )
             lower, upper = np.quantile(growth, [0.025, 0.975], axis=0)
             return {"lsa_lower": (lower,), "lsa_upper": (upper,), "lsa_r_squared": (r_squared, RATE)}
@@ -251,7 +252,7 @@ class Population:
     ) -> xr.DataArray:
         """Total size along one random run of years, from ``start`` or from a stable population of size 1."""
         model, years, rng = (
-            self._cycle.matrix_model,
+            matrix_model(self._cycle),
             whole_number("years", years, 1, 1000),
             np.random.default_rng(seed),
         )

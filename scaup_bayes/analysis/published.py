@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes import shipped
 from scaup_bayes.analysis.fitted import Fitted, flat
+from scaup_bayes.common import shipped
 from scaup_bayes.evidence.table import WHOLE_RANGE
 
 _INPUT_COLUMNS = {"mean": str, "sd": str}

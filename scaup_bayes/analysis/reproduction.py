@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes import shipped
+from scaup_bayes.analysis.inputs import read_inputs
 from scaup_bayes.analysis.population import Population
 from scaup_bayes.analysis.published import pick, printed_figures, printed_inputs
-from scaup_bayes.errors import InputError, suggest
+from scaup_bayes.common import shipped
+from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.inference.moments import bi_average, burnham
-from scaup_bayes.inputs import read_inputs
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.reader import read_life_cycle
 

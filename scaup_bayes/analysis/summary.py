@@ -10,8 +10,8 @@ from scipy import special
 
 from scaup_bayes.analysis.fitted import Fitted, flat
 from scaup_bayes.analysis.published import printed_inputs
-from scaup_bayes.compiled import in_threads
-from scaup_bayes.demography.program import Array
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.threads import in_threads
 from scaup_bayes.evidence.table import COMPOSITE
 from scaup_bayes.inference.families import FAMILIES, NUMPY
 from scaup_bayes.inference.moments import bi_average, burnham

@@ -6,7 +6,7 @@ import pandas as pd
 
 from scaup_bayes.analysis import cautions, decisions, published, summary
 from scaup_bayes.analysis.fitted import Fitted
-from scaup_bayes.errors import InputError, suggest
+from scaup_bayes.common.errors import InputError, suggest
 
 SLOW_CHECKS = ("power_scaling", "refits", "influence")
 TABLE_NAMES = (

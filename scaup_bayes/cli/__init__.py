@@ -8,7 +8,7 @@ import warnings
 from typing import Any
 
 from scaup_bayes.cli.commands import app
-from scaup_bayes.errors import AnalysisWarning, InputError
+from scaup_bayes.common.errors import AnalysisWarning, InputError
 
 
 def main() -> None:

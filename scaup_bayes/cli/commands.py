@@ -8,8 +8,8 @@ import typer
 
 import scaup_bayes
 from scaup_bayes.cli import options as o
-from scaup_bayes.errors import InputError
-from scaup_bayes.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED
+from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED
 
 if TYPE_CHECKING:
     from scaup_bayes.result import Result
@@ -110,7 +110,7 @@ def check(
     options_for: o.OptionsFor = None,
 ) -> None:
     """Show every row as understood, without sampling."""
-    from scaup_bayes.inputs import as_understood, read_for_check
+    from scaup_bayes.analysis.inputs import as_understood, read_for_check
     from scaup_bayes.reporting.formats import aligned, as_csv, counted
 
     own, added = o.Reading(
@@ -191,9 +191,9 @@ def report(
     ] = None,
 ) -> None:
     """Write the report, tables and figures again from a saved result, without sampling."""
-    from scaup_bayes.folders import check_writable, written_whole
     from scaup_bayes.reporting import console, outputs
-    from scaup_bayes.storage import read_posterior
+    from scaup_bayes.storage.folders import check_writable, written_whole
+    from scaup_bayes.storage.posterior import read_posterior
 
     posterior = posterior / outputs.POSTERIOR if posterior.is_dir() else posterior
     fitted, out = read_posterior(posterior), out or posterior.parent
@@ -251,7 +251,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it 
     """Write a life-cycle file and a table to edit. Nothing is overwritten."""
     from shlex import quote
 
-    from scaup_bayes.folders import written_whole
+    from scaup_bayes.storage.folders import written_whole
 
     examples = sorted((Path(scaup_bayes.__file__).parent / "starter").glob("*.*"))
     with written_whole(folder) as new:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from scaup_bayes import shipped
-from scaup_bayes.errors import InputError, suggest
+from scaup_bayes.common import shipped
+from scaup_bayes.common.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from scaup_bayes.evidence.table import Table

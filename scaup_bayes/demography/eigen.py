@@ -7,12 +7,10 @@ and derivatives where λ is a repeated eigenvalue; elasticities where λ is 0.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scaup_bayes.compiled import in_threads
-from scaup_bayes.demography.program import Array, MatrixModel
-
-Flags = NDArray[np.bool_]
+from scaup_bayes.common.arrays import Array, Flags
+from scaup_bayes.common.threads import in_threads
+from scaup_bayes.demography.program import MatrixModel
 
 # A repeated root is computed to about the square root of machine precision.
 _SAME_ROOT = 1e-7

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from scaup_bayes.demography.program import Array
+from scaup_bayes.common.arrays import Array
 
 # An SD at its limit would put every year at one bound or the other.
 LARGEST_SHARE_OF_LIMIT = 0.95

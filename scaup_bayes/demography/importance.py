@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scaup_bayes.demography.program import Array, Integers
+from scaup_bayes.common.arrays import Array, Integers
 
 # Values that are equal by the model's structure differ only by rounding error.
 _TIED = 1e-9

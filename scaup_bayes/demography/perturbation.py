@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scaup_bayes.demography.eigen import Flags, grows_faster, growth_rate, is_valid, rate_sensitivity
-from scaup_bayes.demography.program import Array, MatrixModel
+from scaup_bayes.common.arrays import Array, Flags
+from scaup_bayes.demography.eigen import grows_faster, growth_rate, is_valid, rate_sensitivity
+from scaup_bayes.demography.program import MatrixModel
 
 # A positive rate with no stated range is searched up to this multiple of its mean.
 LARGEST_MULTIPLE = 1000

@@ -2,6 +2,11 @@
 
 The program is data, so NumPy and the compiled stochastic kernel both run any life cycle without
 compiling it. Registers hold the rates, then one result for each instruction.
+
+engine/tape.py is a second such machine, because the two jobs are opposite. This one runs a few dozen
+instructions over thousands of draws or years at once, and needs each cell's derivatives, so it writes
+them out as further instructions. The tape runs up to millions of instructions at one point, and needs
+one gradient, so it sweeps backwards. Each would be many times slower at the other's job.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,10 +14,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from scaup_bayes.common.arrays import Array, Integers
 
 # stochastic_kernel.py uses the same numbers.
 CONSTANT, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, LOG = range(8)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from scaup_bayes.common.arrays import Array
 from scaup_bayes.demography.eigen import growth_rate, is_valid
 from scaup_bayes.demography.environment import Environment
-from scaup_bayes.demography.program import Array, MatrixModel
+from scaup_bayes.demography.program import MatrixModel
 from scaup_bayes.demography.transient import step
 
 

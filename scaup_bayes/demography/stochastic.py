@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scaup_bayes.compiled import in_threads, kernel
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.threads import in_threads
 from scaup_bayes.demography.eigen import eigen
 from scaup_bayes.demography.environment import Environment
-from scaup_bayes.demography.program import Array, MatrixModel
+from scaup_bayes.demography.program import MatrixModel
+from scaup_bayes.engine.kernels import kernel
 
 # The error is itself estimated, so the simulation aims below the 0.005 that is promised.
 TOLERANCE = 0.004

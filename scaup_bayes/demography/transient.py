@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from scaup_bayes.common.arrays import Array
 from scaup_bayes.demography.eigen import Eigen
-from scaup_bayes.demography.program import Array
 
 # Agreement in the fourth decimal place, as in the paper.
 CONVERGED = 5e-5

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from scaup_bayes.errors import InputError, suggest
+from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.evidence.cells import key
 
 # Our name, then the usual others. Where a table has several for one field, ours wins.

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from scaup_bayes.errors import InputError
+from scaup_bayes.common.errors import InputError
 from scaup_bayes.evidence.cells import Cell, CellError, as_text, is_missing, key, parse_number, parse_years
 from scaup_bayes.evidence.columns import find_column
 

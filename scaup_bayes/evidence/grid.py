@@ -13,12 +13,12 @@ from typing import Any
 
 import pandas as pd
 
-from scaup_bayes.errors import InputError, suggest
+from scaup_bayes.common.errors import InputError, suggest
+from scaup_bayes.common.files import decode, read_bytes
 from scaup_bayes.evidence.cells import Cell, Percent, key
 from scaup_bayes.evidence.columns import header_score
 from scaup_bayes.evidence.table import Table
 from scaup_bayes.evidence.workbook import read_sheets
-from scaup_bayes.files import decode, read_bytes
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 200_000

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from scaup_bayes.errors import InputError
+from scaup_bayes.common.errors import InputError
 
 
 def _probabilities(values: ArrayLike, name: str) -> NDArray[np.float64]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from scaup_bayes.errors import InputError, suggest
+from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.evidence.cells import CellError, as_text, is_missing, key
 from scaup_bayes.evidence.columns import lay_out, likely_misspellings
 from scaup_bayes.evidence.filters import Condition, parse_condition

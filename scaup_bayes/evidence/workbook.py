@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from scaup_bayes.errors import InputError
+from scaup_bayes.common.errors import InputError
 from scaup_bayes.evidence.cells import Percent
 
 MAX_UNPACKED_BYTES = 100_000_000

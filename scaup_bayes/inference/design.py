@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from scaup_bayes.demography.program import Integers
+from scaup_bayes.common.arrays import Integers
 from scaup_bayes.evidence.precision import DEFAULT_INDIVIDUAL_CV, DEFAULT_N
 from scaup_bayes.evidence.review import unseen_by_region
 from scaup_bayes.evidence.table import Evidence

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from scaup_bayes.demography.program import Array
+from scaup_bayes.common.arrays import Array
 
 NUMPY = SimpleNamespace(
     **{name: getattr(np, name) for name in ("exp", "log", "log1p", "sqrt", "concatenate", "where")},

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scaup_bayes.demography.program import Array, Integers
+from scaup_bayes.common.arrays import Array, Integers
 from scaup_bayes.inference.design import Design, Part
 from scaup_bayes.inference.families import FAMILIES, Family
 from scaup_bayes.inference.likelihood import measure_means

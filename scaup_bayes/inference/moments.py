@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from scaup_bayes.demography.program import Array
-from scaup_bayes.errors import InputError
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.errors import InputError
 
 
 class MomentEstimate(NamedTuple):

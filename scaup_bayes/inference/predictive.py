@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scaup_bayes.demography.program import Array
+from scaup_bayes.common.arrays import Array
 from scaup_bayes.inference import likelihood
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.families import FAMILIES, NUMPY

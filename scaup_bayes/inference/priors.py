@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scaup_bayes.demography.program import Array
+from scaup_bayes.common.arrays import Array
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.families import FAMILIES, NUMPY
 

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from scaup_bayes.compiled import cores, kernel
-from scaup_bayes.demography.program import Array, Integers
-from scaup_bayes.errors import InputError
-from scaup_bayes.inference import tape_kernel
+from scaup_bayes.common.arrays import Array, Integers
+from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.progress import progress_bar
+from scaup_bayes.common.threads import cores
+from scaup_bayes.engine import tape_kernel
+from scaup_bayes.engine.graph import trace
+from scaup_bayes.engine.kernels import kernel
+from scaup_bayes.engine.tape import Recorder
 from scaup_bayes.inference.coordinates import Coordinates
 from scaup_bayes.inference.design import Design, map_arrays
-from scaup_bayes.inference.graph import trace
 from scaup_bayes.inference.model import build_model, log_density_terms
 from scaup_bayes.inference.priors import coordinates_of
-from scaup_bayes.inference.tape import Recorder
-from scaup_bayes.progress import progress_bar
 
 CHAINS = 4
 TUNING_STEPS = 500

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scaup_bayes.demography.program import Array
+from scaup_bayes.common.arrays import Array
 from scaup_bayes.evidence.table import COMPOSITE, Evidence
 from scaup_bayes.inference import likelihood
 from scaup_bayes.inference.design import Design

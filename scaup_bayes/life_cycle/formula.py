@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from scaup_bayes.errors import InputError
+from scaup_bayes.common.errors import InputError
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 200

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from scaup_bayes.demography.program import Array, MatrixModel, build_matrix_model
+from scaup_bayes.common.arrays import Array
 from scaup_bayes.life_cycle.formula import Formula, parse_formula
 
 
@@ -68,10 +67,6 @@ class LifeCycle:
     regions: tuple[str, ...] = ()
     process_variance: bool = True
     correlation: Array | None = None
-
-    @cached_property
-    def matrix_model(self) -> MatrixModel:
-        return build_matrix_model([[cell.evaluate for cell in row] for row in self.matrix], list(self.rates))
 
     @property
     def free_rates(self) -> list[str]:

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from scaup_bayes import shipped
-from scaup_bayes.demography.program import Array
-from scaup_bayes.errors import InputError, suggest
-from scaup_bayes.files import decode, read_bytes
+from scaup_bayes.common import shipped
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.errors import InputError, suggest
+from scaup_bayes.common.files import decode, read_bytes
 from scaup_bayes.life_cycle.formula import NAME, Formula, parse_formula
 from scaup_bayes.life_cycle.model import (
     DEFAULT_PRIORS,

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from scaup_bayes.errors import InputError, suggest
+from scaup_bayes.common.errors import InputError, suggest
 
 FORMAT_VERSION = 1
 MAX_STAGES = 200

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import TABLE_NAMES, all_tables
-from scaup_bayes.progress import progress_bar
+from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.reporting import figures, page
 from scaup_bayes.reporting.formats import as_csv
 from scaup_bayes.reporting.second_core import made_on_two_cores

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from scaup_bayes.compiled import cores
+from scaup_bayes.common.threads import cores
 
 Files = dict[str, bytes]
 

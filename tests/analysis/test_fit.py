@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import scaup_bayes as sb
 from benchmarks import sites
-from scaup_bayes import shipped
 from scaup_bayes.analysis import checks
+from scaup_bayes.common import shipped
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scaup_bayes as sb
-from scaup_bayes import shipped
+from scaup_bayes.common import shipped
 from scaup_bayes.evidence import grid
 
 

@@ -13,12 +13,12 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from benchmarks import peers
-from scaup_bayes.compiled import kernel
+from scaup_bayes.analysis.inputs import read_inputs, read_pool_inputs
+from scaup_bayes.engine.kernels import kernel
 from scaup_bayes.inference import sampling
 from scaup_bayes.inference.coordinates import Coordinates
 from scaup_bayes.inference.design import build_design
 from scaup_bayes.inference.model import build_model
-from scaup_bayes.inputs import read_inputs, read_pool_inputs
 
 # From python -m benchmarks.peers: λ's 2.5%, 50% and 97.5% points in JAGS, each with its Monte Carlo error.
 JAGS = {
@@ -154,7 +154,7 @@ def test_a_refit_with_other_data_or_priors_compiles_and_builds_nothing(monkeypat
 
 def test_the_cache_survives_damage_sharing_edits_and_being_unwritable(tmp_path):
     source, cache = tmp_path / "made_up.py", tmp_path / "cache"
-    script = "import made_up, scaup_bayes.compiled as c; print(c.kernel(made_up.scaled, 'f8(f8)')(1.0))"
+    script = "import made_up, scaup_bayes.engine.kernels as c; print(c.kernel(made_up.scaled, 'f8(f8)')(1.0))"
 
     def start(folder=cache):
         environment = os.environ | {"SCAUP_BAYES_CACHE": str(folder), "PYTHONDONTWRITEBYTECODE": "1"}

@@ -4,7 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from scaup_bayes import InputError, shipped
+from scaup_bayes import InputError
+from scaup_bayes.analysis.matrices import matrix_model
+from scaup_bayes.common import shipped
 from scaup_bayes.life_cycle.reader import parse_life_cycle, read_life_cycle
 from scaup_bayes.life_cycle.review import review_life_cycle
 
@@ -68,4 +70,4 @@ def test_reads_what_windows_editors_save(write, smallest_text, encoding):
 def test_any_wrong_value_gives_a_life_cycle_or_a_clear_error(line, value):
     lines = [*LINES[:line], f"{LINES[line].partition('=')[0]} = {value}", *LINES[line + 1 :]]
     with suppress(InputError):
-        assert parse_life_cycle("\n".join(lines), "x.toml").matrix_model.n_stages == 2
+        assert matrix_model(parse_life_cycle("\n".join(lines), "x.toml")).n_stages == 2

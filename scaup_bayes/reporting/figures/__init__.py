@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scaup_bayes.analysis.fitted import Fitted, flat
-from scaup_bayes.errors import InputError, suggest
+from scaup_bayes.common.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

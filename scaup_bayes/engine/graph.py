@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from scaup_bayes.inference.tape import Recorder, Traced
+from scaup_bayes.engine.tape import Recorder, Traced
 
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "Add": lambda *terms: reduce(operator.add, terms),

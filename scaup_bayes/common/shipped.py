@@ -5,7 +5,7 @@ from pathlib import Path
 DEFAULT_MODEL = "koons2006"
 DEFAULT_SEED, DEFAULT_DRAWS = 1, 1500
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parent.parent
 # A wheel holds both folders inside the package; a checkout holds them beside it.
 _ROOT = _PACKAGE if (_PACKAGE / "models").is_dir() else _PACKAGE.parent
 MODELS = _ROOT / "models"

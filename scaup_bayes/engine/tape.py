@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from scaup_bayes.demography.program import Integers
-from scaup_bayes.inference.tape_kernel import OPERATIONS
+from scaup_bayes.common.arrays import Integers
+from scaup_bayes.engine.tape_kernel import OPERATIONS
 
 _ZERO, _ONE = 0, 1
 _LEAF = -1

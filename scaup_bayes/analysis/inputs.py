@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from scaup_bayes import shipped
-from scaup_bayes.errors import AnalysisWarning, InputError, suggest
+from scaup_bayes.common import shipped
+from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest
 from scaup_bayes.evidence.reader import read_evidence
 from scaup_bayes.evidence.review import precision_note
 from scaup_bayes.evidence.table import Evidence, Table

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.demography.environment import sd_limit
-from scaup_bayes.demography.program import Array
-from scaup_bayes.errors import InputError, suggest
 from scaup_bayes.life_cycle.model import LifeCycle, natural_bounds
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from scaup_bayes.errors import InputError
+from scaup_bayes.common.errors import InputError
 
 
 def _refusal(folder: Path, error: OSError) -> InputError:

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from scaup_bayes.errors import InputError
+from scaup_bayes.common.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

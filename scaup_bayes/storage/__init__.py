@@ -1,0 +1,1 @@
+"""posterior.nc, and folders that are written whole or not at all."""
