@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes.analysis import checks, decisions, tables
+from scaup_bayes.analysis import checks, tables
+from scaup_bayes.analysis.decisions import comparison, management, outlook, research
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.population import Population
 from scaup_bayes.inference.model import build_model
@@ -88,12 +89,12 @@ class Result:
     ) -> pd.DataFrame:
         """The difference in λ, and each rate's part of it: between regions, or from the fit ``other``."""
         if other is None:
-            return decisions.compare_regions(self._fitted, region, reference)
-        return decisions.compare_fits(self._fitted, other._fitted, region, reference)
+            return comparison.compare_regions(self._fitted, region, reference)
+        return comparison.compare_fits(self._fitted, other._fitted, region, reference)
 
     def required_rates(self, target: float = 1.0, rates: Sequence[str] | None = None) -> pd.DataFrame:
         """The value of each rate that alone would give λ = ``target``, and the chance that none does."""
-        return decisions.required_rates(self._fitted, target, [rates] if isinstance(rates, str) else rates)
+        return management.required_rates(self._fitted, target, [rates] if isinstance(rates, str) else rates)
 
     def what_if(
         self,
@@ -103,17 +104,17 @@ class Result:
         multiply: Mapping[str, float] | None = None,
     ) -> pd.DataFrame:
         """λ and P(λ ≥ 1) after setting, adding to or multiplying several rates at once."""
-        return decisions.what_if(self._fitted, values, add, multiply)
+        return management.what_if(self._fitted, values, add, multiply)
 
     def next_study(
-        self, n: float = decisions.STUDY_SIZE, *, rate: str | None = None, region: str | None = None
+        self, n: float = research.STUDY_SIZE, *, rate: str | None = None, region: str | None = None
     ) -> pd.DataFrame:
         """How far one more study-year, with a sample of ``n``, is expected to narrow λ."""
-        return decisions.next_study(self._fitted, n, rate, region)
+        return research.next_study(self._fitted, n, rate, region)
 
     def project(
         self,
-        years: int = decisions.YEARS,
+        years: int = outlook.YEARS,
         *,
         threshold: float | None = None,
         start: Mapping[str, float] | None = None,
@@ -123,7 +124,7 @@ class Result:
         ``start`` gives the number in each stage; by default, a stable population of size 1.
         It assumes no density dependence and no movement.
         """
-        return decisions.projection(self._fitted, years, threshold, start)
+        return outlook.projection(self._fitted, years, threshold, start)
 
     def save(self, path: str | os.PathLike[str], *, progress: bool = False) -> None:
         """Write what ``run`` writes into a folder; or, to a path that ends in .nc, the posterior alone."""

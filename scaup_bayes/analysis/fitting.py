@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from scaup_bayes.analysis import cautions
-from scaup_bayes.analysis.decisions import leading_rates
+from scaup_bayes.analysis.decisions.ranking import leading_rates
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, Settings, spaced_draws
 from scaup_bayes.analysis.population import RATE
 from scaup_bayes.common.progress import progress_bar

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from scaup_bayes.analysis import cautions, decisions, published, summary
+from scaup_bayes.analysis import cautions, published, summary
+from scaup_bayes.analysis.decisions import comparison, management, outlook, ranking, research
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.common.errors import InputError, suggest
 
@@ -32,13 +33,13 @@ def _makers(fitted: Fitted) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
         "process_sd": (fitted.cycle.process_variance, summary.process_sd),
         "support": (True, cautions.support),
         "priors": (True, summary.priors),
-        "ranks": (matrix, decisions.ranks),
-        "regional_differences": (matrix and len(fitted.regions) > 1, decisions.compare_regions),
-        "required_rates": (matrix, decisions.required_rates),
-        "scenarios": (matrix, decisions.scenarios),
-        "uncertainty": (matrix, decisions.uncertainty),
-        "next_study": (matrix, decisions.next_study),
-        "projection": (matrix, decisions.projection),
+        "ranks": (matrix, ranking.ranks),
+        "regional_differences": (matrix and len(fitted.regions) > 1, comparison.compare_regions),
+        "required_rates": (matrix, management.required_rates),
+        "scenarios": (matrix, management.scenarios),
+        "uncertainty": (matrix, research.uncertainty),
+        "next_study": (matrix, research.next_study),
+        "projection": (matrix, outlook.projection),
         "published": (publication, published.comparison),
         "surveys": (publication, published.surveys),
     }

@@ -2,7 +2,9 @@
 
 import pandas as pd
 
-from scaup_bayes.analysis.decisions import MOST_RATES, STUDY_SIZE, YEARS
+from scaup_bayes.analysis.decisions.outlook import YEARS
+from scaup_bayes.analysis.decisions.ranking import MOST_RATES
+from scaup_bayes.analysis.decisions.research import STUDY_SIZE
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits

@@ -14,6 +14,7 @@ from scipy import special, stats
 
 from benchmarks import peers
 from scaup_bayes.analysis.inputs import read_inputs, read_pool_inputs
+from scaup_bayes.engine import fast
 from scaup_bayes.engine.kernels import kernel
 from scaup_bayes.inference import sampling
 from scaup_bayes.inference.coordinates import Coordinates
@@ -37,7 +38,7 @@ def test_the_tape_is_pymcs_log_density_with_its_gradient(split_sites):
     assert isinstance(model, pm.Model)
     tape = sampling.record_density(design, coordinates)
     position = np.random.default_rng(0).uniform(-1, 1, coordinates.size)
-    density, gradient = sampling.evaluate(tape, position)
+    density, gradient = fast.evaluate(tape, position)
 
     values, log_jacobian = coordinates.parameters(position)
     plain = pm.model.transform.conditioning.remove_value_transforms(model)
@@ -51,7 +52,7 @@ def test_the_tape_is_pymcs_log_density_with_its_gradient(split_sites):
             ]
         )
 
-    assert_allclose(gradient, slopes(lambda at: sampling.evaluate(tape, at)[0]), atol=1e-5)
+    assert_allclose(gradient, slopes(lambda at: fast.evaluate(tape, at)[0]), atol=1e-5)
     jacobian = slopes(
         lambda at: np.concatenate([value.ravel() for value in coordinates.parameters(at)[0].values()])
     )

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
-from scaup_bayes.analysis.decisions import BOTH, MEANS, YEARS_ONLY
+from scaup_bayes.analysis.decisions.outlook import BOTH, MEANS, YEARS_ONLY
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits

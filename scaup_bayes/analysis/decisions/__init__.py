@@ -1,0 +1,1 @@
+"""Answers for managers, with one module for each question."""
