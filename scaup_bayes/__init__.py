@@ -1,6 +1,8 @@
 """From published vital-rate estimates to posteriors of population growth, sensitivities and elasticities."""
 
+import sys
 from importlib import import_module
+from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -51,6 +53,27 @@ _HOMES = {
     "analysis.inputs": ("check",),
     "result": ("Result",),
 }
+# Earlier homes of public names. Tracebacks and warning filters spell the first one out.
+_MOVED = {"errors": "common.errors", "inputs": "analysis.inputs"}
+
+
+class _MovedModules:
+    """An import hook, so that the earlier paths still give the same objects."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        package, _, module = name.partition(".")
+        return ModuleSpec(name, self) if package == __name__ and module in _MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: Any) -> None:
+        sys.modules[module.__name__] = import_module(
+            f"{__name__}.{_MOVED[module.__name__.partition('.')[2]]}"
+        )
+
+
+sys.meta_path.append(_MovedModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -11,10 +11,10 @@ from scaup_bayes.analysis.fitting import fit_evidence
 from scaup_bayes.analysis.inputs import Inputs, Model, Tables, read_inputs, read_pool_inputs
 from scaup_bayes.common.errors import AnalysisWarning, InputError, whole_number
 from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED
-from scaup_bayes.reporting.outputs import POSTERIOR, REPORT_FILES
+from scaup_bayes.reporting.outputs import REPORT_FILES
 from scaup_bayes.result import Result
 from scaup_bayes.storage.folders import check_writable
-from scaup_bayes.storage.posterior import read_posterior
+from scaup_bayes.storage.posterior import POSTERIOR, read_posterior
 
 Folder = str | os.PathLike[str] | None
 FEWEST_DRAWS, MOST_DRAWS = 10, 100_000
@@ -74,7 +74,7 @@ def pool(
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a saved posterior.nc, or the one in a folder of results."""
-    result = Result(read_posterior(Path(path, POSTERIOR) if Path(path).is_dir() else path))
+    result = Result(read_posterior(path))
     for message in result.warnings:
         if message.startswith(NOT_CONVERGED):
             warnings.warn(message, AnalysisWarning, stacklevel=2)

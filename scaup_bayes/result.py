@@ -17,7 +17,7 @@ from scaup_bayes.analysis.population import Population
 from scaup_bayes.inference.model import build_model
 from scaup_bayes.reporting import console, figures, outputs, page
 from scaup_bayes.storage.folders import check_writable, written_whole
-from scaup_bayes.storage.posterior import write_posterior
+from scaup_bayes.storage.posterior import POSTERIOR, write_posterior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -134,7 +134,7 @@ class Result:
             with written_whole(path.parent) as new:
                 write_posterior(self._fitted, new / path.name)
             return
-        check_writable(path, [outputs.POSTERIOR, *outputs.REPORT_FILES])
+        check_writable(path, [POSTERIOR, *outputs.REPORT_FILES])
         with written_whole(path, outputs.REPORT_FILES) as new:
             outputs.write_report(self._fitted, new, progress)
-            write_posterior(self._fitted, new / outputs.POSTERIOR)
+            write_posterior(self._fitted, new / POSTERIOR)

@@ -41,7 +41,7 @@ def _answer(fitted: Fitted, rates: xr.DataArray) -> xr.DataArray:
     """What the checks follow: λ, or without a life cycle the means. Shaped (chain, draw, region, rate)."""
     if not fitted.has_matrix:
         return rates
-    return Population._of(fitted.cycle, rates).eigen()["lambda"].expand_dims({RATE: [""]}, axis=-1)
+    return Population._of(fitted.cycle, rates)._growth().expand_dims({RATE: [""]}, axis=-1)
 
 
 def _described(fitted: Fitted, answer: xr.DataArray) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Check the rates and SDs that a user gives for a life cycle, and undo what studies observe."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from scaup_bayes.demography.environment import sd_limit
 from scaup_bayes.life_cycle.model import LifeCycle, natural_bounds
 
 
-def _refuse_unknown(cycle: LifeCycle, given: Mapping[str, Array]) -> None:
+def refuse_unknown(cycle: LifeCycle, given: Iterable[str]) -> None:
     if unknown := [name for name in given if name not in cycle.rates]:
         raise InputError(
             *(f'No rate is called "{name}". {suggest(str(name), cycle.rates)}' for name in unknown)
@@ -19,7 +19,7 @@ def _refuse_unknown(cycle: LifeCycle, given: Mapping[str, Array]) -> None:
 
 def checked_rates(cycle: LifeCycle, given: Mapping[str, Array], as_observed: bool) -> Array:
     """Shaped (..., rate). A rate that the life cycle sets may be left out; if given, it is used."""
-    _refuse_unknown(cycle, given)
+    refuse_unknown(cycle, given)
     if lacking := [name for name in cycle.free_rates if name not in given]:
         raise InputError(f"No value is given for {', '.join(lacking)}.")
     rates = cycle.complete(given) | dict(given)
@@ -35,7 +35,7 @@ def checked_rates(cycle: LifeCycle, given: Mapping[str, Array], as_observed: boo
 
 
 def checked_sds(cycle: LifeCycle, given: Mapping[str, Array], means: Array) -> Array:
-    _refuse_unknown(cycle, given)
+    refuse_unknown(cycle, given)
     sds = np.stack([np.broadcast_to(given.get(name, 0.0), means.shape[:-1]) for name in cycle.rates], axis=-1)
     limits = sd_limit(means, *cycle.bounds)
     if (impossible := ~((sds == 0) | ((sds > 0) & (sds < limits)))).any():

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from scaup_bayes.analysis.matrices import matrix_model
-from scaup_bayes.analysis.point_values import checked_rates, checked_sds
+from scaup_bayes.analysis.point_values import checked_rates, checked_sds, refuse_unknown
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import InputError, suggest, whole_number
 from scaup_bayes.demography import eigen, importance, perturbation, simulation, stochastic, transient
@@ -268,6 +268,13 @@ class Population:
 
         return self._in_pieces(analyse, self.process_sd.values, year=np.arange(years + 1))["size"]
 
+    def _growth(self) -> xr.DataArray:
+        """λ alone."""
+        model = matrix_model(self._cycle)
+        return self._in_pieces(lambda rates: {"lambda": (eigen.growth_rate(model.matrices(rates)),)})[
+            "lambda"
+        ]
+
     def _environment(self, means: Array | None = None, sds: Array | None = None) -> Environment:
         means, sds = (
             self.rates.values if means is None else means,
@@ -279,8 +286,7 @@ class Population:
 
     def _columns(self, names: Sequence[str] | None) -> list[int]:
         known = list(self._cycle.rates)
-        if unknown := [name for name in names or () if name not in known]:
-            raise InputError(f'No rate is called "{unknown[0]}". {suggest(unknown[0], known)}')
+        refuse_unknown(self._cycle, names or ())
         return [known.index(name) for name in names or known]
 
     def _start(self, start: Mapping[str, float]) -> Array:

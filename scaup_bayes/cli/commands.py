@@ -193,9 +193,9 @@ def report(
     """Write the report, tables and figures again from a saved result, without sampling."""
     from scaup_bayes.reporting import console, outputs
     from scaup_bayes.storage.folders import check_writable, written_whole
-    from scaup_bayes.storage.posterior import read_posterior
+    from scaup_bayes.storage.posterior import posterior_file, read_posterior
 
-    posterior = posterior / outputs.POSTERIOR if posterior.is_dir() else posterior
+    posterior = posterior_file(posterior)
     fitted, out = read_posterior(posterior), out or posterior.parent
     check_writable(out, outputs.REPORT_FILES, [posterior])
     with written_whole(out, outputs.REPORT_FILES) as new:

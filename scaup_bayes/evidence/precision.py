@@ -61,11 +61,9 @@ def convert(reading: Reading, conversion: str, days: float | None) -> None:
     reading.notes.append(f"converted from {conversion} {printed:g}")
 
 
-def individual_cv(readings: Iterable[Reading]) -> float:
-    """The spread among individuals, from the rows of one positive rate that give both an SE and n."""
-    known = [
-        r.reported_se * math.sqrt(r.n) / r.estimate for r in readings if r.reported_se and r.n and r.estimate
-    ]
+def individual_cv(rows: Iterable[tuple[float, float | None, float | None]]) -> float:
+    """The spread among individuals, from each (estimate, SE, n) of one positive rate that is complete."""
+    known = [se * math.sqrt(n) / estimate for estimate, se, n in rows if se and n and n > 0 and estimate]
     return median(known) if known else DEFAULT_INDIVIDUAL_CV
 
 

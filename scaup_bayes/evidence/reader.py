@@ -272,7 +272,7 @@ class _Reader:
         self.name_regions(regions)
         by_rate = defaultdict(list)
         for record, reading in self.rows:
-            by_rate[record["rate"]].append(reading)
+            by_rate[record["rate"]].append((reading.estimate, reading.reported_se, reading.n))
         if self.vocabulary is None and len(by_rate) > MAX_POOLED_RATES:
             self.problems.append(
                 f"The tables name {len(by_rate):,} rates; the limit is {MAX_POOLED_RATES:,}."

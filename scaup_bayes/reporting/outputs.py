@@ -10,7 +10,7 @@ from scaup_bayes.reporting import figures, page
 from scaup_bayes.reporting.formats import as_csv
 from scaup_bayes.reporting.second_core import made_on_two_cores
 
-POSTERIOR, PAGE = "posterior.nc", "report.html"
+PAGE = "report.html"
 
 
 def _table_file(name: str) -> str:

@@ -21,6 +21,7 @@ from scaup_bayes.evidence.table import Evidence
 from scaup_bayes.life_cycle.model import for_pooling
 from scaup_bayes.life_cycle.reader import parse_life_cycle
 
+POSTERIOR = "posterior.nc"
 FORMAT_VERSION = 1
 _MARK = b"\nscaup_bayes sha256 "
 _TRAILER = len(_MARK) + 64
@@ -48,8 +49,13 @@ def write_posterior(fitted: Fitted, path: Path) -> None:
         file.write(_MARK + hashlib.sha256(content).hexdigest().encode())
 
 
+def posterior_file(path: str | os.PathLike[str]) -> Path:
+    """The file itself, or the one in a folder of results."""
+    return Path(path, POSTERIOR) if Path(path).is_dir() else Path(path)
+
+
 def read_posterior(path: str | os.PathLike[str]) -> Fitted:
-    path = Path(path)
+    path = posterior_file(path)
     try:
         content = path.read_bytes()
     except OSError as error:

@@ -17,7 +17,7 @@ _ALL_PAIRS_UP_TO = 3
 def _difference(
     fitted: Fitted, one: Population, reference: Population, labels: dict[str, str]
 ) -> pd.DataFrame:
-    total = flat(one.eigen()["lambda"]) - flat(reference.eigen()["lambda"])
+    total = flat(one._growth()) - flat(reference._growth())
     draws = np.column_stack([total, flat(one.contributions(reference))])
     place = labels | {
         "quantity": ["difference"] + ["contribution"] * len(fitted.cycle.rates),

@@ -56,7 +56,7 @@ def what_if(
             raise InputError(f"{name} must be a number from {rate.lower:g} to {rate.upper:g}.")
         rates[..., column] = np.clip(wanted, rate.lower, rate.upper)
         at_bound |= rates[..., column] != wanted
-    growth = flat(Population._of(cycle, population.rates.copy(data=rates)).eigen()["lambda"])
+    growth = flat(Population._of(cycle, population.rates.copy(data=rates))._growth())
     before = flat(fitted.posterior["lambda"].sel(draw=population.rates["draw"]))
     change = {
         f"change_{key}": value

@@ -6,7 +6,7 @@ import pandas as pd
 from scaup_bayes.analysis.fitted import Fitted, flat
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.demography import importance
-from scaup_bayes.evidence.precision import DEFAULT_INDIVIDUAL_CV
+from scaup_bayes.evidence.precision import individual_cv
 from scaup_bayes.inference.predictive import new_study
 
 STUDY_SIZE = 50
@@ -64,10 +64,12 @@ def next_study(
     sds = flat(posterior["observed_process_sd"])[defined] if fitted.cycle.process_variance else 0 * means
     for name in [rate] if rate else measures * bool(defined.sum() > 1):
         column, kind = measures.index(name), fitted.cycle.measures[name].kind
+        rows = fitted.evidence.rows
+        cv = individual_cv(rows.loc[rows["rate"] == name, ["estimate", "se", "n"]].itertuples(index=False))
         for where in [region] if region else fitted.design.regions:
             place = fitted.regions.index(where)
             mean = means[:, place, column]
-            size = n if kind == "probability" else n / (np.median(mean) * _individual_cv(fitted, name) ** 2)
+            size = n if kind == "probability" else n / (np.median(mean) * cv**2)
             estimate = new_study(kind, mean, sds[:, place, column], size, rng)
             own, whole = (
                 np.sqrt(1 - importance.explained_share(growth[defined, at], estimate)) for at in (place, -1)
@@ -77,13 +79,4 @@ def next_study(
     columns = ["rate", "region", "n", "sd_now", "sd_expected", "narrowing", "narrowing_of_composite"]
     return pd.DataFrame(records, columns=columns).sort_values(
         "narrowing", ascending=False, kind="stable", ignore_index=True
-    )
-
-
-def _individual_cv(fitted: Fitted, name: str) -> float:
-    rows = fitted.evidence.rows.query("rate == @name and n > 0 and estimate > 0")
-    return (
-        float((rows["se"] * np.sqrt(rows["n"]) / rows["estimate"]).median())
-        if len(rows)
-        else DEFAULT_INDIVIDUAL_CV
     )

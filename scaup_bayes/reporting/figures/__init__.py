@@ -66,6 +66,10 @@ def _style() -> Iterator[None]:
 def draw(fitted: Fitted, name: str) -> Figure:
     if name not in (names := figure_names(fitted)):
         raise InputError(f'This result has no figure "{name}". {suggest(str(name), names)}')
+    return _draw(fitted, name)
+
+
+def _draw(fitted: Fitted, name: str) -> Figure:
     from matplotlib import pyplot
 
     pyplot.draw_if_interactive()  # Loads the backend, without which a notebook shows no figure.
@@ -76,8 +80,8 @@ def draw(fitted: Fitted, name: str) -> Figure:
 
 
 def as_files(fitted: Fitted, name: str) -> dict[str, bytes]:
-    """The figure in each format, laid out once."""
-    figure, files = draw(fitted, name), {}
+    """One of ``figure_names``, in each format, laid out once."""
+    figure, files = _draw(fitted, name), {}
     with _style():
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)
