@@ -43,8 +43,8 @@ def write_posterior(fitted: Fitted, path: Path) -> None:
         "notes": json.dumps(fitted.notes, ensure_ascii=False),
     }
     # HDF5 can crash the process when a write fails, so it writes to memory and Python to disk.
-    content = tree.to_netcdf(engine="h5netcdf")
-    with path.open("wb") as file:
+    # The view is released here: left to a traceback, it could outlive its buffer and raise a BufferError.
+    with tree.to_netcdf(engine="h5netcdf") as content, path.open("wb") as file:
         file.write(content)
         file.write(_MARK + hashlib.sha256(content).hexdigest().encode())
 
