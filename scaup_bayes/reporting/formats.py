@@ -29,6 +29,16 @@ def percent(share: float) -> str:
     return "<1%" if share < 0.005 else ">99%" if share > 0.995 else f"{share:.0%}"
 
 
+def level(interval: float) -> str:
+    """The probability of an interval, with every digit that was asked for: 97.5%, and not 98%."""
+    return f"{100 * interval:.12g}%"
+
+
+def inner_band(interval: float) -> float:
+    """The probability of a figure's inner band: a half, unless that would all but hide the interval."""
+    return min(0.5, round(interval / 1.5, 2))
+
+
 def span(lower: float, upper: float, decimals: int = 3) -> str:
     return MISSING if math.isnan(lower) else f"{number(lower, decimals)} to {number(upper, decimals)}"
 

@@ -17,7 +17,7 @@ from scaup_bayes.reporting.blocks import (
     refits_across,
     regions_across,
 )
-from scaup_bayes.reporting.formats import counted, estimates, number, place
+from scaup_bayes.reporting.formats import counted, estimates, level, number, place
 
 
 def checks(fitted: Fitted) -> Section:
@@ -29,9 +29,9 @@ def checks(fitted: Fitted) -> Section:
             for name in ("predicted", "prior_predicted")
         )
         blocks += [
-            f"Of {counted(len(rows), 'estimate')}, {after:,} lie inside the {fitted.settings.interval:.0%} "
-            f"interval of the fitted model's replicates, and {before:,} inside that of the prior's. Far "
-            "fewer would mean that the model or the prior is too narrow.",
+            f"Of {counted(len(rows), 'estimate')}, {after:,} lie inside the "
+            f"{level(fitted.settings.interval)} interval of the fitted model's replicates, and {before:,} "
+            "inside that of the prior's. Far fewer would mean that the model or the prior is too narrow.",
             Picture(
                 "predictive",
                 "Each study's estimate over the interval of its replicates.",
