@@ -36,7 +36,7 @@ def level(interval: float) -> str:
 
 def inner_band(interval: float) -> float:
     """The probability of a figure's inner band: a half, unless that would all but hide the interval."""
-    return min(0.5, round(interval / 1.5, 2))
+    return 0.5 if interval >= 0.75 else min(round(interval / 1.5, 2), 0.49)
 
 
 def span(lower: float, upper: float, decimals: int = 3) -> str:

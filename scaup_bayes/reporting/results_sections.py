@@ -20,6 +20,8 @@ from scaup_bayes.reporting.formats import (
     capitalised,
     estimate,
     estimates,
+    inner_band,
+    level,
     number,
     percent,
     place,
@@ -27,7 +29,13 @@ from scaup_bayes.reporting.formats import (
     study_name,
 )
 
-_FOREST = "Dots are medians, thick lines the middle half of the posterior, and thin lines the whole interval."
+
+def _forest_key(fitted: Fitted) -> str:
+    interval = fitted.settings.interval
+    return (
+        f"Dots are medians, thick lines {level(inner_band(interval))} intervals, and thin lines "
+        f"{level(interval)} intervals."
+    )
 
 
 def _by_rate(fitted: Fitted, name: str, caption: str, folded: bool = True, label: str = "Rate") -> Grid:
@@ -183,13 +191,13 @@ def derivatives(fitted: Fitted) -> Section:
         Picture(
             "elasticity",
             "The elasticity of λ to each rate, by region, largest first.",
-            f"Elasticities. {_FOREST}{cut}",
+            f"Elasticities. {_forest_key(fitted)}{cut}",
         ),
         _by_rate(fitted, "elasticity", "Elasticities."),
         Picture(
             "sensitivity",
             "The sensitivity of λ to each rate, by region, largest first.",
-            f"Sensitivities. {_FOREST}{cut}",
+            f"Sensitivities. {_forest_key(fitted)}{cut}",
         ),
         _by_rate(fitted, "sensitivity", "Sensitivities."),
         _by_rate(
@@ -251,7 +259,7 @@ def dynamics(fitted: Fitted) -> Section:
             Picture(
                 "stochastic",
                 "Intervals of λ and λs in each region.",
-                f"Growth with and without variation among years. {_FOREST}"
+                f"Growth with and without variation among years. {_forest_key(fitted)}"
                 + limits.of_regions(fitted, limits.PANELS),
             ),
             _several(

@@ -13,7 +13,7 @@ from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, REFERENCE, SKY, VERMILION, key, text
-from scaup_bayes.reporting.formats import place
+from scaup_bayes.reporting.formats import inner_band, level, place
 
 _SOURCES = {MEANS: (BLUE, "--"), YEARS_ONLY: (VERMILION, ":"), BOTH: (BLACK, "-")}
 
@@ -101,9 +101,14 @@ def _projections(fitted: Fitted, height: float) -> tuple[Figure, list[tuple[Axes
 
 def projection(fitted: Fitted) -> Figure:
     figure, panels = _projections(fitted, 2.3)
+    interval = fitted.settings.interval
+    bands, label = [("lower", "upper")], f"{level(interval)} interval"
+    if inner_band(interval) == 0.5:  # The table holds the quartiles, and no narrower band.
+        bands.append(("lower_quartile", "upper_quartile"))
+        label = f"{level(inner_band(interval))} and {label}s"
     for panel, sources in panels:
         *parts, (_, whole) = sources.items()
-        for low, high in (("lower", "upper"), ("lower_quartile", "upper_quartile")):
+        for low, high in bands:
             panel.fill_between(whole["year"], whole[low], whole[high], color=BLACK, alpha=0.14, linewidth=0)
         panel.plot(whole["year"], whole["median"], color=BLACK)
         for source, rows in parts:
@@ -126,7 +131,7 @@ def projection(fitted: Fitted) -> Figure:
     figure.supylabel("Size, relative to the start", size=10)
     keys = [
         key("median", color=BLACK),
-        Patch(color=BLACK, alpha=0.2, label=f"50% and {fitted.settings.interval:.0%} intervals"),
+        Patch(color=BLACK, alpha=0.2, label=label),
     ]
     canvas.legend(
         figure,

@@ -10,7 +10,7 @@ from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREY, REFERENCE, VERMILION, key, text
-from scaup_bayes.reporting.formats import place
+from scaup_bayes.reporting.formats import inner_band, level, place
 
 _ROWS_SHOWN, _DRAWS_TRACED = 150, 500
 
@@ -37,7 +37,7 @@ def predictive(fitted: Fitted) -> Figure:
         arviz_plots.plot_ppc_interval(
             tree,
             ci_kind="eti",
-            ci_probs=(min(0.5, fitted.settings.interval / 1.5), fitted.settings.interval),
+            ci_probs=(inner_band(fitted.settings.interval), fitted.settings.interval),
             visuals={
                 "title": False,
                 "prediction_markers": False,
@@ -66,8 +66,13 @@ def predictive(fitted: Fitted) -> Figure:
         ylabel="Estimate" + " (positive rates rescaled)" * int((scale != 1).any()),
     )
     keys = [
-        key("50% of replicates", color=BLUE, linewidth=3, alpha=0.51),
-        key(f"{fitted.settings.interval:.0%} of replicates", color=BLUE, linewidth=3, alpha=0.3),
+        key(
+            f"{level(inner_band(fitted.settings.interval))} of replicates",
+            color=BLUE,
+            linewidth=3,
+            alpha=0.51,
+        ),
+        key(f"{level(fitted.settings.interval)} of replicates", color=BLUE, linewidth=3, alpha=0.3),
     ]
     canvas.legend(figure, [key("reported", color=BLACK, marker="o", linestyle="", markersize=4), *keys])
     return figure

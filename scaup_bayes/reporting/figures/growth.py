@@ -14,7 +14,7 @@ from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLUE, PUBLISHED, REFERENCE, VERMILION, key, text
 from scaup_bayes.reporting.findings import published_growth
-from scaup_bayes.reporting.formats import place
+from scaup_bayes.reporting.formats import inner_band, level, place
 
 _CURVES = 6
 
@@ -50,7 +50,7 @@ def growth(fitted: Fitted) -> Figure:
             panel.plot(published[region], 0.12 * panel.get_ylim()[1], **PUBLISHED)
     figure.supxlabel("Population growth rate, λ", size=10)
     keys = [
-        key(f"median and {fitted.settings.interval:.0%} interval", color=canvas.GREY, marker="o"),
+        key(f"median and {level(fitted.settings.interval)} interval", color=canvas.GREY, marker="o"),
         key("stable", **REFERENCE),
     ]
     canvas.legend(figure, keys + [key("published", **PUBLISHED)] * bool(published))
@@ -68,7 +68,7 @@ def _forest(
         combined=True,
         point_estimate="median",
         ci_kind="eti",
-        ci_probs=(min(0.5, fitted.settings.interval / 1.5), fitted.settings.interval),
+        ci_probs=(inner_band(fitted.settings.interval), fitted.settings.interval),
         labels=["__variable__"],
         color=list(colours),
         visuals={
