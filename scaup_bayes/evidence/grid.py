@@ -23,7 +23,9 @@ from scaup_bayes.evidence.workbook import read_sheets
 MAX_BYTES = 50_000_000
 MAX_ROWS = 200_000
 MAX_COLUMNS = 1000
-_HEADER_WITHIN = 50
+MAX_ROWS_ABOVE_HEADER = 49
+# Far enough to tell a header that comes too late from one that is missing.
+_ROWS_SEARCHED = 500
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\u00ad\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]")
 
 Rows = list[tuple[int, list[Cell]]]
@@ -45,6 +47,7 @@ def read_grid(table: Table) -> Grid:
     if isinstance(source, pd.DataFrame):
         frame = source.reset_index() if any(name is not None for name in source.index.names) else source
         rows = _tidy(enumerate(frame.itertuples(index=False, name=None), 1), "DataFrame")
+        _check_length(len(rows), "DataFrame")
         return Grid("DataFrame", [str(_cell(name)) for name in frame.columns], rows, [])
     path = Path(source)
     content = read_bytes(path, MAX_BYTES)
@@ -85,25 +88,55 @@ def _tidy(rows: Iterable[tuple[int, Iterable[Any]]], file: str) -> Rows:
             raise InputError(f"{file}, row {number}: more than the limit of {MAX_COLUMNS:,} columns.")
         if cells:
             kept.append((number, cells))
-        if len(kept) > MAX_ROWS:
-            raise InputError(f"{file} has more than the limit of {MAX_ROWS:,} rows.")
+        # So as to stop early. The exact count must wait until the header is known.
+        _check_length(len(kept) - MAX_ROWS_ABOVE_HEADER - 1, file)
     return kept
 
 
+def _check_length(rows_of_data: int, file: str) -> None:
+    if rows_of_data > MAX_ROWS:
+        raise InputError(f"{file} has more than the limit of {MAX_ROWS:,} rows.")
+
+
 def _find_header(rows: Rows, table: Table) -> tuple[tuple[int, int], int]:
-    """The score and position of the likeliest header: the most known names, then the most cells."""
-    scores = [
-        (header_score([str(cell) for cell in cells], table.columns), sum(cell != "" for cell in cells))
-        for _, cells in rows[:_HEADER_WITHIN]
-    ]
-    best = max(scores, default=(0, 0))
-    return best, scores.index(best) if scores else 0
+    """The score and position of the likeliest header: the most known names, then the most cells.
+
+    The position is past the limit only if no row within it could be the header.
+    """
+
+    def score(cells: list[Cell]) -> tuple[int, int]:
+        return header_score([str(cell) for cell in cells], table.columns), sum(cell != "" for cell in cells)
+
+    def names_values(cells: list[Cell]) -> bool:
+        """Whether there is a column that holds the results, without which no table can be read."""
+        texts = [str(cell) for cell in cells]
+        known = header_score(texts, table.columns)
+        return any(
+            header_score([*texts, table.columns.get(name) or name], table.columns) == known
+            for name in ("estimate", "successes", "process_sd")
+        )
+
+    scores = [score(cells) for _, cells in rows[: MAX_ROWS_ABOVE_HEADER + 1]]
+    if not scores:
+        return (0, 0), 0
+    position = scores.index(max(scores))
+    if not names_values(rows[position][1]):
+        for later, (_, cells) in enumerate(rows[len(scores) : _ROWS_SEARCHED], len(scores)):
+            if (found := score(cells))[0] > scores[position][0] and names_values(cells):
+                return found, later
+    return scores[position], position
 
 
 def _under_header(rows: Rows, file: str, table: Table, notes: list[str], separator: str = "") -> Grid:
     if not rows:
         raise InputError(f"{file} is empty.")
     _, position = _find_header(rows, table)
+    if position > MAX_ROWS_ABOVE_HEADER:
+        raise InputError(
+            f"{file}, row {rows[position][0]}: this looks like the header, but has {position} rows above "
+            f"it; the limit is {MAX_ROWS_ABOVE_HEADER}. Remove some of them."
+        )
+    _check_length(len(rows) - position - 1, file)
     if position:
         notes.append(f"{file}: the header is row {rows[position][0]}. What is above it is taken for a title.")
     return Grid(file, [str(cell) for cell in rows[position][1]], rows[position + 1 :], notes, separator)
@@ -134,7 +167,7 @@ def _from_text(text: str, file: str, table: Table, notes: list[str]) -> Grid:
     def score(separator: str) -> tuple[int, int]:
         start: Rows = []
         try:
-            for line, cells in islice(_records(text[:200_000], separator, file), 10 * _HEADER_WITHIN):
+            for line, cells in islice(_records(text[:200_000], separator, file), _ROWS_SEARCHED):
                 start += _tidy([(line, cells[:MAX_COLUMNS])], file)
         except InputError:
             pass  # If this separator wins, the full reading reports it.
@@ -158,7 +191,7 @@ def _from_workbook(content: bytes, file: str, table: Table) -> Grid:
             if not chosen:
                 raise InputError(f'{file} has no sheet "{wanted}". {suggest(wanted, names)}')
         else:
-            starts = {name: _tidy(islice(sheets[name](), 10 * _HEADER_WITHIN), file) for name in names}
+            starts = {name: _tidy(islice(sheets[name](), _ROWS_SEARCHED), file) for name in names}
             filled = [name for name in names if starts[name]] or names[:1]
             chosen = [name for name in filled if _find_header(starts[name], table)[0][0] >= 2] or filled
         if len(chosen) != 1:

@@ -88,7 +88,10 @@ def parse_formula(text: str, constants: Mapping[str, float] | None = None) -> Fo
         else:
             raise InputError(f'the number {word} in "{text}" is too large.')
 
-    too_deep = InputError(f"the formula is nested too deeply; the limit is {MAX_DEPTH} levels.")
+    too_deep = InputError(
+        f"the formula is nested too deeply; the limit is {MAX_DEPTH} levels. In a long sum or product each "
+        "sign adds a level, so bracket its terms in groups."
+    )
     not_arithmetic = InputError(f'"{text}" is not arithmetic: is a * or a bracket missing? {_ALLOWED}')
     try:
         tree = ast.parse(" ".join(pieces), mode="eval")
