@@ -1,8 +1,20 @@
-"""Write a set of files whole or not at all."""
+"""Write a set of files whole or not at all.
 
+A run works in a hidden folder beside the results, which holds:
+
+- ``lock``, locked for as long as the run lives. The system releases it however the run ends.
+- ``new``, the files being written.
+- ``moving.json``, the size and time of each new file, by which to know it once it has moved.
+- ``old``, the earlier results. It exists only while the swap is incomplete, and is then renamed ``replaced``.
+"""
+
+import errno
+import json
+import logging
 import os
 import shutil
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
@@ -11,15 +23,14 @@ from pathlib import Path
 
 from scaup_bayes.common.errors import InputError
 
-
-def _refusal(folder: Path, error: OSError) -> InputError:
-    return InputError(
-        f"{folder}: cannot be written to ({error.strerror or error}). Earlier results are intact."
-    )
+_log = logging.getLogger("scaup_bayes")
+_UNFINISHED = ".unfinished-"
+_PARTS = _LOCK, _NEW, _MOVING, _OLD, _REPLACED = "lock", "new", "moving.json", "old", "replaced"
 
 
 def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
     """Find out now, and not after sampling. Nothing is left behind."""
+    clear_abandoned(folder)  # What a killed run left may be what fills the disk.
     protected = {os.path.realpath(path) for path in inputs}
     targets = [folder / name for name in names]
     for target in targets:
@@ -32,7 +43,8 @@ def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = 
     for parent in sorted({target.parent for target in targets}):
         existing = next(path for path in (parent, *parent.absolute().parents) if os.path.lexists(path))
         try:
-            Path(tempfile.mkdtemp(dir=existing)).rmdir()
+            with tempfile.TemporaryFile(dir=existing, buffering=0) as trial:
+                trial.write(b"0")  # A full disk still takes an empty file.
         except OSError as error:
             raise InputError(
                 f"{parent}: cannot be written to ({error.strerror}). Choose another --out."
@@ -45,41 +57,151 @@ def written_whole(folder: Path, superseded: Iterable[str] = ()) -> Iterator[Path
 
     Files named in ``superseded`` are then removed unless replaced, so that two runs never mix.
     """
+    new = None
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
+        clear_abandoned(folder)
+        with _scratch(folder) as scratch:
+            (new := scratch / _NEW).mkdir()
+            yield new
+            with _uninterrupted():
+                clear_abandoned(folder)  # Another run may have been killed meanwhile.
+                _swap(folder, scratch, superseded)
     except OSError as error:
-        raise _refusal(folder, error) from None
-    new, old = scratch / "new", scratch / "old"
+        earlier = "Earlier results are intact."
+        if new and (old := new.with_name(_OLD)).exists():
+            earlier = f"Some earlier results are in {old}. The next run will put them back."
+        raise InputError(f"{folder}: cannot be written to ({error.strerror or error}). {earlier}") from None
+
+
+def clear_abandoned(folder: Path) -> None:
+    """Remove what killed runs left in ``folder``, after undoing any swap that they had begun."""
     try:
-        new.mkdir()
-        yield new
-        made = [str(path.relative_to(new)) for path in new.rglob("*") if path.is_file()]
-        with _uninterrupted():
-            _swap(
-                folder, new, old, made, [name for name in {*made, *superseded} if (folder / name).is_file()]
-            )
-    except OSError as error:
-        raise _refusal(folder, error) from None
+        found = sorted(folder.glob(f"{_UNFINISHED}*"))
+    except OSError:
+        return
+    for scratch in found:
+        with suppress(OSError):  # Whatever cannot be cleared is left as it is.
+            if scratch.is_symlink() or not {part.name for part in scratch.iterdir()} <= set(_PARTS):
+                continue  # Not one of ours.
+            if (lock := _claim(scratch)) is not None:
+                try:
+                    if (scratch / _OLD).exists():
+                        _log.warning("%s: a run stopped while replacing the results. Undoing that.", folder)
+                        _undo_swap(folder, scratch)
+                finally:
+                    _release(scratch, lock)
+
+
+@contextmanager
+def _scratch(folder: Path) -> Iterator[Path]:
+    while True:
+        scratch = Path(tempfile.mkdtemp(prefix=_UNFINISHED, dir=folder))
+        try:
+            lock = _claim(scratch)
+        except OSError:  # A file system without locks. There, no other run can claim the folder either.
+            lock = None
+            break
+        if lock is not None:  # Otherwise another run took it for abandoned in the instant before the lock.
+            break
+    try:
+        yield scratch
     finally:
-        if not old.exists():  # Otherwise it holds earlier results that could not be put back.
-            shutil.rmtree(scratch, ignore_errors=True)
+        _release(scratch, lock)
 
 
-def _swap(folder: Path, new: Path, old: Path, made: list[str], earlier: list[str]) -> None:
-    moves = [(folder / name, old / name) for name in earlier] + [(new / name, folder / name) for name in made]
-    done = []
+def _claim(scratch: Path) -> int | None:
+    """The locked file's descriptor, or None if another run has the folder or has removed it."""
     try:
-        for source, target in moves:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            source.replace(target)
-            done.append((source, target))
+        lock = os.open(scratch / _LOCK, os.O_RDWR | os.O_CREAT, 0o600)
+    except FileNotFoundError:
+        return None
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(lock, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if os.path.samestat(os.fstat(lock), (scratch / _LOCK).stat()):
+            return lock
+    except OSError as error:
+        if error.errno not in (errno.EAGAIN, errno.EACCES, errno.ENOENT):
+            os.close(lock)
+            raise
+    os.close(lock)
+    return None
+
+
+def _release(scratch: Path, lock: int | None) -> None:
+    """Unlock the folder, and remove it unless it holds earlier results that could not be put back."""
+    spent = not (scratch / _OLD).exists()
+    if spent:
+        shutil.rmtree(scratch, ignore_errors=True)
+    if lock is not None:
+        os.close(lock)
+    if spent:
+        with suppress(OSError):  # On Windows and NFS, an open file stays in its folder.
+            if sys.platform == "win32":
+                (scratch / _LOCK).unlink()
+            scratch.rmdir()
+
+
+def _files(folder: Path) -> list[str]:
+    """Links count as files: once moved, a relative one points at nothing."""
+    found = (path for path in folder.rglob("*") if path.is_symlink() or path.is_file())
+    return sorted(path.relative_to(folder).as_posix() for path in found)
+
+
+def _stamp(path: Path) -> list[int]:
+    status = path.lstat()
+    return [status.st_size, status.st_mtime_ns]
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)
+
+
+def _swap(folder: Path, scratch: Path, superseded: Iterable[str]) -> None:
+    new, old = scratch / _NEW, scratch / _OLD
+    made = {name: _stamp(new / name) for name in _files(new)}
+    (scratch / _MOVING).write_text(json.dumps(made), encoding="utf-8")
+    old.mkdir()
+    try:
+        for name in sorted({*made, *superseded}):
+            if (folder / name).is_file():
+                _move(folder / name, old / name)
+        for name in made:
+            _move(new / name, folder / name)
+        old.rename(scratch / _REPLACED)
     except BaseException:
-        for source, target in reversed(done):
-            target.replace(source)
-        shutil.rmtree(old, ignore_errors=True)
+        _undo_swap(folder, scratch)
         raise
-    shutil.rmtree(old, ignore_errors=True)
+
+
+def _undo_swap(folder: Path, scratch: Path) -> None:
+    """Nothing is deleted or overwritten, and if this is itself cut short it can be done again."""
+    new, old = scratch / _NEW, scratch / _OLD
+    try:
+        made = dict(json.loads((scratch / _MOVING).read_bytes()))
+    except (FileNotFoundError, ValueError, TypeError):
+        made = {}
+    for name, stamp in made.items():
+        inside = not Path(name).anchor and ".." not in Path(name).parts
+        moved = inside and os.path.lexists(folder / name) and not os.path.lexists(new / name)
+        if moved and _stamp(folder / name) == stamp:
+            _move(folder / name, new / name)
+    for name in _files(old):
+        if not os.path.lexists(folder / name):
+            _move(old / name, folder / name)
+    if _files(old):
+        kept = old.rename(folder / scratch.name.replace(_UNFINISHED, "earlier-results-"))
+        _log.warning("Earlier results whose names are now taken by other files are in %s.", kept)
+    else:
+        old.rename(scratch / _REPLACED)
 
 
 @contextmanager
