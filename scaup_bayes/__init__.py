@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from scaup_bayes.analysis.matrices import eigen_analysis
     from scaup_bayes.analysis.population import Population
     from scaup_bayes.analysis.reproduction import published_population, reproduce
-    from scaup_bayes.api import fit, load, pool
+    from scaup_bayes.api import fit, from_draws, load, pool
     from scaup_bayes.common.errors import AnalysisWarning, InputError
     from scaup_bayes.demography.counts import growth_from_counts
     from scaup_bayes.evidence.nest_success import nest_success_from_apparent, nest_success_from_daily
@@ -30,6 +30,7 @@ __all__ = [
     "check",
     "eigen_analysis",
     "fit",
+    "from_draws",
     "growth_from_counts",
     "load",
     "nest_success_from_apparent",
@@ -44,7 +45,7 @@ _HOMES = {
     "analysis.matrices": ("eigen_analysis",),
     "analysis.population": ("Population",),
     "analysis.reproduction": ("published_population", "reproduce"),
-    "api": ("fit", "load", "pool"),
+    "api": ("fit", "from_draws", "load", "pool"),
     "demography.counts": ("growth_from_counts",),
     "common.errors": ("AnalysisWarning", "InputError"),
     "evidence.nest_success": ("nest_success_from_apparent", "nest_success_from_daily"),

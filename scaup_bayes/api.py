@@ -1,17 +1,24 @@
-"""Fit, pool and load."""
+"""Fit, pool, take draws from elsewhere, and load."""
 
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from scaup_bayes.analysis import checks as slow_checks
 from scaup_bayes.analysis.cautions import NOT_CONVERGED
-from scaup_bayes.analysis.fitted import Settings
-from scaup_bayes.analysis.fitting import fit_evidence
+from scaup_bayes.analysis.fitted import Fitted, Settings
+from scaup_bayes.analysis.fitting import analysed, fit_evidence
 from scaup_bayes.analysis.inputs import Inputs, Model, Tables, read_inputs, read_pool_inputs
-from scaup_bayes.common.errors import AnalysisWarning, InputError, whole_number
-from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED
+from scaup_bayes.analysis.outside_draws import from_outside
+from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest, whole_number
+from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED, model_names
+from scaup_bayes.inference.sampling import SAMPLERS
+from scaup_bayes.life_cycle.reader import read_life_cycle
+from scaup_bayes.life_cycle.review import review_life_cycle
 from scaup_bayes.reporting.outputs import REPORT_FILES
+from scaup_bayes.reporting.second_core import load_matplotlib
 from scaup_bayes.result import Result
 from scaup_bayes.storage.folders import check_writable
 from scaup_bayes.storage.posterior import POSTERIOR, read_posterior
@@ -32,6 +39,7 @@ def fit(
     split_sites: bool = False,
     checks: bool = False,
     progress: bool = True,
+    sampler: str = "fast",
 ) -> Result:
     """Fit the model to tables of estimates, and put every draw through the life cycle.
 
@@ -47,9 +55,12 @@ def fit(
     split_sites : split process variance into a site part and a year part.
     checks : also run the slow checks of the priors and of each study's influence.
     progress : show progress bars, on standard error.
+    sampler : "fast", "nutpie" or "pymc". The last two compile the model first, and give the same posterior.
     """
     inputs = read_inputs(tables, add, model)
-    return _analyse(inputs, _settings(inputs, seed, draws, interval, split_sites), out, checks, progress)
+    return _analyse(
+        inputs, _settings(inputs, seed, draws, interval, split_sites, sampler), out, checks, progress
+    )
 
 
 def pool(
@@ -63,13 +74,44 @@ def pool(
     split_sites: bool = False,
     checks: bool = False,
     progress: bool = True,
+    sampler: str = "fast",
 ) -> Result:
     """Regional means and process SDs, with no life cycle.
 
     ``kind`` is "probability" (the default) or "positive". The other choices are those of ``fit``.
     """
     inputs = read_pool_inputs(tables, kind)
-    return _analyse(inputs, _settings(inputs, seed, draws, interval, split_sites), out, checks, progress)
+    return _analyse(
+        inputs, _settings(inputs, seed, draws, interval, split_sites, sampler), out, checks, progress
+    )
+
+
+def from_draws(
+    draws: Any,
+    model: Model = DEFAULT_MODEL,
+    *,
+    out: Folder = None,
+    seed: int = DEFAULT_SEED,
+    interval: float = 0.95,
+    progress: bool = True,
+) -> Result:
+    """Put draws of the rates that were made elsewhere through a life cycle. Their correlations are kept.
+
+    Parameters
+    ----------
+    draws : a DataFrame with a column for each rate, on the natural scale; or ArviZ data, with a variable for
+        each rate or with ``rate`` as ``pymc_model()`` has it. docs/pymc.md covers chains, regions and SDs.
+    model : a shipped model's name, or a life-cycle file.
+    out, seed, interval, progress : as for ``fit``. The seed is for the simulated years.
+    """
+    cycle = read_life_cycle(model)
+    if str(model) in model_names():
+        cycle = replace(cycle, caveat="")  # It is about the shipped evidence.
+    if out is not None:
+        check_writable(Path(out), [POSTERIOR, *REPORT_FILES], [Path(model)])
+    fitted = from_outside(draws, cycle, _seed(seed), _interval(interval))
+    fitted.warnings += review_life_cycle(cycle)
+    return _finish(analysed(fitted, progress), out, progress)
 
 
 def load(path: str | os.PathLike[str]) -> Result:
@@ -81,18 +123,27 @@ def load(path: str | os.PathLike[str]) -> Result:
     return result
 
 
-def _settings(inputs: Inputs, seed: int, draws: int, interval: float, split_sites: bool) -> Settings:
+def _interval(interval: float) -> float:
     if not (isinstance(interval, float) and 0.5 <= interval <= 0.999):
         raise InputError(f"interval must be from 0.5 to 0.999; found {interval}.")
+    return float(interval)
+
+
+def _seed(seed: int) -> int:
+    return whole_number("seed", seed, 0, 2**63 - 1)
+
+
+def _settings(
+    inputs: Inputs, seed: int, draws: int, interval: float, split_sites: bool, sampler: str
+) -> Settings:
     if split_sites and not inputs.cycle.process_variance:
         raise InputError(
             f"{inputs.cycle.file} has process_variance = false, so there is none to split among sites."
         )
-    seed, draws = (
-        whole_number("seed", seed, 0, 2**63 - 1),
-        whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS),
-    )
-    return Settings(seed, draws, bool(split_sites), float(interval), inputs.publication)
+    if sampler not in SAMPLERS:
+        raise InputError(f'No sampler is called "{sampler}". {suggest(str(sampler), SAMPLERS)}')
+    draws = whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS)
+    return Settings(_seed(seed), draws, bool(split_sites), _interval(interval), inputs.publication, sampler)
 
 
 def _analyse(inputs: Inputs, settings: Settings, out: Folder, checks: bool, progress: bool) -> Result:
@@ -100,15 +151,20 @@ def _analyse(inputs: Inputs, settings: Settings, out: Folder, checks: bool, prog
         check_writable(Path(out), [POSTERIOR, *REPORT_FILES], inputs.files)
     for message in inputs.evidence.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=3)
+    load_matplotlib()  # nutpie imports it, and would not say why that failed.
     fitted = fit_evidence(inputs.cycle, inputs.evidence, settings, progress)
     if inputs.evidence.rows["added"].any() or inputs.evidence.summaries["added"].any():
         fitted.tables["with_and_without"] = slow_checks.with_and_without(fitted)
     if checks:
         slow_checks.run_checks(fitted, progress)
+    return _finish(fitted, out, progress, stacklevel=4)
+
+
+def _finish(fitted: Fitted, out: Folder, progress: bool, stacklevel: int = 3) -> Result:
     result = Result(fitted)
     if out is not None:
         result.save(out, progress=progress)
     for message in fitted.warnings:
-        if message not in inputs.evidence.warnings:
-            warnings.warn(message, AnalysisWarning, stacklevel=3)
+        if message not in fitted.evidence.warnings:
+            warnings.warn(message, AnalysisWarning, stacklevel=stacklevel)
     return result

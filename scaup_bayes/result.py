@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes.analysis import checks, tables
+from scaup_bayes.analysis import checks, interchange, tables
 from scaup_bayes.analysis.decisions import comparison, management, outlook, research
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.population import Population
-from scaup_bayes.inference.model import build_model
 from scaup_bayes.reporting import console, figures, outputs, page
 from scaup_bayes.storage.folders import check_writable, written_whole
 from scaup_bayes.storage.posterior import POSTERIOR, write_posterior
@@ -24,10 +23,11 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """The posterior, and the answers that follow from it. ``fit``, ``pool`` and ``load`` make one."""
+    """The posterior, and the answers from it. ``fit``, ``pool``, ``from_draws`` and ``load`` make one."""
 
     def __init__(self, fitted: Fitted) -> None:
         self._fitted = fitted
+        self._idata: Any = None
 
     def __repr__(self) -> str:
         return console.headline(self._fitted)
@@ -37,8 +37,15 @@ class Result:
 
     @property
     def tree(self) -> xr.DataTree:
-        """Every draw, in the groups that ArviZ expects."""
+        """Every draw, as posterior.nc holds them."""
         return self._fitted.tree
+
+    @property
+    def idata(self) -> Any:
+        """The draws for the installed ``arviz``, with the prior, and with the studies labelled."""
+        if self._idata is None:
+            self._idata = interchange.inference_data(self._fitted)
+        return self._idata
 
     @property
     def warnings(self) -> list[str]:
@@ -76,8 +83,8 @@ class Result:
         return figures.draw(self._fitted, name or self.figure_names[0])
 
     def pymc_model(self) -> Any:
-        """A new ``pm.Model`` of this fit, with its evidence and priors in ``pm.Data``."""
-        return build_model(self._fitted.design)
+        """A new ``pm.Model`` of this fit, to read, extend and sample. docs/pymc.md describes it."""
+        return interchange.pymc_model(self._fitted)
 
     def run_checks(self, progress: bool = True) -> Result:
         """Add the tables power_scaling, refits and influence. They refit the model several times."""

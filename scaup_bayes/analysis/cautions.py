@@ -51,18 +51,22 @@ def review(fitted: Fitted) -> None:
 
 def diagnostics(fitted: Fitted) -> pd.DataFrame:
     frames = []
-    for name in [*fitted.parameters, *(["lambda"] if fitted.has_matrix else [])]:
+    for name in [*(fitted.parameters or ["rate"]), *(["lambda"] if fitted.has_matrix else [])]:
         draws: xr.DataArray = fitted.posterior[name]
         labels = [", ".join(parts) for parts in labels_of(draws.isel(dict.fromkeys(SAMPLE, 0)))]
         frames.append(pd.DataFrame({"parameter": name, "of": labels, **convergence(draws)}))
     return pd.concat(frames, ignore_index=True)
 
 
+def count_divergences(fitted: Fitted) -> int:
+    return int(np.sum(fitted.group("sample_stats").get("diverging", 0)))
+
+
 def convergence_warning(fitted: Fitted) -> str:
     table = fitted.tables["diagnostics"]
-    divergences = int(fitted.group("sample_stats")["diverging"].sum())
-    # A parameter that never moved has no R-hat at all.
-    r_hat = table.loc[table["parameter"] != "lambda", "r_hat"].fillna(np.inf).max()
+    divergences = count_divergences(fitted)
+    # A parameter that never moved has no R-hat at all. Among draws from elsewhere, it may be fixed.
+    r_hat = table.loc[table["parameter"] != "lambda", "r_hat"].fillna(np.inf if fitted.has_model else 1).max()
     faults = {
         f"{divergences:,} divergences": divergences > 0,
         f"R-hat reaches {r_hat:.3f} (it should be at most {LARGEST_R_HAT})": r_hat > LARGEST_R_HAT,
@@ -73,6 +77,8 @@ def convergence_warning(fitted: Fitted) -> str:
     remedy = (
         "Do not rely on these results. Run again with more --draws, and look for rows that contradict "
         "the life cycle."
+        if fitted.has_model
+        else "Do not rely on these results. Run the sampler that made the draws for longer."
     )
     return f"{NOT_CONVERGED}: {'; '.join(found)}. {remedy}" if found else ""
 
@@ -103,7 +109,11 @@ def _review_environments(fitted: Fitted) -> None:
             f"Where a draw's process SD is too large for its mean, λs uses {LARGEST_SHARE_OF_LIMIT:.0%} of "
             f"the largest possible SD. Draws affected, of {len(capped):,}: {listed(counts)}."
         )
-    if constant := [name for name in cycle.rates if sd_source(cycle, fitted.evidence.kinds, name) == "none"]:
+    if constant := [
+        name
+        for name in cycle.rates
+        if sd_source(cycle, fitted.evidence.kinds, name) == "none" and not sds.sel(vital_rate=name).any()
+    ]:
         fitted.notes.append(
             f"λs holds {listed(constant)} constant: no estimates give a process SD, and the life cycle "
             "states none."

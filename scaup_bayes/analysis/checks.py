@@ -31,6 +31,7 @@ _DRAWS_AT_ONCE = 2_000_000
 
 
 def run_checks(fitted: Fitted, progress: bool) -> None:
+    fitted.design  # noqa: B018 - refuses draws that were made elsewhere.
     fitted.tables["power_scaling"] = power_scaling(fitted)
     fitted.tables["refits"] = refits(fitted, progress)
     if len(fitted.evidence.rows):
@@ -53,7 +54,7 @@ def _described(fitted: Fitted, answer: xr.DataArray) -> pd.DataFrame:
 
 
 def _refit(fitted: Fitted, design: Design, weights: Weights) -> pd.DataFrame:
-    drawn = sample(design, fitted.settings.seed, fitted.settings.draws)
+    drawn = sample(design, fitted.settings.seed, fitted.settings.draws, sampler=fitted.settings.sampler)
     labels = {"region": reported_regions(design.regions), RATE: list(fitted.cycle.rates)}
     rates = xr.DataArray(rate_means(design, drawn.values["link_mean"], weights), labels, (*SAMPLE, *labels))
     answer = _answer(fitted, rates)
@@ -126,13 +127,13 @@ def _row_sums(fitted: Fitted, chosen: np.ndarray) -> Array:
     total = np.zeros(values["link_mean"].shape[:2])
     for kind, process in likelihood.processes(design, values).items():
         part = design.parts[kind]
-        rows = np.flatnonzero(chosen[list(part.positions)])
+        rows = np.flatnonzero(chosen[part.rows])
         for piece in np.array_split(rows, 1 + len(rows) * total.size // _DRAWS_AT_ONCE):
             some = replace(
                 part,
-                **{name: getattr(part, name)[piece] for name in ("estimate", "size", "row_cell", "source")},
+                **{name: getattr(part, name)[piece] for name in ("rows", "row_cell", "source")},
             )
-            total += likelihood.row_logp(kind, some, process, values).sum(axis=-1)
+            total += likelihood.row_logp(design, kind, some, process, values).sum(axis=-1)
     return total
 
 

@@ -18,17 +18,22 @@ from scaup_bayes.inference.vital_rates import Weights, composite_weights
 from scaup_bayes.life_cycle.model import LifeCycle
 
 SAMPLE = ("chain", "draw")
+ELSEWHERE = "elsewhere"
 
 
 @dataclass(frozen=True)
 class Settings:
-    """``publication`` names the shipped model whose published figures the result is compared with."""
+    """``publication`` names the shipped model whose published figures the result is compared with.
+
+    ``sampler`` is the one that ran, or ELSEWHERE.
+    """
 
     seed: int
     draws: int
     split_sites: bool = False
     interval: float = 0.95
     publication: str = ""
+    sampler: str = "fast"
 
 
 @dataclass(eq=False)
@@ -59,8 +64,20 @@ class Fitted:
     def has_matrix(self) -> bool:
         return bool(self.cycle.stages)
 
+    @property
+    def has_model(self) -> bool:
+        """Draws that were made elsewhere come with no evidence and no priors."""
+        return self.settings.sampler != ELSEWHERE
+
+    @property
+    def own_regions(self) -> list[str]:
+        """Without the composite."""
+        return self.regions[:-1] or self.regions
+
     @cached_property
     def design(self) -> Design:
+        if not self.has_model:
+            raise InputError("These draws were made elsewhere, so the result has no model to refit or check.")
         return build_design(self.cycle, self.evidence, self.settings.split_sites)
 
     @cached_property
@@ -69,7 +86,10 @@ class Fitted:
 
     @property
     def parameters(self) -> dict[str, Array]:
-        return {name: self.posterior[name].values for name in parameters_of(self.design)}
+        return {
+            name: self.posterior[name].values
+            for name in (parameters_of(self.design) if self.has_model else ())
+        }
 
     @property
     def population(self) -> Population:

@@ -1,5 +1,6 @@
 """Fit the model, and put every draw through the matrix analyses."""
 
+from dataclasses import replace
 from importlib import metadata
 from typing import Any
 
@@ -9,13 +10,15 @@ import xarray as xr
 from scaup_bayes.analysis import cautions
 from scaup_bayes.analysis.decisions.ranking import leading_rates
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, Settings, spaced_draws
+from scaup_bayes.analysis.memory import ROW_VALUES, check_memory
 from scaup_bayes.analysis.population import RATE
+from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.evidence.table import Evidence
 from scaup_bayes.inference import vital_rates
 from scaup_bayes.inference.predictive import for_each_row
 from scaup_bayes.inference.priors import coordinates_of, draw_prior, parameters_of
-from scaup_bayes.inference.sampling import Sample, sample
+from scaup_bayes.inference.sampling import sample
 from scaup_bayes.life_cycle.model import LifeCycle
 
 _LIBRARIES = (
@@ -29,22 +32,29 @@ _LIBRARIES = (
     "numpy",
     "xarray",
 )
-# Each row's predictions are kept for every draw, unless that would pass this many numbers.
-_ROW_VALUES, _FEWEST_ROW_DRAWS = 5_000_000, 200
+_FEWEST_ROW_DRAWS = 200
 _PRIOR_DRAWS = 1000
 _STOCHASTIC_YEARS, _LSA_REPLICATES = 2000, 200
 
 
 def fit_evidence(cycle: LifeCycle, evidence: Evidence, settings: Settings, progress: bool) -> Fitted:
     fitted = Fitted(cycle, evidence, settings, xr.DataTree(), list(evidence.warnings), list(evidence.notes))
-    drawn = sample(fitted.design, settings.seed, settings.draws, progress)
+    check_memory(fitted)
+    drawn = sample(fitted.design, settings.seed, settings.draws, progress, sampler=settings.sampler)
+    fitted.settings = replace(settings, sampler=drawn.sampler)
+    fitted.notes += drawn.notes
     tree = fitted.tree
-    tree.attrs["versions"] = ", ".join(f"{name} {_version(name)}" for name in _LIBRARIES)
-    tree["posterior"] = _rates(fitted, drawn)
+    tree["posterior"] = labelled_draws(fitted, drawn.values)
     statistics = {name: (SAMPLE, values) for name, values in drawn.statistics.items()}
-    about = {"inference_library": "nutpie", "target_accept": drawn.target_acceptance}
+    library = "pymc" if drawn.sampler == "pymc" else "nutpie"
+    about = {"inference_library": library, "target_accept": drawn.target_acceptance}
     tree["sample_stats"] = xr.Dataset(statistics, {dim: fitted.posterior[dim] for dim in SAMPLE}, about)
+    return analysed(fitted, progress)
 
+
+def analysed(fitted: Fitted, progress: bool) -> Fitted:
+    """Add all that follows from the draws of the rates."""
+    fitted.tree.attrs["versions"] = ", ".join(f"{name} {_version(name)}" for name in _LIBRARIES)
     steps = [_add_rows, *([_add_growth, _add_dynamics] if fitted.has_matrix else []), cautions.review]
     with progress_bar("Analysing the draws", len(steps), progress) as advance:
         for step in steps:
@@ -60,19 +70,20 @@ def _version(name: str) -> str:
         return "(not installed)"
 
 
-def _rates(fitted: Fitted, drawn: Sample) -> xr.Dataset:
+def labelled_draws(fitted: Fitted, values: dict[str, Array]) -> xr.Dataset:
+    """The model's parameters, from the posterior or the prior, with the rates that they imply."""
     design, cycle = fitted.design, fitted.cycle
-    means = vital_rates.rate_means(design, drawn.values["link_mean"], fitted.weights)
+    means = vital_rates.rate_means(design, values["link_mean"], fitted.weights)
     by_rate, by_measure = (*SAMPLE, "region", RATE), (*SAMPLE, "region", "measure")
     variables: dict[str, Any] = {"rate": (by_rate, means)}
-    observed = vital_rates.observed(design, drawn.values, fitted.weights)
+    observed = vital_rates.observed(design, values, fitted.weights)
     for quantity, measures in observed.items():
         if quantity != "mean" and cycle.process_variance:
-            variables[quantity] = by_rate, vital_rates.rate_sds(cycle, measures, means.shape[:-1])
+            variables[quantity] = by_rate, vital_rates.rate_sds(cycle, measures, np.zeros(means.shape[:-1]))
         if quantity == "mean" or cycle.process_variance:
             variables[f"observed_{quantity}"] = by_measure, np.stack(list(measures.values()), axis=-1)
     for name, parameter in parameters_of(design).items():
-        variables[name] = (*SAMPLE, *parameter.dims), drawn.values[name]
+        variables[name] = (*SAMPLE, *parameter.dims), values[name]
     labels = {
         "region": vital_rates.reported_regions(design.regions),
         RATE: list(cycle.rates),
@@ -86,7 +97,7 @@ def _add_rows(fitted: Fitted) -> None:
     rows, tree, rng = fitted.evidence.rows, fitted.tree, fitted.rng("rows")
     if rows.empty:
         return
-    affordable = max(_ROW_VALUES // len(rows), _FEWEST_ROW_DRAWS)
+    affordable = max(ROW_VALUES // len(rows), _FEWEST_ROW_DRAWS)
     draws = spaced_draws(fitted.posterior, affordable)
     found = for_each_row(
         fitted.design, {name: values[:, draws] for name, values in fitted.parameters.items()}, rng

@@ -30,6 +30,8 @@ def convergence(draws: xr.DataArray) -> dict[str, Array]:
     from arviz_stats.base import array_stats
 
     values = np.moveaxis(draws.values.reshape(*draws.shape[:2], -1), -1, 0)
+    if values.shape[1] == 1:  # One chain can still be compared with itself, half against half.
+        values = values[..., : values.shape[2] // 2 * 2].reshape(len(values), 2, -1)
     with np.errstate(invalid="ignore"):
         varies = np.isfinite(values).all(axis=(1, 2)) & (
             np.ptp(values, axis=(1, 2)) > _CONSTANT * np.abs(values).max(axis=(1, 2))

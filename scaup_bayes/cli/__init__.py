@@ -27,6 +27,9 @@ def main() -> None:
         except InputError as error:
             print(*(f"Error: {line}" for line in str(error).splitlines()), sep="\n", file=sys.stderr)
             sys.exit(2)
+        except MemoryError:
+            print("Error: the run ran out of memory. Give fewer --draws, or free some.", file=sys.stderr)
+            sys.exit(2)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

@@ -61,6 +61,7 @@ def run(
     interval: o.Interval = 0.95,
     split_sites: o.SplitSites = False,
     checks: o.Checks = False,
+    sampler: o.Sampler = "fast",
     sheet: o.Sheet = None,
     column: o.Column = None,
     where: o.Where = None,
@@ -85,6 +86,7 @@ def run(
         interval=interval,
         split_sites=split_sites,
         checks=checks,
+        sampler=sampler,
     )
     _finish(result, out)
 
@@ -192,10 +194,11 @@ def report(
 ) -> None:
     """Write the report, tables and figures again from a saved result, without sampling."""
     from scaup_bayes.reporting import console, outputs
-    from scaup_bayes.storage.folders import check_writable, written_whole
+    from scaup_bayes.storage.folders import check_writable, clear_abandoned, written_whole
     from scaup_bayes.storage.posterior import posterior_file, read_posterior
 
     posterior = posterior_file(posterior)
+    clear_abandoned(out or posterior.parent)  # Before reading, because it may put an earlier result back.
     fitted, out = read_posterior(posterior), out or posterior.parent
     check_writable(out, outputs.REPORT_FILES, [posterior])
     with written_whole(out, outputs.REPORT_FILES) as new:
@@ -219,6 +222,7 @@ def pool(
     interval: o.Interval = 0.95,
     split_sites: o.SplitSites = False,
     checks: o.Checks = False,
+    sampler: o.Sampler = "fast",
     sheet: o.Sheet = None,
     column: o.Column = None,
     where: o.Where = None,
@@ -242,6 +246,7 @@ def pool(
         interval=interval,
         split_sites=split_sites,
         checks=checks,
+        sampler=sampler,
     )
     _finish(result, out)
 

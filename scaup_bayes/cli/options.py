@@ -39,6 +39,10 @@ SplitSites = Annotated[
 Checks = Annotated[
     bool, Option("--checks", help="Also check the priors and each study's influence, by refitting.")
 ]
+Sampler = Annotated[
+    str,
+    Option(metavar="fast|nutpie|pymc", help="The last two compile the model, and give the same posterior."),
+]
 Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
 
 Sheet = Annotated[str | None, _reading("A workbook's sheet, by name or number.", "NAME")]

@@ -1,7 +1,6 @@
 """Run nutpie on a tape, with no compilation."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from ctypes import POINTER, c_double
 from dataclasses import fields
 from functools import partial
@@ -11,18 +10,13 @@ import numpy as np
 
 from scaup_bayes.common.arrays import Array, Integers
 from scaup_bayes.common.errors import InputError
-from scaup_bayes.common.threads import cores
-from scaup_bayes.engine import tape_kernel
+from scaup_bayes.engine import nuts, tape_kernel
 from scaup_bayes.engine.kernels import kernel
+from scaup_bayes.engine.nuts import STATISTICS, Draws, Run, Sampler
 
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "depth": "tree_depth",
-}
-_SECONDS_BETWEEN_UPDATES = 0.4
+# The fast path hands nutpie the address of a C function, through a class that is not public. A
+# change there could crash the process, so any other release gets the public route.
+KNOWN_NUTPIE = "0.16."
 
 
 def evaluate(tape: Integers, position: Array) -> tuple[float, Array]:
@@ -51,7 +45,7 @@ def _start(tape: Integers, size: int, seed: int) -> Array:
     )
 
 
-def for_nutpie(tape: Integers, size: int) -> Any:
+def _for_nutpie(tape: Integers, size: int) -> Any:
     """What ``nutpie.compile_pymc_model`` returns, with our kernel in place of one compiled for this model."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
@@ -71,55 +65,38 @@ def for_nutpie(tape: Integers, size: int) -> Any:
     return CompiledPyMCModel(**{field.name: known.get(field.name) for field in fields(CompiledPyMCModel)})
 
 
-def run(
-    compiled: Any,
-    seed: int,
-    tune: int,
-    draws: int,
-    chains: int,
-    target: float,
-    advance: Callable[[int], None] | None,
-) -> tuple[Array, dict[str, np.ndarray]]:
+def with_tape(tape: Integers, size: int, values_at: Callable[[Array], dict[str, Array]]) -> Sampler:
+    """``values_at`` names the parameters at positions shaped (chain, draw, coordinate)."""
     import nutpie
     import pyarrow
 
-    sizes = {"draws": draws, "tune": tune, "chains": chains, "cores": min(chains, cores())}
-    # A blocking call would answer Ctrl-C with the draws so far, as if it had finished.
-    running = nutpie.sample(
-        compiled,
-        **sizes,
-        seed=seed,
-        target_accept=target,
-        progress_bar=False,
-        blocking=False,
-        return_raw_trace=True,
-    )
-    finished, shown = None, 0
-    try:
-        while finished is None:
-            with suppress(TimeoutError):
-                finished = running.wait(timeout=_SECONDS_BETWEEN_UPDATES)
-            if advance or finished:
-                drawn, measured = (finished or running.inspect()).get_arrow_trace()
+    if not nutpie.__version__.startswith(KNOWN_NUTPIE):
+        raise NotImplementedError(f"it is made for nutpie {KNOWN_NUTPIE}x, and this is {nutpie.__version__}")
+    compiled = _for_nutpie(tape, size)
+
+    def sampler(run: Run, advance: Callable[[int], None] | None) -> Draws:
+        running, shown = nuts.started(compiled, run, return_raw_trace=True), 0
+
+        def show() -> None:
+            nonlocal shown
+            done = sum(len(pyarrow.record_batch(batch)) for batch in running.inspect().get_arrow_trace()[1])
             if advance:
-                done = sum(len(pyarrow.record_batch(batch)) for batch in measured)
                 advance(done - shown)
-                shown = done
-    except KeyboardInterrupt:
-        running.cancel()
-        raise
-    except BaseException as error:
-        if type(error).__name__ != "PanicException":  # Rust's, which cannot be imported.
-            raise
-        raise InputError(
-            "The sampler reached impossible values and stopped. Look for extreme rows, or try another --seed."
-        ) from None
+            shown = done
 
-    def column(batches: Any, name: str) -> np.ndarray:
-        found = [pyarrow.record_batch(batch).column(name)[-draws:] for batch in batches]
-        return np.stack(
-            [(c.flatten() if name == "position" else c).to_numpy(zero_copy_only=False) for c in found]
-        )
+        def column(batches: Any, name: str) -> np.ndarray:
+            found = [pyarrow.record_batch(batch).column(name)[-run.draws :] for batch in batches]
+            return np.stack(
+                [(c.flatten() if name == "position" else c).to_numpy(zero_copy_only=False) for c in found]
+            )
 
-    statistics = {ours: column(measured, theirs) for theirs, ours in _STATISTICS.items()}
-    return column(drawn, "position").reshape(chains, draws, -1), statistics
+        drawn, measured = nuts.finished(running, show if advance else None).get_arrow_trace()
+        if advance:
+            advance(run.steps - shown)
+        positions = column(drawn, "position").reshape(run.chains, run.draws, -1)
+        if not np.isclose(column(measured, "logp")[0, -1], evaluate(tape, positions[0, -1])[0]):
+            raise NotImplementedError("nutpie did not sample the density that it was given")
+        statistics = {ours: column(measured, theirs) for theirs, (ours, _) in STATISTICS.items()}
+        return Draws(values_at(positions), statistics)
+
+    return sampler

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from scaup_bayes.engine.libraries import import_pymc
 from scaup_bayes.engine.tape import Recorder, Traced
 
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
@@ -75,7 +76,12 @@ def _apply(node: Any, operands: list[Any], recorder: Recorder) -> Any:
         operands = [
             np.asarray(x, dtype=float) if is_float and not isinstance(x, Traced) else x for x in operands
         ]
-        result = _ELEMENTWISE[type(node.op.scalar_op).__name__](*operands)
+        if (scalar := type(node.op.scalar_op).__name__) in _ELEMENTWISE:
+            result = _ELEMENTWISE[scalar](*operands)
+        elif is_traced:
+            raise NotImplementedError(f"it cannot record PyTensor's {scalar}")
+        else:
+            result = np.vectorize(node.op.scalar_op.impl, [dtype])(*operands)
         return (
             result if isinstance(result, Traced) else np.asarray(result, dtype=float if is_float else dtype)
         )
@@ -86,7 +92,7 @@ def _apply(node: Any, operands: list[Any], recorder: Recorder) -> Any:
             operands[0].shape if name == "Shape" else operands[0].shape[node.op.i], dtype=np.int64
         )
     if is_traced and name not in _STRUCTURAL:
-        raise NotImplementedError(f"The sampler cannot record PyTensor's {name}.")
+        raise NotImplementedError(f"it cannot record PyTensor's {name}")
     if is_traced:
         operands = [
             recorder.registers(operand).astype(float)
@@ -97,3 +103,17 @@ def _apply(node: Any, operands: list[Any], recorder: Recorder) -> Any:
     storage: list[list[Any]] = [[None]]
     node.op.perform(node, operands, storage)
     return Traced(recorder, storage[0][0]) if is_traced else storage[0][0]
+
+
+def log_density_terms(model: Any) -> list[Any]:
+    """The model's log density, as graphs of its free random variables."""
+    pm = import_pymc()
+    import pytensor
+
+    with pytensor.config.change_flags(cxx=""):
+        priors = [pm.logp(variable, variable, warn_rvs=False) for variable in model.free_RVs]
+        observed = [
+            pm.logp(variable, model.rvs_to_values[variable], warn_rvs=False)
+            for variable in model.observed_RVs
+        ]
+    return [*priors, *observed, *model.potentials]

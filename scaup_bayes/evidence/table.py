@@ -96,3 +96,7 @@ class Evidence:
 
 def as_frame(records: Sequence[Mapping[str, object]], columns: Mapping[str, type]) -> pd.DataFrame:
     return pd.DataFrame(list(records), columns=list(columns)).astype(dict(columns))
+
+
+def no_evidence() -> Evidence:
+    return Evidence(*(as_frame([], columns) for columns in (ROW_COLUMNS, SUMMARY_COLUMNS, SET_ASIDE_COLUMNS)))

@@ -58,15 +58,13 @@ class Part:
     """
 
     measures: tuple[str, ...]
-    positions: tuple[int, ...]
     sites: tuple[str, ...]
     spread_groups: tuple[str, ...]
     variation: Any
     cell_measure: Any
     site_cell: Any
     spread_cell: Any
-    estimate: Any
-    size: Any
+    rows: Any
     row_cell: Any
     source: Any
     averages: Averages
@@ -75,7 +73,11 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """``prior_mean`` and ``prior_sd`` are of each free rate's overall mean, on its link scale."""
+    """``prior_mean`` and ``prior_sd`` are of each free rate's overall mean, on its link scale.
+
+    ``estimate`` and ``size`` are those of the rows in use, in the table's order. Each part's ``rows``
+    index them, and ``table_order`` puts the parts' rows, laid end to end, back in that order.
+    """
 
     cycle: LifeCycle
     regions: tuple[str, ...]
@@ -83,7 +85,14 @@ class Design:
     prior_mean: Any
     prior_sd: Any
     region_sd: Any
+    estimate: Any
+    size: Any
+    table_order: Any
     parts: dict[str, Part]
+
+    @property
+    def kinds_with_rows(self) -> list[str]:
+        return [kind for kind, part in self.parts.items() if part.rows.size]
 
 
 def map_arrays(holder: T, change: Callable[[str, np.ndarray], Any], prefix: str = "") -> T:
@@ -124,7 +133,9 @@ def build_design(
             parts[kind] = _part(cycle, replace(evidence, rows=rows), measures, regions, split_sites)
     prior_mean, prior_sd = np.array(links, dtype=float).reshape(-1, 2).T
     region_sd = np.array([rate.prior.region_sd for rate in free])
-    return Design(cycle, regions, split_sites, prior_mean, prior_sd, region_sd, parts)
+    estimate, size = (rows.loc[rows["kept"], name].to_numpy() for name in ("estimate", "size"))
+    order = np.argsort([row for part in parts.values() for row in part.rows])
+    return Design(cycle, regions, split_sites, prior_mean, prior_sd, region_sd, estimate, size, order, parts)
 
 
 def site_names(rows: pd.DataFrame) -> pd.Series:
@@ -154,15 +165,13 @@ def _part(
     cells = [f"{measure}, {region}" for measure in measures for region in regions]
     return Part(
         measures,
-        tuple(rows.index[kept]),
         tuple(f"{cells[number]}, {name}" for number, name in sites),
         tuple(cells[number] for number in spread_cell),
         np.array([cycle.measures[name].prior.variation for name in measures]),
         np.repeat(np.arange(len(measures)), len(regions)),
         _integers([number for number, _ in sites]),
         spread_cell,
-        rows["estimate"].to_numpy()[kept],
-        rows["size"].to_numpy()[kept],
+        (evidence.rows["kept"].cumsum() - 1)[rows.index[kept]].to_numpy(),
         cell[kept],
         source[kept],
         averages,

@@ -14,7 +14,10 @@ from scipy import special
 from scaup_bayes.common.arrays import Array
 
 NUMPY = SimpleNamespace(
-    **{name: getattr(np, name) for name in ("exp", "log", "log1p", "sqrt", "concatenate", "where")},
+    **{
+        name: getattr(np, name)
+        for name in ("exp", "log", "log1p", "sqrt", "concatenate", "stack", "zeros_like", "where")
+    },
     **{name: getattr(special, name) for name in ("expit", "gammaln", "erfc", "erfcinv")},
 )
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -128,6 +131,12 @@ class Probability:
         whole = np.maximum(np.rint(size), 1).astype(np.int64)
         return rng.binomial(whole, true) / whole
 
+    def pymc_estimate(self, mean: Any, share: Any, size: Any, pm: Any, pt: Any) -> Any:
+        """``draw_true`` and then ``draw_estimate``, as a PyMC graph."""
+        total, whole = pt.maximum(1 / share - 1, 1e-9), pt.maximum(pt.round(size), 1)
+        a, b = (pt.maximum(part * total, 1e-100) for part in (mean, 1 - mean))
+        return pm.Binomial.dist(whole.astype("int64"), pm.Beta.dist(a, b)) / whole
+
 
 class Positive:
     """A Gamma process, sampled as a Poisson count over an effective exposure. The link is the logarithm."""
@@ -190,6 +199,10 @@ class Positive:
         expected = true * size
         # NumPy's Poisson refuses huge means, at which the sampling error no longer shows.
         return np.where(expected < 1e15, rng.poisson(np.minimum(expected, 1e15)) / size, true)
+
+    def pymc_estimate(self, mean: Any, share: Any, size: Any, pm: Any, pt: Any) -> Any:
+        expected = pm.Gamma.dist(1 / share, 1 / (share * pt.maximum(mean, 1e-100))) * size
+        return pt.where(expected < 1e15, pm.Poisson.dist(pt.minimum(expected, 1e15)), expected) / size
 
 
 Family = Probability | Positive

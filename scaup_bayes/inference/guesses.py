@@ -72,14 +72,21 @@ def guess_groups(design: Design, family: Family, part: Part) -> tuple[Groups, Gr
     ordinary, ones = part.source < n_sources, np.ones(len(part.source))
     pairs = (
         (part.row_cell, means.cell),
-        (part.estimate, means.published),
-        (part.size, means.size),
+        (design.estimate[part.rows], means.published),
+        (design.size[part.rows], means.size),
         (ones, means.unseen),
     )
     cell, estimate, size, count = (np.concatenate([rows[ordinary], summaries]) for rows, summaries in pairs)
     return (
         _groups(family, cell, n_cells, estimate, size, count),
-        _groups(family, part.source, n_sources + len(part.spread_groups), part.estimate, part.size, ones),
+        _groups(
+            family,
+            part.source,
+            n_sources + len(part.spread_groups),
+            design.estimate[part.rows],
+            design.size[part.rows],
+            ones,
+        ),
     )
 
 

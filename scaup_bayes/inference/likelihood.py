@@ -154,9 +154,14 @@ def spread_logp(family: Family, spreads: Spreads, process: Process, ops: Any = N
     )
 
 
-def row_logp(kind: str, part: Part, process: Process, values: Values) -> Any:
+def row_logp(
+    design: Design, kind: str, part: Part, process: Process, values: Values, ops: Any = NUMPY
+) -> Any:
     return FAMILIES[kind].estimate_logp(
-        part.estimate, part.size, *row_process(kind, part, process, values), NUMPY
+        design.estimate[part.rows],
+        design.size[part.rows],
+        *row_process(kind, part, process, values, ops),
+        ops,
     )
 
 

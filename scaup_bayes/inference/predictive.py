@@ -12,24 +12,23 @@ def for_each_row(
     design: Design, values: likelihood.Values, rng: np.random.Generator, replicate_only: bool = False
 ) -> dict[str, Array]:
     """``replicate``, ``shrunken`` and ``log_likelihood``, shaped (..., row) in the table's order."""
-    shape = (*values["link_mean"].shape[:-2], sum(len(part.positions) for part in design.parts.values()))
+    shape = (*values["link_mean"].shape[:-2], design.estimate.size)
     names = ["replicate"] if replicate_only else ["replicate", "shrunken", "log_likelihood"]
     found = {name: np.empty(shape) for name in names}
     with np.errstate(all="ignore"):
         for kind, process in likelihood.processes(design, values).items():
             family, part = FAMILIES[kind], design.parts[kind]
             mean, share = likelihood.row_process(kind, part, process, values)
-            rows = list(part.positions)
+            rows = part.rows
+            estimate, size = design.estimate[rows], design.size[rows]
             # The prior alone can put a formula out of bounds. Such a draw predicts nothing.
             possible = (mean > 0) & (family.link_slope(mean) >= 0) & (mean < np.inf)
             mean = np.where(possible, mean, 0.5)
-            replicate = family.draw_estimate(rng, family.draw_true(rng, mean, share), part.size)
+            replicate = family.draw_estimate(rng, family.draw_true(rng, mean, share), size)
             found["replicate"][..., rows] = np.where(possible, replicate, np.nan)
             if not replicate_only:
-                found["shrunken"][..., rows] = family.draw_true(rng, mean, share, part.estimate, part.size)
-                found["log_likelihood"][..., rows] = family.estimate_logp(
-                    part.estimate, part.size, mean, share, NUMPY
-                )
+                found["shrunken"][..., rows] = family.draw_true(rng, mean, share, estimate, size)
+                found["log_likelihood"][..., rows] = family.estimate_logp(estimate, size, mean, share, NUMPY)
     return found
 
 

@@ -67,6 +67,13 @@ def coordinates_of(design: Design) -> dict[str, list[str]]:
     return {name: labels for name, labels in found.items() if labels}
 
 
+def shapes_of(design: Design) -> dict[str, tuple[int, ...]]:
+    labels = coordinates_of(design)
+    return {
+        name: tuple(len(labels[dim]) for dim in prior.dims) for name, prior in parameters_of(design).items()
+    }
+
+
 def _frozen(parameter: Parameter, values: dict[str, Array]) -> Any:
     from scipy import stats
 
@@ -86,21 +93,28 @@ def _frozen(parameter: Parameter, values: dict[str, Array]) -> Any:
 
 
 def draw_prior(design: Design, shape: tuple[int, ...], rng: np.random.Generator) -> dict[str, Array]:
-    labels = coordinates_of(design)
+    shapes = shapes_of(design)
     values: dict[str, Array] = {}
     for name, parameter in parameters_of(design).items():
-        size = (*shape, *(len(labels[dim]) for dim in parameter.dims))
-        values[name] = _frozen(parameter, values).rvs(size, random_state=rng)
+        values[name] = _frozen(parameter, values).rvs((*shape, *shapes[name]), random_state=rng)
     return values
+
+
+def log_prior(design: Design, values: dict[str, Array]) -> dict[str, Array]:
+    """The log density of each element of each parameter, given its parents."""
+    return {
+        name: _frozen(prior, values).logpdf(values[name]) for name, prior in parameters_of(design).items()
+    }
 
 
 def top_level_logp(design: Design, values: dict[str, Array]) -> Array:
     """The log prior for power scaling, shaped (chain, draw). The hierarchy itself is not scaled."""
+    priors = parameters_of(design)
     return np.sum(
         [
-            _frozen(parameter, values).logpdf(values[name]).reshape(*values[name].shape[:2], -1).sum(axis=-1)
-            for name, parameter in parameters_of(design).items()
-            if parameter.is_top_level
+            terms.reshape(*terms.shape[:2], -1).sum(axis=-1)
+            for name, terms in log_prior(design, values).items()
+            if priors[name].is_top_level
         ],
         axis=0,
     )

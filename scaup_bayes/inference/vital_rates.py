@@ -1,5 +1,6 @@
 """From the model's parameters to means and process SDs on the natural scale, with the composite."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scaup_bayes.common.arrays import Array
 from scaup_bayes.evidence.table import COMPOSITE, Evidence
 from scaup_bayes.inference import likelihood
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.families import FAMILIES
+from scaup_bayes.inference.families import FAMILIES, NUMPY
 from scaup_bayes.life_cycle.model import LifeCycle
 
 Weights = dict[str, Array]
@@ -60,36 +61,57 @@ def composite_weights(cycle: LifeCycle, evidence: Evidence) -> Weights:
     return found
 
 
-def _with_composite(values: Array, weights: Array) -> Array:
-    return np.concatenate([values, (values @ weights)[..., None]], axis=-1) if len(weights) > 1 else values
+def with_composite(values: Any, weights: Array, ops: Any = NUMPY) -> Any:
+    if len(weights) == 1:
+        return values
+    return ops.concatenate([values, (values * weights).sum(axis=-1)[..., None]], axis=-1)
 
 
-def rate_means(design: Design, link_mean: Array, weights: Weights) -> Array:
+def _stacked(columns: Iterable[Any], zeros: Any, ops: Any) -> Any:
+    """Along a last axis. Some may be plain numbers."""
+    return ops.stack([zeros + column for column in columns], axis=-1)
+
+
+def rate_means(design: Design, link_mean: Any, weights: Weights, ops: Any = NUMPY) -> Any:
     """Shaped (..., reported region, rate)."""
-    cycle, regional = design.cycle, likelihood.regional_rates(design, link_mean)
-    free = {name: _with_composite(regional[name], weights[name]) for name in cycle.free_rates}
-    return np.stack(np.broadcast_arrays(*cycle.complete(free).values()), axis=-1)
+    cycle, regional = design.cycle, likelihood.regional_rates(design, link_mean, ops)
+    free = {name: with_composite(regional[name], weights[name], ops) for name in cycle.free_rates}
+    zeros = ops.zeros_like(free[cycle.free_rates[0]])
+    return _stacked(cycle.complete(free, ops).values(), zeros, ops)
 
 
-def observed(design: Design, values: likelihood.Values, weights: Weights) -> dict[str, dict[str, Array]]:
+def observed(
+    design: Design, values: likelihood.Values, weights: Weights, ops: Any = NUMPY
+) -> dict[str, dict[str, Any]]:
     """``mean`` and ``process_sd`` of each measure, shaped (..., reported region); and any site part."""
-    found: dict[str, dict[str, Array]] = {}
+    found: dict[str, dict[str, Any]] = {}
     n_regions = len(design.regions)
-    for kind, process in likelihood.processes(design, values).items():
+    for kind, process in likelihood.processes(design, values, ops).items():
         family = FAMILIES[kind]
-        unit = family.unit_variance(process.mean) * design.cycle.process_variance
+        unit = family.unit_variance(process.mean) * float(design.cycle.process_variance)
         variances = {"process_sd": unit * process.total}
         if design.split_sites:
-            variances["site_sd"] = unit * family.site_share(process.mean, process.site_sd, likelihood.NUMPY)
+            variances["site_sd"] = unit * family.site_share(process.mean, process.site_sd, ops)
             variances["year_sd"] = variances["process_sd"] - variances["site_sd"]
         for number, name in enumerate(design.parts[kind].measures):
             cells = slice(number * n_regions, (number + 1) * n_regions)
-            found.setdefault("mean", {})[name] = _with_composite(process.mean[..., cells], weights[name])
+            found.setdefault("mean", {})[name] = with_composite(process.mean[..., cells], weights[name], ops)
             for quantity, variance in variances.items():
-                found.setdefault(quantity, {})[name] = np.sqrt(
-                    _with_composite(variance[..., cells], weights[name])
+                found.setdefault(quantity, {})[name] = ops.sqrt(
+                    with_composite(variance[..., cells], weights[name], ops)
                 )
     return found
+
+
+def by_rate(design: Design, values: likelihood.Values, weights: Weights, ops: Any = NUMPY) -> dict[str, Any]:
+    """``rate``, ``process_sd`` and its parts, each shaped (..., reported region, rate)."""
+    means = rate_means(design, values["link_mean"], weights, ops)
+    measured: dict[str, Any] = {"process_sd": {}} | observed(design, values, weights, ops)
+    return {"rate": means} | {
+        quantity: rate_sds(design.cycle, sds, ops.zeros_like(means[..., 0]), ops)
+        for quantity, sds in measured.items()
+        if quantity != "mean"
+    }
 
 
 def sd_source(cycle: LifeCycle, measured: Any, name: str) -> str:
@@ -100,12 +122,12 @@ def sd_source(cycle: LifeCycle, measured: Any, name: str) -> str:
     return "own" if name in measured else "none"
 
 
-def rate_sds(cycle: LifeCycle, measured: dict[str, Array], shape: tuple[int, ...]) -> Array:
-    """Shaped (*shape, rate), from the SDs of what was measured."""
-    sds = np.zeros((*shape, len(cycle.rates)))
-    for column, (name, rate) in enumerate(cycle.rates.items()):
-        if sd_source(cycle, measured, name) == "tied" and rate.process_sd:
-            sds[..., column] = rate.process_sd.evaluate(measured)
-        elif name in measured:
-            sds[..., column] = measured[name]
-    return sds
+def rate_sds(cycle: LifeCycle, measured: dict[str, Any], zeros: Any, ops: Any = NUMPY) -> Any:
+    """Shaped (*zeros.shape, rate), from the SDs of what was measured."""
+    sds = (
+        rate.process_sd.evaluate(measured, ops)
+        if rate.process_sd and sd_source(cycle, measured, name) == "tied"
+        else measured.get(name, 0.0)
+        for name, rate in cycle.rates.items()
+    )
+    return _stacked(sds, zeros, ops)

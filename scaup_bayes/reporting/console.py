@@ -6,14 +6,14 @@ from scaup_bayes.analysis.cautions import NOT_CONVERGED
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import findings
-from scaup_bayes.reporting.formats import aligned, estimates, number, span
+from scaup_bayes.reporting.formats import aligned, estimates, level, number, span
 
 _LEADING = 3
 
 
 def main_table(fitted: Fitted) -> pd.DataFrame:
     """λ in each region; or, with no life cycle, the pooled rates."""
-    interval = f"{100 * fitted.settings.interval:g}% interval"
+    interval = f"{level(fitted.settings.interval)} interval"
     if not fitted.has_matrix:
         means = findings.quantity(fitted, "rate").set_index(["rate", "region"])
         sds = table(fitted, "process_sd").set_index(["rate", "region"])

@@ -7,7 +7,7 @@ from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.evidence.precision import DEFAULT_N
 from scaup_bayes.evidence.table import COMPOSITE, WHOLE_RANGE
-from scaup_bayes.reporting.formats import capitalised, counted, estimate, number, percent, place, span
+from scaup_bayes.reporting.formats import capitalised, counted, estimate, level, number, percent, place, span
 
 _MOST_SENTENCES = 4
 
@@ -15,7 +15,10 @@ _MOST_SENTENCES = 4
 def title(fitted: Fitted) -> str:
     files = [*fitted.evidence.rows["file"].unique(), *fitted.evidence.summaries["file"].unique()]
     subject = "Population growth" if fitted.has_matrix else "Pooled estimates"
-    return fitted.cycle.title or f"{subject} from {listed(list(dict.fromkeys(files)), 3)}"
+    return (
+        fitted.cycle.title
+        or f"{subject} from {listed(list(dict.fromkeys(files)), 3) or 'draws of the rates'}"
+    )
 
 
 def basis(fitted: Fitted) -> str:
@@ -23,10 +26,11 @@ def basis(fitted: Fitted) -> str:
     summaries = f" and {counted(len(evidence.summaries), 'published summary', 'published summaries')}" * bool(
         len(evidence.summaries)
     )
+    source = counted(len(evidence.rows), "study estimate") if fitted.has_model else "draws made elsewhere"
     return (
-        f"From {counted(len(evidence.rows), 'study estimate')}{summaries}; {sizes['chain']} chains of "
+        f"From {source}{summaries}; {counted(sizes['chain'], 'chain')} of "
         f"{sizes['draw']:,} draws; seed {fitted.settings.seed}. Figures are posterior medians with "
-        f"{100 * fitted.settings.interval:g}% intervals."
+        f"{level(fitted.settings.interval)} intervals."
     )
 
 
@@ -161,7 +165,11 @@ def trust(fitted: Fitted) -> list[str]:
                 f"The evidence does not settle whether the population grows or declines {where}: the "
                 "interval includes 1."
             )
-    found += _thin_evidence(fitted)
+    found += (
+        _thin_evidence(fitted)
+        if fitted.has_model
+        else ["The draws were made elsewhere, so their model, priors and evidence are not checked here."]
+    )
     if vague := int((fitted.evidence.rows["precision"] == "default").sum()):
         found.append(
             f"No precision is given for {vague:,} of {counted(len(fitted.evidence.rows), 'estimate')}. "
@@ -179,15 +187,16 @@ def trust(fitted: Fitted) -> list[str]:
                 f"Halving or doubling the prior on regional differences moves λ most {within(region)}: "
                 f"from {span(medians['min'][region], medians['max'][region], 2)}."
             )
-    elif len(fitted.regions) == 3:
+    elif len(fitted.regions) == 3 and fitted.has_model:
         found.append(
             "Two regions say little of how much regions differ, so the prior on that affects the gap "
             "between them."
         )
-    if not convergence_warning(fitted):
-        checked = fitted.tables["diagnostics"]
+    checked = fitted.tables["diagnostics"]
+    if not convergence_warning(fitted) and checked["r_hat"].notna().any():
+        divergences = "no divergences, " * ("diverging" in fitted.group("sample_stats"))
         found.append(
-            f"The sampler converged: no divergences, R-hat at most {number(checked['r_hat'].max())}, "
+            f"The sampler converged: {divergences}R-hat at most {number(checked['r_hat'].max())}, "
             f"and at least {checked['ess_bulk'].min():,.0f} effective draws."
         )
     return [*filter(None, [fitted.cycle.caveat]), *found]

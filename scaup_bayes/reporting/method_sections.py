@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from scaup_bayes.analysis.cautions import count_divergences
 from scaup_bayes.analysis.checks import SENSITIVE
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
@@ -44,7 +45,7 @@ def checks(fitted: Fitted) -> Section:
         .groupby("parameter", sort=False)
         .agg(ess=("ess_bulk", "min"), r_hat=("r_hat", "max"))
     )
-    divergences = int(fitted.group("sample_stats")["diverging"].sum())
+    divergences = count_divergences(fitted)
     cells = {
         "Parameters": worst.index,
         "Smallest bulk ESS": worst["ess"].map("{:,.0f}".format).values,
@@ -53,7 +54,7 @@ def checks(fitted: Fitted) -> Section:
     blocks += [
         Picture(
             "chains",
-            "Traces of the four chains, drawn over one another.",
+            "Traces of the chains, drawn over one another.",
             "Traces, thinned. The chains should overlap and show no trend.",
         ),
         Picture(
@@ -63,12 +64,14 @@ def checks(fitted: Fitted) -> Section:
             "narrower curve for the changes, would mean poor exploration.",
         ),
         Grid(
-            f"Convergence, with {counted(divergences, 'divergence')}.",
+            f"Convergence, with {counted(divergences, 'divergence')}."
+            if "diverging" in fitted.group("sample_stats")
+            else "Convergence.",
             pd.DataFrame(cells),
             "diagnostics",
         ),
     ]
-    return Section("Model checks", blocks + _slow_checks(fitted))
+    return Section("Model checks", blocks + (_slow_checks(fitted) if fitted.has_model else []))
 
 
 def _slow_checks(fitted: Fitted) -> list[Block]:
@@ -138,6 +141,10 @@ def methods(fitted: Fitted) -> Section:
         else "Each estimate measures its rate directly, with sampling error and no process variance. "
     )
     thinned = fitted.posterior.sizes["chain"] * fitted.group("dynamics").sizes.get("draw", 0)
+    library, tuning = (
+        "PyMC's NUTS" if settings.sampler == "pymc" else "nutpie",
+        TUNING_STEPS[settings.sampler],
+    )
     stated = table(fitted, "priors")
     priors = {
         "Rate": stated["label"],
@@ -151,8 +158,8 @@ def methods(fitted: Fitted) -> Section:
         + "Sites have means of their own within each region. " * settings.split_sites
         + "A published summary counts only for those of its estimates that are not rows. "
         * bool(len(evidence.summaries))
-        + f"The PyMC model was sampled with nutpie: {fitted.posterior.sizes['chain']} chains of "
-        f"{settings.draws:,} draws after {TUNING_STEPS} tuning steps, with seed {settings.seed}. Intervals "
+        + f"The PyMC model was sampled with {library}: {fitted.posterior.sizes['chain']} chains of "
+        f"{settings.draws:,} draws after {tuning:,} tuning steps, with seed {settings.seed}. Intervals "
         "are equal-tailed."
         + " Every draw gives growth and its sensitivities. Transients, large changes and the other "
         f"stochastic results use {thinned:,} evenly spaced draws." * fitted.has_matrix,

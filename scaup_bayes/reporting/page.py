@@ -7,7 +7,7 @@ from typing import Any
 from scaup_bayes.analysis.cautions import NOT_CONVERGED
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.reporting import answer_sections as answers
-from scaup_bayes.reporting import console, findings, method_sections
+from scaup_bayes.reporting import console, findings, method_sections, outside_sections
 from scaup_bayes.reporting import results_sections as results
 from scaup_bayes.reporting.blocks import MOST_ROWS, Section
 
@@ -16,8 +16,9 @@ def sections(fitted: Fitted) -> list[Section]:
     matrix = fitted.has_matrix
     wanted = (
         (matrix, results.growth),
-        (True, results.rates),
-        (fitted.cycle.process_variance, results.process_sd),
+        (fitted.has_model, results.rates),
+        (not fitted.has_model, outside_sections.rates),
+        (fitted.cycle.process_variance and fitted.has_model, results.process_sd),
         (matrix, results.derivatives),
         (matrix, results.dynamics),
         (matrix and len(fitted.regions) > 1, answers.differences),
@@ -26,7 +27,7 @@ def sections(fitted: Fitted) -> list[Section]:
         (matrix, answers.projections),
         (fitted.settings.publication, answers.publications),
         (True, method_sections.checks),
-        (True, method_sections.methods),
+        (True, (method_sections if fitted.has_model else outside_sections).methods),
     )
     return [make(fitted) for applies, make in wanted if applies]
 

@@ -20,9 +20,10 @@ from scaup_bayes.common.errors import InputError
 from scaup_bayes.evidence.table import Evidence
 from scaup_bayes.life_cycle.model import for_pooling
 from scaup_bayes.life_cycle.reader import parse_life_cycle
+from scaup_bayes.storage.folders import clear_abandoned
 
 POSTERIOR = "posterior.nc"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MARK = b"\nscaup_bayes sha256 "
 _TRAILER = len(_MARK) + 64
 _EVIDENCE = ("rows", "summaries", "set_aside")
@@ -56,6 +57,8 @@ def posterior_file(path: str | os.PathLike[str]) -> Path:
 
 def read_posterior(path: str | os.PathLike[str]) -> Fitted:
     path = posterior_file(path)
+    if not path.exists():
+        clear_abandoned(path.parent)  # A run that was killed while replacing it may have moved it aside.
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -103,9 +106,8 @@ def _restore(tree: xr.DataTree) -> Fitted:
     settings, warnings, notes = (json.loads(tree.attrs[name]) for name in ("settings", "warnings", "notes"))
     draws = tree.drop_nodes(["inputs", "tables"])
     draws.attrs = {"versions": tree.attrs["versions"]}
-    fitted = Fitted(
-        replace(cycle, caveat=about["caveat"]), evidence, Settings(**settings), draws, warnings, notes
-    )
+    cycle = replace(cycle, caveat=about["caveat"], process_variance="process_sd" in tree["posterior"])
+    fitted = Fitted(cycle, evidence, Settings(**settings), draws, warnings, notes)
     fitted.tables = {name: _from_json(text) for name, text in tables.items()}
     fitted.posterior[["rate", *fitted.parameters]]  # A KeyError, if any is missing.
     return fitted

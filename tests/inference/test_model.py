@@ -144,7 +144,7 @@ def test_a_refit_with_other_data_or_priors_compiles_and_builds_nothing(monkeypat
 
     sampling.sample(design("aabb"), 1, 50)
     compiled = kernel.cache_info().misses
-    monkeypatch.setattr(sampling, "build_model", None)
+    monkeypatch.setattr(sampling, "bare_model", None)
     reused = sampling.sample(replace(design("aabbcc"), region_sd=np.array([0.1])), 1, 50)
     assert kernel.cache_info().misses == compiled
     monkeypatch.undo()

@@ -56,8 +56,8 @@ def next_study(
         raise InputError(
             f'No table has estimates of "{rate}", so its process SD is unknown. {suggest(rate, measures)}'
         )
-    if region is not None and region not in fitted.design.regions:
-        raise InputError(f'No study can be placed in "{region}". {suggest(region, fitted.design.regions)}')
+    if region is not None and region not in fitted.own_regions:
+        raise InputError(f'No study can be placed in "{region}". {suggest(region, fitted.own_regions)}')
     growth, records = flat(posterior["lambda"]), []
     defined = np.isfinite(growth).all(axis=1)
     means = flat(posterior["observed_mean"])[defined]
@@ -66,7 +66,7 @@ def next_study(
         column, kind = measures.index(name), fitted.cycle.measures[name].kind
         rows = fitted.evidence.rows
         cv = individual_cv(rows.loc[rows["rate"] == name, ["estimate", "se", "n"]].itertuples(index=False))
-        for where in [region] if region else fitted.design.regions:
+        for where in [region] if region else fitted.own_regions:
             place = fitted.regions.index(where)
             mean = means[:, place, column]
             size = n if kind == "probability" else n / (np.median(mean) * cv**2)

@@ -40,12 +40,12 @@ def figure_names(fitted: Fitted) -> list[str]:
     applies = {
         "growth": len(growth) > 1 and (np.ptp(growth, axis=0) > 1e-9).all(),
         "stochastic": len(defined("lambda_s")) > 1,
-        "process_sd": fitted.cycle.process_variance,
+        "process_sd": fitted.cycle.process_variance and fitted.has_model,
         "contributions": derivatives and len(fitted.regions) > 1,
         "influence": "influence" in fitted.tables,
         **dict.fromkeys(("studies", "predictive"), has_rows),
         **dict.fromkeys(("rates", "chains"), True),
-        "energy": np.ptp(fitted.group("sample_stats")["energy"].values) > 0,
+        "energy": fitted.has_model and np.ptp(fitted.group("sample_stats")["energy"].values) > 0,
     }
     return [name for name in FIGURE_NAMES if applies.get(name, derivatives)]
 

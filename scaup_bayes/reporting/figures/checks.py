@@ -81,6 +81,7 @@ def predictive(fitted: Fitted) -> Figure:
 def chains(fitted: Fitted) -> Figure:
     posterior, regions = fitted.posterior, limits.regions(fitted, 3)
     name = "lambda" if fitted.has_matrix else "rate"
+    posterior = posterior.isel(chain=slice(len(canvas.COLOURS)))
     draws = posterior[name].sel(region=regions).isel(vital_rate=0, missing_dims="ignore", drop=True)
     figure = canvas.from_arviz(
         arviz_plots.plot_trace(
