@@ -13,7 +13,7 @@ from scaup_bayes.inference.vital_rates import reported_regions
 # Each row's predictions are kept for every draw, unless that would pass this many numbers.
 ROW_VALUES = 5_000_000
 # The libraries, once loaded: in memory; and in addresses, of which each thread reserves more.
-_LIBRARIES, _ADDRESSES, _ADDRESSES_FOR_A_CORE = 450e6, 900e6, 300e6
+_LIBRARIES, _ADDRESSES, _ADDRESSES_FOR_A_CORE = 350e6, 400e6, 100e6
 # The draws, the saved file while it is built, and working copies.
 _COPIES = 3.0
 
