@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from benchmarks.simulated import Record, as_evidence, covered, rank_of, repeated, studies, true_values
 from scaup_bayes import bi_average, published_population
@@ -21,6 +21,7 @@ from scaup_bayes.evidence.table import Evidence
 from scaup_bayes.inference import vital_rates
 from scaup_bayes.inference.design import build_design
 from scaup_bayes.inference.priors import draw_prior
+from scaup_bayes.inference.process import regional_rates
 from scaup_bayes.inference.sampling import sample
 
 # For each design: where the truth comes from, and which estimates are rows.
@@ -49,13 +50,7 @@ def truth(source: str, rng: np.random.Generator) -> tuple[dict[str, Any], dict[s
     if source == "prior":
         design = build_design(cycle, evidence)
         values = draw_prior(design, (), rng)
-        natural = {"probability": special.expit, "positive": np.exp}
-        rates = cycle.complete(
-            {
-                name: natural[cycle.rates[name].kind](link)
-                for name, link in zip(cycle.free_rates, values["link_mean"].T, strict=True)
-            }
-        )
+        rates = regional_rates(design, values["link_mean"])
     else:
         paper = published_population()
         rates = {
@@ -71,9 +66,11 @@ def truth(source: str, rng: np.random.Generator) -> tuple[dict[str, Any], dict[s
         )
     sds = {}
     for kind, part in design.parts.items():
-        for name, variation in zip(part.measures, values[f"variation_{kind}"], strict=True):
-            sds[name] = variation * (
-                np.sqrt(means[name] * (1 - means[name])) if kind == "probability" else means[name]
+        spreads = values["logit_sd_probability" if kind == "probability" else "variation_positive"]
+        for name, spread in zip(part.measures, spreads, strict=True):
+            unit = means[name] * (1 - means[name])
+            sds[name] = spread * (
+                unit / np.sqrt(1 + spread**2 * unit) if kind == "probability" else means[name]
             )
     return rates, means, sds
 

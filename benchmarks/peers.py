@@ -52,10 +52,8 @@ def jags(draws: int, seed: int = 0) -> JagsRun:
 def growth_from(run: JagsRun) -> np.ndarray:
     """λ shaped (chain, draw, region), by Eqs. 1-3 and NumPy alone."""
     link = run.draws[..., :20].reshape(*run.draws.shape[:2], 10, 2)
-    x = {
-        name: (np.exp if name == "CS_SY" else special.expit)(link[:, :, k])
-        for k, name in enumerate(_FREE_RATES)
-    }
+    x = {name: special.expit(link[:, :, k]) for k, name in enumerate(_FREE_RATES)}
+    x["CS_SY"] = 4 + (10 - 1.86) * x["CS_SY"]
     fertility = [
         0.5
         * x[f"BP_{age}"]

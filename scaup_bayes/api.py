@@ -8,12 +8,14 @@ from typing import Any
 
 from scaup_bayes.analysis import checks as slow_checks
 from scaup_bayes.analysis.cautions import NOT_CONVERGED
+from scaup_bayes.analysis.choices import with_one_estimate
 from scaup_bayes.analysis.fitted import Fitted, Settings
 from scaup_bayes.analysis.fitting import analysed, fit_evidence
 from scaup_bayes.analysis.inputs import Inputs, Model, Tables, read_inputs, read_pool_inputs
 from scaup_bayes.analysis.outside_draws import from_outside
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest, whole_number
 from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED, model_names
+from scaup_bayes.evidence.structure import INDEPENDENT, STRUCTURES
 from scaup_bayes.inference.sampling import SAMPLERS
 from scaup_bayes.life_cycle.reader import read_life_cycle
 from scaup_bayes.life_cycle.review import review_life_cycle
@@ -36,10 +38,11 @@ def fit(
     seed: int = DEFAULT_SEED,
     draws: int = DEFAULT_DRAWS,
     interval: float = 0.95,
-    split_sites: bool = False,
+    split_sites: bool | None = None,
     checks: bool = False,
     progress: bool = True,
     sampler: str = "fast",
+    structure: str | None = None,
 ) -> Result:
     """Fit the model to tables of estimates, and put every draw through the life cycle.
 
@@ -52,14 +55,20 @@ def fit(
     seed : the same seed gives the same result.
     draws : for each of four chains.
     interval : the probability inside each equal-tailed interval.
-    split_sites : split process variance into a site part and a year part.
+    split_sites : True gives every rate site effects, and False none. Given alone, it adds no other effect.
     checks : also run the slow checks of the priors and of each study's influence.
     progress : show progress bars, on standard error.
     sampler : "fast", "nutpie" or "pymc". The last two compile the model first, and give the same posterior.
+    structure : "auto" allows for sites, shared years and pooled years where the table shows them, and
+        "independent" takes each row as one study-year. By default the life cycle's, or else "auto".
     """
     inputs = read_inputs(tables, add, model)
     return _analyse(
-        inputs, _settings(inputs, seed, draws, interval, split_sites, sampler), out, checks, progress
+        inputs,
+        _settings(inputs, seed, draws, interval, split_sites, sampler, structure),
+        out,
+        checks,
+        progress,
     )
 
 
@@ -71,10 +80,11 @@ def pool(
     seed: int = DEFAULT_SEED,
     draws: int = DEFAULT_DRAWS,
     interval: float = 0.95,
-    split_sites: bool = False,
+    split_sites: bool | None = None,
     checks: bool = False,
     progress: bool = True,
     sampler: str = "fast",
+    structure: str | None = None,
 ) -> Result:
     """Regional means and process SDs, with no life cycle.
 
@@ -82,7 +92,11 @@ def pool(
     """
     inputs = read_pool_inputs(tables, kind)
     return _analyse(
-        inputs, _settings(inputs, seed, draws, interval, split_sites, sampler), out, checks, progress
+        inputs,
+        _settings(inputs, seed, draws, interval, split_sites, sampler, structure),
+        out,
+        checks,
+        progress,
     )
 
 
@@ -134,7 +148,13 @@ def _seed(seed: int) -> int:
 
 
 def _settings(
-    inputs: Inputs, seed: int, draws: int, interval: float, split_sites: bool, sampler: str
+    inputs: Inputs,
+    seed: int,
+    draws: int,
+    interval: float,
+    split_sites: bool | None,
+    sampler: str,
+    structure: str | None,
 ) -> Settings:
     if split_sites and not inputs.cycle.process_variance:
         raise InputError(
@@ -142,8 +162,14 @@ def _settings(
         )
     if sampler not in SAMPLERS:
         raise InputError(f'No sampler is called "{sampler}". {suggest(str(sampler), SAMPLERS)}')
+    if structure not in (None, *STRUCTURES):
+        raise InputError(f'No structure is called "{structure}". {suggest(str(structure), STRUCTURES)}')
+    structure = structure or (inputs.cycle.structure if split_sites is None else INDEPENDENT)
+    split_sites = None if split_sites is None else bool(split_sites)
     draws = whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS)
-    return Settings(_seed(seed), draws, bool(split_sites), _interval(interval), inputs.publication, sampler)
+    return Settings(
+        _seed(seed), draws, split_sites, _interval(interval), inputs.publication, sampler, structure
+    )
 
 
 def _analyse(inputs: Inputs, settings: Settings, out: Folder, checks: bool, progress: bool) -> Result:
@@ -155,6 +181,8 @@ def _analyse(inputs: Inputs, settings: Settings, out: Folder, checks: bool, prog
     fitted = fit_evidence(inputs.cycle, inputs.evidence, settings, progress)
     if inputs.evidence.rows["added"].any() or inputs.evidence.summaries["added"].any():
         fitted.tables["with_and_without"] = slow_checks.with_and_without(fitted)
+    if with_one_estimate(fitted):
+        fitted.tables["face_value"] = slow_checks.face_value(fitted)
     if checks:
         slow_checks.run_checks(fitted, progress)
     return _finish(fitted, out, progress, stacklevel=4)

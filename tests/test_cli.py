@@ -9,6 +9,7 @@ import pytest
 import scaup_bayes as sb
 
 
+@pytest.mark.slow
 def test_init_check_run_and_report(command, tmp_path):
     assert command("init", "bird").returncode == 0
     files = ["bird/estimates.csv", "--model", "bird/life_cycle.toml"]
@@ -30,12 +31,14 @@ def test_init_check_run_and_report(command, tmp_path):
         assert first == second
 
 
+@pytest.mark.slow
 def test_init_overwrites_nothing(command, write):
     mine = write("mine", "estimates.csv")
     assert command("init", ".").returncode == 2
     assert [path.read_text() for path in mine.parent.iterdir()] == ["mine"]
 
 
+@pytest.mark.slow
 def test_pool_with_reading_options(command, write):
     table = write("Jahr;Gelege;Fehler\n1;4,5;0,2\n2;5,1;0,3\n3;3,9;0,2\n4;4,4;0,1")
     ran = command(
@@ -53,6 +56,7 @@ def test_pool_with_reading_options(command, write):
     assert f"{sb.burnham([4.5, 5.1, 3.9, 4.4], [0.2, 0.3, 0.2, 0.1]).process_sd:.3f}" in ran.stdout
 
 
+@pytest.mark.slow
 def test_options_can_be_kept_to_one_table(command, write):
     shares, percents = write("estimate,n\n0.4,20", "a.csv"), write("estimate,n\n50,20", "b.csv")
     ran = command(
@@ -61,6 +65,7 @@ def test_options_can_be_kept_to_one_table(command, write):
     assert pd.read_csv(io.StringIO(ran.stdout))["estimate"].tolist() == [0.4, 0.5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "columns"),
     [
@@ -72,6 +77,7 @@ def test_csv_output(command, arguments, columns):
     assert command(*arguments, "--csv").stdout.startswith(columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -93,6 +99,7 @@ def test_bad_input_exits_with_2_and_no_traceback(command, write, tmp_path, argum
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [["--help"], ["check"]])
 def test_quick_commands_import_nothing_heavy(command, arguments):
     ran = command(*arguments, PYTHONPROFILEIMPORTTIME="1")

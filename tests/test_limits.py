@@ -42,6 +42,7 @@ def holds_at(limit, attempt, message):
         attempt(limit + 1)
 
 
+@pytest.mark.slow
 def test_200_000_rows(write):
     holds_at(200_000, lambda count: read(write("estimate\n" + "1\n" * count)), "200,000 rows")
 
@@ -113,6 +114,7 @@ def life_cycle(stages, rates):
     return text + "".join(f'[rates.r{rate}]\nkind = "positive"\n' for rate in range(rates))
 
 
+@pytest.mark.slow
 def test_200_stages_1000_rates_and_2_mb(write, smallest_text):
     holds_at(200, lambda count: parse_life_cycle(life_cycle(count, 1), "big.toml"), "200")
     holds_at(1000, lambda count: parse_life_cycle(life_cycle(40, count), "big.toml"), "1,?000")

@@ -22,6 +22,7 @@ def saved(two_studies, tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_a_saved_result_opens_whole(scaup, scaup_folder):
     loaded = sb.load(scaup_folder / "posterior.nc")
     xr.testing.assert_identical(loaded.tree, scaup.tree)
@@ -33,6 +34,7 @@ def test_a_saved_result_opens_whole(scaup, scaup_folder):
     pd.testing.assert_frame_equal(loaded.what_if({"NS": 0.5}), scaup.what_if({"NS": 0.5}))
 
 
+@pytest.mark.slow
 def test_other_programs_can_read_it(scaup_folder):
     with xr.open_datatree(scaup_folder / "posterior.nc", engine="h5netcdf") as tree:
         assert tree.attrs["format_version"] == 2
@@ -41,6 +43,7 @@ def test_other_programs_can_read_it(scaup_folder):
         assert tree["posterior"]["lambda"].shape == (4, 1500, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
 def test_a_file_of_format_1_still_opens(tmp_path):
     result = sb.load(Path(__file__).parent / "formats" / "version_1.nc")
@@ -93,6 +96,7 @@ def test_loading_never_unpickles(write, tmp_path):
     assert not (tmp_path / "unpickled").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError(28, "No space left on device")])
 def test_a_failed_run_leaves_earlier_results_intact(
     scaup_folder, two_studies, tmp_path, monkeypatch, failure
@@ -120,6 +124,7 @@ def test_a_failure_while_swapping_puts_the_earlier_files_back(tmp_path, monkeypa
     assert contents(tmp_path) == {"a": b"old", "b": b"old"}
 
 
+@pytest.mark.slow
 def test_a_new_run_removes_the_last_runs_files_and_no_others(scaup_folder, two_studies, tmp_path):
     folder = shutil.copytree(scaup_folder, tmp_path / "results")
     (folder / "tables" / "mine.csv").write_text("kept")

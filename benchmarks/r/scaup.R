@@ -26,8 +26,8 @@ clutches <- rows[rows$m == 12, ]
 
 data <- list(
   h = log(0.875) / log(0.646),
-  prior_mean = replace(rep(0, 10), 3, log(10)), prior_sd = replace(rep(1.5, 10), 3, 4),
-  prior_region_sd = replace(rep(0.5, 10), 3, 0.25),
+  # Clutch size lies from 4 to 12.14, and its 0.25 on the log scale is converted in the middle of that range.
+  prior_region_sd = replace(rep(0.5, 10), 3, 0.25 * 4 * 8.07 / 8.14),
   typical = sapply(1:12, function(m) if (any(rows$m == m)) 1 / mean(1 / rows$size[rows$m == m]) else 10),
   p_zero = 0 * p$m, p_measure = p$m, p_column = p$column, hits = p$estimate * p$size, misses = (1 - p$estimate) * p$size,
   c_zero = 0 * clutches$m, c_column = clutches$column, exposure = clutches$size, eggs = clutches$estimate * clutches$size,
@@ -40,7 +40,7 @@ data <- list(
 
 chain <- function(seed) {
   start <- list(
-    link_mean = matrix(rep(replace(rep(0, 10), 3, 2), each = 2), 2), variation = c(rep(0.3, 11), 0.1),
+    link_mean = matrix(rep(replace(rep(0, 10), 3, 0.2), each = 2), 2), variation = c(rep(0.3, 11), 0.1),
     .RNG.name = "base::Mersenne-Twister", .RNG.seed = seed
   )
   model <- jags.model(arguments[1], data, start, n.adapt = 0, quiet = TRUE)

@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
+from scaup_bayes.analysis import choices
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
 from scaup_bayes.analysis.matrices import matrix_model
 from scaup_bayes.analysis.summary import convergence, labels_of
+from scaup_bayes.common.words import listed
 from scaup_bayes.demography import eigen
 from scaup_bayes.demography.environment import LARGEST_SHARE_OF_LIMIT, feasible_sd
-from scaup_bayes.evidence.review import rates_with_many_years
+from scaup_bayes.inference.sampling import LARGEST_R_HAT, SMALLEST_ESS
 from scaup_bayes.inference.vital_rates import count_estimates, estimates_behind, sd_source
 
 NOT_CONVERGED = "POOR CONVERGENCE"
-LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
 LARGEST_MONTE_CARLO_SD = 0.005
 # The paper estimates no process variance from fewer estimates than this.
 FEW_ESTIMATES = 4
@@ -24,25 +26,14 @@ _PRIOR_SHARE = 0.5
 MOSTLY_PRIOR, BORROWED = "mostly the prior", "other regions"
 
 
-def listed(names: list[str], most: int = 12) -> str:
-    shown = names[:most] + ([f"{len(names) - most} more"] if len(names) > most else [])
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
-
-
 def review(fitted: Fitted) -> None:
     """Add the warnings and notes that follow from the draws."""
     fitted.tables["diagnostics"] = diagnostics(fitted)
     fitted.warnings[:0] = filter(None, [convergence_warning(fitted)])
-    if (
-        not fitted.settings.split_sites
-        and fitted.cycle.process_variance
-        and (many := rates_with_many_years(fitted.evidence))
-    ):
-        fitted.warnings.append(
-            f"The table has many years for each site ({listed(many)}). Years at one site are not "
-            "independent, so intervals may be too narrow. We recommend --split-sites (in Python, "
-            "split_sites=True)."
-        )
+    if fitted.has_model:
+        fitted.notes += filter(None, [choices.structure_sentence(fitted)])
+        fitted.warnings += filter(None, [choices.structure_warning(fitted)])
+    fitted.warnings += choices.range_warnings(fitted)
     if fitted.has_matrix:
         _review_matrices(fitted)
     if "lambda_s" in fitted.posterior:
@@ -132,8 +123,10 @@ def support(fitted: Fitted) -> pd.DataFrame:
     cycle, design = fitted.cycle, fitted.design
     rows, unseen = count_estimates(fitted.evidence)
     both = rows + unseen
-    prior_variance = design.prior_sd**2 + design.region_sd**2 * (len(design.regions) > 1)
-    remaining = flat(fitted.posterior["link_mean"]).var(axis=0) / prior_variance
+    # Heavy tails make variances unsteady, so each is that of a normal with the same central 68%.
+    prior_sd = design.prior_sd * special.stdtrit(design.freedom, special.ndtr(1))
+    low, high = np.quantile(flat(fitted.posterior["link_mean"]), special.ndtr([-1, 1]), axis=0)
+    remaining = ((high - low) / 2) ** 2 / (prior_sd**2 + design.region_sd**2 * (len(design.regions) > 1))
     records = []
     for column, name in enumerate(cycle.free_rates):
         is_own = name in both.index and both.loc[name].any()

@@ -9,24 +9,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes.analysis.cautions import LARGEST_R_HAT
+from scaup_bayes.analysis.choices import with_one_estimate
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
 from scaup_bayes.analysis.inputs import rates_without_evidence
 from scaup_bayes.analysis.population import RATE, Population
 from scaup_bayes.analysis.summary import convergence, labels_of
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.progress import progress_bar
+from scaup_bayes.evidence.structure import AUTO, INDEPENDENT, is_same_model
 from scaup_bayes.inference import likelihood
-from scaup_bayes.inference.design import Design, build_design
+from scaup_bayes.inference.design import Design, build_design, structure_for
 from scaup_bayes.inference.priors import top_level_logp
-from scaup_bayes.inference.sampling import sample
+from scaup_bayes.inference.process import processes
+from scaup_bayes.inference.sampling import LARGEST_R_HAT, sample
 from scaup_bayes.inference.vital_rates import Weights, composite_weights, rate_means, reported_regions
 
 NARROWER, WIDER = 0.5, 2.0
 # ArviZ's limits: for the Pareto k at which importance sampling is reliable, and for power scaling.
 LARGEST_PARETO_K = 0.7
 SENSITIVE = 0.05
-AS_FITTED = "as fitted"
+AS_FITTED, AT_FACE_VALUE = "as fitted", "at face value"
 _DRAWS_AT_ONCE = 2_000_000
 
 
@@ -81,13 +83,13 @@ def with_and_without(fitted: Fitted) -> pd.DataFrame:
     if lacking := rates_without_evidence(fitted.cycle, before):
         without = pd.DataFrame({"note": [f"not possible: only the added rows estimate {', '.join(lacking)}"]})
     else:
-        design = build_design(fitted.cycle, before, fitted.settings.split_sites)
+        design = build_design(fitted.cycle, before, fitted.structure_of(before))
         without = _refit(fitted, design, composite_weights(fitted.cycle, before))
     return _stacked({"with the added rows": _as_fitted(fitted), "without them": without})
 
 
 def refits(fitted: Fitted, progress: bool = False) -> pd.DataFrame:
-    """Other priors on regional differences, and each kind of evidence alone. The composite's weights stay."""
+    """Other priors on regions, the other structure, and each kind of evidence alone. The weights stay."""
     design, cycle, evidence = fitted.design, fitted.cycle, fitted.evidence
     designs: dict[str, Design | str] = {}
     if len(design.regions) > 1:
@@ -95,6 +97,11 @@ def refits(fitted: Fitted, progress: bool = False) -> pd.DataFrame:
             design, region_sd=design.region_sd * NARROWER
         )
         designs["wider prior on regional differences"] = replace(design, region_sd=design.region_sd * WIDER)
+    other = INDEPENDENT if fitted.settings.structure == AUTO else AUTO
+    if not is_same_model(
+        evidence.rows, design.structure, changed_structure := structure_for(cycle, evidence, other)
+    ):
+        designs[f"structure {other}"] = build_design(cycle, evidence, changed_structure)
     if len(evidence.summaries) and len(evidence.rows):
         # Without the summaries, no row can count twice.
         rows_alone = replace(
@@ -108,7 +115,7 @@ def refits(fitted: Fitted, progress: bool = False) -> pd.DataFrame:
             kept = np.full(len(evidence.rows), name == "rows alone")
             whole = rows_alone if name == "rows alone" else evidence
             designs[name] = ", ".join(lacking) or build_design(
-                cycle, whole, design.split_sites, kept, design.regions
+                cycle, whole, design.structure, kept, design.regions
             )
     frames = {AS_FITTED: _as_fitted(fitted)}
     with progress_bar("Refitting", len(designs), progress and bool(designs)) as advance:
@@ -125,15 +132,10 @@ def _row_sums(fitted: Fitted, chosen: np.ndarray) -> Array:
     """The log likelihood of the chosen rows, shaped (chain, draw), in pieces that bound the memory."""
     values, design = fitted.parameters, fitted.design
     total = np.zeros(values["link_mean"].shape[:2])
-    for kind, process in likelihood.processes(design, values).items():
-        part = design.parts[kind]
-        rows = np.flatnonzero(chosen[part.rows])
+    for process in processes(design, values).values():
+        rows = np.flatnonzero(chosen[process.part.rows.index])
         for piece in np.array_split(rows, 1 + len(rows) * total.size // _DRAWS_AT_ONCE):
-            some = replace(
-                part,
-                **{name: getattr(part, name)[piece] for name in ("rows", "row_cell", "source")},
-            )
-            total += likelihood.row_logp(design, kind, some, process, values).sum(axis=-1)
+            total += likelihood.row_logp(design, process, process.part.rows.only(piece)).sum(axis=-1)
     return total
 
 
@@ -189,10 +191,10 @@ def influence(fitted: Fitted, progress: bool = False, always_refit: bool = False
             left_out = (names == study).to_numpy()
             inside = int(rows.loc[left_out, "in_summary"].sum())
             without: Callable[[], Design] = partial(
-                build_design, fitted.cycle, fitted.evidence, fitted.design.split_sites, ~left_out
+                build_design, fitted.cycle, fitted.evidence, fitted.design.structure, ~left_out
             )
             log_ratio: Any = -_row_sums(fitted, left_out)
-            if inside:
+            if inside or rows.loc[left_out, "year_sd"].notna().any():
                 log_ratio += likelihood.summary_logp(without(), values) - summaries
             log_weights, pareto_k = array_stats.psislw(-log_ratio.ravel())
             if always_refit or not pareto_k <= LARGEST_PARETO_K:
@@ -212,3 +214,13 @@ def influence(fitted: Fitted, progress: bool = False, always_refit: bool = False
             )
             advance()
     return pd.concat(frames, ignore_index=True)
+
+
+def face_value(fitted: Fitted) -> pd.DataFrame:
+    """The answer as fitted, and with no process variance in the rates that have one estimate."""
+    cycle, lone = fitted.cycle, with_one_estimate(fitted)
+    measures = {
+        name: replace(own, varies=own.varies and name not in lone) for name, own in cycle.measures.items()
+    }
+    design = build_design(replace(cycle, measures=measures), fitted.evidence, fitted.design.structure)
+    return _stacked({AS_FITTED: _as_fitted(fitted), AT_FACE_VALUE: _refit(fitted, design, fitted.weights)})

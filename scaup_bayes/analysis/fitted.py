@@ -11,8 +11,9 @@ import xarray as xr
 from scaup_bayes.analysis.population import Population
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import InputError, suggest
+from scaup_bayes.evidence.structure import INDEPENDENT, Structure
 from scaup_bayes.evidence.table import Evidence
-from scaup_bayes.inference.design import Design, build_design
+from scaup_bayes.inference.design import Design, build_design, structure_for
 from scaup_bayes.inference.priors import parameters_of
 from scaup_bayes.inference.vital_rates import Weights, composite_weights
 from scaup_bayes.life_cycle.model import LifeCycle
@@ -25,15 +26,16 @@ ELSEWHERE = "elsewhere"
 class Settings:
     """``publication`` names the shipped model whose published figures the result is compared with.
 
-    ``sampler`` is the one that ran, or ELSEWHERE.
+    ``sampler`` is the one that ran, or ELSEWHERE. A file of format 1 has neither that nor ``structure``.
     """
 
     seed: int
     draws: int
-    split_sites: bool = False
+    split_sites: bool | None = False
     interval: float = 0.95
     publication: str = ""
     sampler: str = "fast"
+    structure: str = INDEPENDENT
 
 
 @dataclass(eq=False)
@@ -78,7 +80,10 @@ class Fitted:
     def design(self) -> Design:
         if not self.has_model:
             raise InputError("These draws were made elsewhere, so the result has no model to refit or check.")
-        return build_design(self.cycle, self.evidence, self.settings.split_sites)
+        return build_design(self.cycle, self.evidence, self.structure_of(self.evidence))
+
+    def structure_of(self, evidence: Evidence) -> Structure:
+        return structure_for(self.cycle, evidence, self.settings.structure, self.settings.split_sites)
 
     @cached_property
     def weights(self) -> Weights:

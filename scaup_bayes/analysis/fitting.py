@@ -43,6 +43,10 @@ def fit_evidence(cycle: LifeCycle, evidence: Evidence, settings: Settings, progr
     drawn = sample(fitted.design, settings.seed, settings.draws, progress, sampler=settings.sampler)
     fitted.settings = replace(settings, sampler=drawn.sampler)
     fitted.notes += drawn.notes
+    if drawn.thinning > 1:
+        fitted.notes.append(
+            f"The chains mixed slowly, so they were run {drawn.thinning} times as long, and thinned."
+        )
     tree = fitted.tree
     tree["posterior"] = labelled_draws(fitted, drawn.values)
     statistics = {name: (SAMPLE, values) for name, values in drawn.statistics.items()}
@@ -79,7 +83,10 @@ def labelled_draws(fitted: Fitted, values: dict[str, Array]) -> xr.Dataset:
     observed = vital_rates.observed(design, values, fitted.weights)
     for quantity, measures in observed.items():
         if quantity != "mean" and cycle.process_variance:
-            variables[quantity] = by_rate, vital_rates.rate_sds(cycle, measures, np.zeros(means.shape[:-1]))
+            variables[quantity] = (
+                by_rate,
+                vital_rates.rate_sds(cycle, quantity, measures, np.zeros(means.shape[:-1])),
+            )
         if quantity == "mean" or cycle.process_variance:
             variables[f"observed_{quantity}"] = by_measure, np.stack(list(measures.values()), axis=-1)
     for name, parameter in parameters_of(design).items():

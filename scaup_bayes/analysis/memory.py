@@ -23,7 +23,8 @@ def bytes_for(fitted: Fitted, draws: int) -> float:
     design, cycle, total = fitted.design, fitted.cycle, CHAINS * draws
     parameters = sum(math.prod(shape) for shape in shapes_of(design).values())
     cells = sum(bool(cell.names) or cell.evaluate({}) != 0 for row in cycle.matrix for cell in row)
-    stages, spreads = len(cycle.stages), 3 if design.split_sites else 1
+    stages, spreads = len(cycle.stages), 1 + 2 * bool(design.structure.sites or design.structure.shared_years)
+    spreads += bool(design.structure.shared_years)
     by_region = (1 + spreads) * (len(cycle.rates) + len(fitted.evidence.kinds))
     if stages:
         by_region += 3 * (len(cycle.rates) + stages + max(cells, min(stages, 4) ** 2)) + 4

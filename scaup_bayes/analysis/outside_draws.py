@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes.analysis.cautions import listed
 from scaup_bayes.analysis.draw_forms import named_draws
 from scaup_bayes.analysis.fitted import ELSEWHERE, SAMPLE, Fitted, Settings
 from scaup_bayes.analysis.population import RATE
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import InputError, suggest
+from scaup_bayes.common.words import listed
 from scaup_bayes.evidence.cells import key
 from scaup_bayes.evidence.table import COMPOSITE, WHOLE_RANGE, no_evidence
 from scaup_bayes.inference.vital_rates import reported_regions, sd_source, with_composite

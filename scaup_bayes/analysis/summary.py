@@ -63,7 +63,10 @@ def summary(fitted: Fitted) -> pd.DataFrame:
                     place | fitted.describe(values) | checked | {"draws": np.isfinite(values).sum(axis=0)}
                 )
             )
-    return pd.concat(frames, ignore_index=True)
+    found = pd.concat(frames, ignore_index=True)
+    # A part that was not told apart for some rate is unknown there, and not 0.
+    is_unknown = found["quantity"].str.endswith(("site_sd", "shared_year_sd")) & (found["upper"] == 0)
+    return found[~is_unknown]
 
 
 def share(flags: np.ndarray, defined: np.ndarray) -> Any:
@@ -104,15 +107,20 @@ def studies(fitted: Fitted) -> pd.DataFrame:
 
 
 def priors(fitted: Fitted) -> pd.DataFrame:
-    """The prior median and interval of each overall mean, and the two settings for its spread."""
+    """The prior median and interval of each overall mean, and the settings for its spread."""
     design, records = fitted.design, []
-    z = special.ndtri(0.5 + fitted.settings.interval / 2)
-    for name, centre, sd in zip(fitted.cycle.free_rates, design.prior_mean, design.prior_sd, strict=True):
-        rate = fitted.cycle.rates[name]
-        limits = FAMILIES[rate.kind].natural(centre + np.array([0, -z, z]) * sd, NUMPY)
-        records.append((name, rate.label, *limits, rate.prior.region_sd, rate.prior.variation))
+    reach = design.prior_sd * special.stdtrit(design.freedom, 0.5 + fitted.settings.interval / 2)
+    for column, name in enumerate(fitted.cycle.free_rates):
+        rate, links = (
+            fitted.cycle.rates[name],
+            design.prior_mean[column] + np.array([0, -1, 1]) * reach[column],
+        )
+        spread = (np.nan, rate.prior.variation)[:: 1 if rate.prior.on_logit else -1]
+        records.append(
+            (name, rate.label, *design.scales[column].natural(links, NUMPY), rate.prior.region_sd, *spread)
+        )
     return pd.DataFrame(
-        records, columns=["rate", "label", "median", "lower", "upper", "region_sd", "variation"]
+        records, columns=["rate", "label", "median", "lower", "upper", "region_sd", "variation", "logit_sd"]
     )
 
 

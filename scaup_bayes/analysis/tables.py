@@ -13,7 +13,7 @@ SLOW_CHECKS = ("power_scaling", "refits", "influence")
 TABLE_NAMES = (
     *("summary", "growth", "studies", "summaries", "set_aside", "process_sd", "support", "priors", "ranks"),
     *("regional_differences", "required_rates", "scenarios", "uncertainty", "next_study", "projection"),
-    *("published", "surveys", "diagnostics", "with_and_without", *SLOW_CHECKS),
+    *("published", "surveys", "diagnostics", "with_and_without", "face_value", *SLOW_CHECKS),
 )
 
 

@@ -28,11 +28,12 @@ def _tell(*lines: str) -> None:
 
 
 def _finish(result: "Result", out: Path) -> None:
+    headline = repr(result)
     _tell(
-        *(f"Note: {note}" for note in result.notes),
+        *(f"Note: {note}" for note in result.notes if note not in headline),
         f"Wrote {out / 'report.html'}, with summary.csv, posterior.nc, tables and figures.\n",
     )
-    print(repr(result))
+    print(headline)
 
 
 def _version(wanted: bool) -> None:
@@ -62,6 +63,7 @@ def run(
     split_sites: o.SplitSites = False,
     checks: o.Checks = False,
     sampler: o.Sampler = "fast",
+    structure: o.Structure = None,
     sheet: o.Sheet = None,
     column: o.Column = None,
     where: o.Where = None,
@@ -84,9 +86,10 @@ def run(
         seed=seed,
         draws=draws,
         interval=interval,
-        split_sites=split_sites,
+        split_sites=split_sites or None,
         checks=checks,
         sampler=sampler,
+        structure=structure,
     )
     _finish(result, out)
 
@@ -113,7 +116,8 @@ def check(
 ) -> None:
     """Show every row as understood, without sampling."""
     from scaup_bayes.analysis.inputs import as_understood, read_for_check
-    from scaup_bayes.reporting.formats import aligned, as_csv, counted
+    from scaup_bayes.common.words import counted
+    from scaup_bayes.reporting.formats import aligned, as_csv
 
     own, added = o.Reading(
         sheet, column, where, rate, region, percent, decimal, encoding, options_for
@@ -223,6 +227,7 @@ def pool(
     split_sites: o.SplitSites = False,
     checks: o.Checks = False,
     sampler: o.Sampler = "fast",
+    structure: o.Structure = None,
     sheet: o.Sheet = None,
     column: o.Column = None,
     where: o.Where = None,
@@ -244,9 +249,10 @@ def pool(
         seed=seed,
         draws=draws,
         interval=interval,
-        split_sites=split_sites,
+        split_sites=split_sites or None,
         checks=checks,
         sampler=sampler,
+        structure=structure,
     )
     _finish(result, out)
 

@@ -34,7 +34,15 @@ Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same res
 Draws = Annotated[int, Option(metavar="N", help="Draws in each of four chains.")]
 Interval = Annotated[float, Option(metavar="P", help="The probability inside each interval.")]
 SplitSites = Annotated[
-    bool, Option("--split-sites", help="Split process variance into a site part and a year part.")
+    bool, Option("--split-sites", help="Give every rate site effects and, without --structure, no others.")
+]
+Structure = Annotated[
+    str | None,
+    Option(
+        metavar="auto|independent",
+        help="auto allows for sites, shared years and pooled years. By default the life cycle's, or else "
+        "auto.",
+    ),
 ]
 Checks = Annotated[
     bool, Option("--checks", help="Also check the priors and each study's influence, by refitting.")

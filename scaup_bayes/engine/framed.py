@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from scaup_bayes.engine.frames import Frame, LogFrame, LogitFrame
+from scaup_bayes.engine.frames import Frame, LogFrame
 
 
 class InFrame(Transform):
@@ -31,11 +31,13 @@ class InFrame(Transform):
         return self.frame.with_arrays(inputs[self.place]).log_slope(value, pt)
 
 
-def framed(name: str, distribution: str, arguments: dict[str, Any], dims: Any, frame: Frame) -> Any:
-    """``pm.<distribution>(name, **arguments, dims=dims)``, in the model that is open."""
+def framed(name: str, distribution: str, arguments: dict[str, Any], frame: Frame, **axes: Any) -> Any:
+    """``pm.<distribution>(name, **arguments, **axes)``, in the model that is open."""
     family, count = getattr(pm, distribution), len(arguments)
-    if isinstance(frame, LogFrame | LogitFrame):
-        return family(name, **arguments, dims=dims)
+    if isinstance(frame, LogFrame):
+        return family(name, **arguments, **axes)
+    if not frame.moving:
+        return family(name, **arguments, **axes, default_transform=InFrame(frame, count))
 
     def prior(given: Any, size: Any = None) -> Any:
         return family.dist(**dict(zip(arguments, given, strict=False)), size=size)
@@ -49,5 +51,5 @@ def framed(name: str, distribution: str, arguments: dict[str, Any], dims: Any, f
         support_point=lambda variable, size, *given: pt.full(size, given[count]),
         default_transform=InFrame(frame, count),
         class_name=distribution,
-        dims=dims,
+        **axes,
     )

@@ -4,6 +4,7 @@ A frame maps a raw coordinate, which should be about standard normal, to the par
 sampler's efficiency, and never the posterior. Arrays may be NumPy's, traced, or PyTensor's (``ops``).
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -35,6 +36,34 @@ class Frame:
         return replace(self, **dict(zip(self.moving, arrays, strict=True)))
 
 
+@dataclass(frozen=True, eq=False)
+class GroupFrame(Frame):
+    """Each group's average is further stretched, for effects known only relative to each other.
+
+    ``members`` and ``weights`` give each group's average as a padded sum.
+    """
+
+    stretch: Any
+    group: Any
+    members: Any
+    weights: Any
+
+    moving = ("centre", "scale", "stretch")
+
+    def _stretched(self, values: Any, factor: Any) -> Any:
+        average = (values[..., self.members] * self.weights).sum(axis=-1)
+        return values + (factor - 1) * average[..., self.group]
+
+    def value(self, raw: Any, ops: Any) -> Any:
+        return super().value(self._stretched(raw, self.stretch), ops)
+
+    def raw(self, value: Any, ops: Any) -> Any:
+        return self._stretched(super().raw(value, ops), 1 / self.stretch)
+
+    def log_slope(self, raw: Any, ops: Any) -> Any:
+        return super().log_slope(raw, ops) + ops.log(self.stretch) * self.weights[self.group, 0]
+
+
 class LogFrame(Frame):
     """For a parameter above 0. PyMC has a transform of its own for these."""
 
@@ -45,12 +74,32 @@ class LogFrame(Frame):
         return super().value(raw, ops) + ops.log(self.scale)
 
 
-class LogitFrame(Frame):
-    """For a parameter between 0 and 1. PyMC has a transform of its own for these."""
+@dataclass(frozen=True, eq=False)
+class SdFrame(Frame):
+    """For an SD that may be 0: the quantile function of a Weibull, at the normal score centre + raw.
+
+    On the log scale such an SD has a long tail on one side and a wall on the other, and no step size suits
+    both. With ``is_share`` the Weibull is of −log(1 − value), so that the value stays below 1.
+    """
+
+    shape: Any = 1.0
+    is_share: bool = False
+
+    moving = ()
+
+    def _hazard(self, raw: Any, ops: Any) -> Any:
+        return -ops.log(ops.erfc((self.centre + raw) * math.sqrt(0.5)) / 2)
 
     def value(self, raw: Any, ops: Any) -> Any:
-        return ops.expit(super().value(raw, ops))
+        weibull = self.scale * self._hazard(raw, ops) ** (1 / self.shape)
+        return 1 - ops.exp(-weibull) if self.is_share else weibull
+
+    def raw(self, value: Any, ops: Any) -> Any:
+        hazard = ((-ops.log1p(-value) if self.is_share else value) / self.scale) ** self.shape
+        return ops.erfcinv(2 * ops.exp(-hazard)) * math.sqrt(2) - self.centre
 
     def log_slope(self, raw: Any, ops: Any) -> Any:
-        value = self.value(raw, ops)
-        return ops.log(value * (1 - value) * self.scale)
+        hazard, power = self._hazard(raw, ops), 1 / self.shape
+        slope = hazard - (self.centre + raw) ** 2 / 2 + (power - 1) * ops.log(hazard)
+        slope = slope + ops.log(self.scale * power / math.sqrt(2 * math.pi))
+        return slope - self.scale * hazard**power if self.is_share else slope

@@ -44,6 +44,19 @@ class Draws:
     values: dict[str, Array]
     statistics: dict[str, np.ndarray]
 
+    def thinned(self, step: int) -> "Draws":
+        """Every ``step``-th draw. Each answers for a divergence in any of those that it stands for."""
+        if step == 1:
+            return self
+        values, statistics = (
+            {name: array[:, ::step].copy() for name, array in arrays.items()}
+            for arrays in (self.values, self.statistics)
+        )
+        diverging = self.statistics["diverging"]
+        return Draws(
+            values, statistics | {"diverging": diverging.reshape(len(diverging), -1, step).any(axis=-1)}
+        )
+
 
 # The second argument, if any, is told of each further number of steps done.
 Sampler = Callable[[Run, Callable[[int], None] | None], Draws]

@@ -115,9 +115,10 @@ def parse_number(cell: Cell, marks: set[str]) -> Number:
             raise CellError(f'"{cell[:60]}" is not a number.')
         sign, digits, exponent = re.split(r"(\d[\d.,]*|[.,]\d+)", re.sub("[ '’%]", "", text), maxsplit=1)
         number = Number(float(sign + _with_point(digits, marks) + exponent), "%" if "%" in text else "")
-    if not math.isfinite(number.value) or abs(number.value) > 1e15 or 0 < abs(number.value) < 1e-30:
-        raise CellError(f'"{as_text(cell)[:60]}" is too large or too small to be a rate or a count.')
-    return number
+    if not math.isfinite(number.value) or abs(number.value) > 1e15:
+        raise CellError(f'"{as_text(cell)[:60]}" is too large to be a rate or a count.')
+    # An optimiser's way of writing 0, as in MARK's 0.1238E-290.
+    return Number(0.0, number.unit) if abs(number.value) < 1e-30 else number
 
 
 def _with_point(digits: str, marks: set[str]) -> str:
@@ -200,3 +201,17 @@ def tidy_years(text: str) -> str:
     starts = [year for year in years if year - 1 not in years]
     ends = [year for year in years if year + 1 not in years]
     return ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True))
+
+
+@lru_cache(maxsize=10_000)
+def years_in(text: str, stated: float = 0) -> tuple[tuple[int, ...], int]:
+    """The years that a row covers, as far as they are known, and how many it pools.
+
+    Two consecutive years are one interval, such as a year's survival, which goes by its first year.
+    """
+    years = parse_years(text) or []
+    is_run = bool(years) and years[-1] - years[0] == len(years) - 1
+    count = int(stated) or (1 if is_run and len(years) == 2 else max(len(years), 1))
+    if count > len(years):
+        return (), count
+    return tuple(years[:-1] if is_run and count == len(years) - 1 else years), count

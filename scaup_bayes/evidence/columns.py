@@ -25,6 +25,8 @@ _NAMES = {
     "year": "years yr period study_period study_years",
     "year_start": "start_year first_year",
     "year_end": "end_year last_year",
+    "n_years": "number_of_years num_years no_of_years no_years n_yrs years_pooled study_nyears",
+    "year_sd": "sd_among_years sd_years among_year_sd annual_sd yearly_sd interannual_sd temporal_sd",
     "conversion": "",
     "days": "",
     "in_summary": "",

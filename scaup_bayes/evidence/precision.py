@@ -13,6 +13,16 @@ DEFAULT_N = 10
 DEFAULT_INDIVIDUAL_CV = 0.5
 # Larger counts add nothing but rounding error to the likelihood.
 LARGEST_COUNT = 1e8
+# A probability this near 0 or 1 is where an optimiser stopped, and the SE there means nothing.
+_NEAR_0, _NEAR_1 = 1e-6, 1e-4
+# An SE is too small to be true if it implies more trials and more events than any field study has,
+# or this many times the n in its own row.
+_MOST_TRIALS, _MOST_EVENTS, _MOST_TIMES_N = 1e6, 1e4, 100
+ZERO_SE = "an SE of 0 is treated as unknown"
+ON_BOUNDARY = "the SE of an estimate on a boundary is treated as unknown"
+TOO_SMALL = "an SE too small to be true is treated as unknown"
+NO_YEARS = "an SD with neither n_years nor n_estimates is not used"
+FROM_YEARS = "year_sd"
 
 
 @dataclass
@@ -27,6 +37,8 @@ class Reading:
     n: float | None = None
     notes: list[str] = field(default_factory=list)
     source: str = ""
+    n_years: float | None = None
+    year_sd: float | None = None
 
     @property
     def z(self) -> float:
@@ -67,23 +79,54 @@ def individual_cv(rows: Iterable[tuple[float, float | None, float | None]]) -> f
     return median(known) if known else DEFAULT_INDIVIDUAL_CV
 
 
+def _doubt(reading: Reading) -> str:
+    """Why the reported SE or interval cannot be used, if it cannot."""
+    estimate, se = reading.estimate, reading.reported_se
+    if se is None:
+        return ZERO_SE if reading.se == 0 or reading.limits else ""
+    if reading.kind != "probability":
+        if estimate == 0:
+            return ON_BOUNDARY if reading.se else ""
+        return TOO_SMALL if (estimate / se) ** 2 > LARGEST_COUNT else ""
+    nearest = min(estimate, 1 - estimate)
+    # An exact interval from 0 or up to 1, such as 0.69 to 1, does say something.
+    if nearest == 0 and not reading.se:
+        return ON_BOUNDARY if se < _NEAR_1 else ""
+    trials = estimate * (1 - estimate) / se**2
+    if estimate < _NEAR_0 or estimate > 1 - _NEAR_1 or (estimate < _NEAR_1 and trials * nearest < 0.25):
+        return ON_BOUNDARY
+    beyond_any_study = trials > _MOST_TRIALS and trials * nearest > _MOST_EVENTS
+    return TOO_SMALL if (trials > _MOST_TIMES_N * reading.n if reading.n else beyond_any_study) else ""
+
+
+def trusted_se(reading: Reading) -> float | None:
+    """The SE beside an SD among years is that SD again, and no measure of sampling error."""
+    return None if reading.year_sd or _doubt(reading) else reading.reported_se
+
+
 def derive(reading: Reading, cv: float) -> tuple[float, float, str]:
     """The SE, the effective size, and where they came from."""
-    estimate, n, se = reading.estimate, reading.n, reading.reported_se
+    estimate, n, se = reading.estimate, reading.n, trusted_se(reading)
     is_probability = reading.kind == "probability"
     unit_variance = estimate * (1 - estimate) if is_probability else estimate
+    largest = LARGEST_COUNT if is_probability or not estimate else LARGEST_COUNT / estimate
     source = reading.source or ("se" if reading.se else "interval")
-    if se is None and (reading.se == 0 or reading.limits):
-        reading.notes.append("an SE of 0 is treated as unknown")
+    if reading.year_sd:
+        reading.notes += ["the SD among years is used, and not the SE"] * bool(reading.reported_se)
+        if not n:
+            # All of the SD is then variation among years, which the model supplies.
+            return reading.year_sd / math.sqrt(reading.n_years or 1), largest / 100, FROM_YEARS
+    elif doubt := _doubt(reading):
+        reading.notes.append(doubt)
 
     if se and unit_variance > 0:
         size = unit_variance / se**2
         if is_probability and size < 1:
             reading.notes.append("the SE is larger than that of a single trial")
     elif se and not n:
-        # At 0 or 1 an SE implies no size. A score interval does, or failing that one event's worth.
+        # At 0 or 1, the size is that of a score interval as wide.
         width = 2 * reading.z * se
-        size = 1 / se if reading.se else reading.z**2 * max(1 - width * is_probability, 0.01) / width
+        size = reading.z**2 * max(1 - width * is_probability, 0.01) / width
     else:
         source, size = ("n", n) if n else ("default", DEFAULT_N)
         if not n:
@@ -92,5 +135,4 @@ def derive(reading: Reading, cv: float) -> tuple[float, float, str]:
             size /= estimate * cv**2
             reading.notes.append(f"individuals taken to vary by {cv:.0%}")
         se = math.sqrt(unit_variance / size)
-    largest = LARGEST_COUNT if is_probability or not estimate else LARGEST_COUNT / estimate
     return se, min(size, largest), source

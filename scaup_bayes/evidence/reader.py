@@ -10,7 +10,7 @@ from scaup_bayes.evidence.cells import CellError, as_text, is_missing, key
 from scaup_bayes.evidence.columns import lay_out, likely_misspellings
 from scaup_bayes.evidence.filters import Condition, parse_condition
 from scaup_bayes.evidence.grid import read_grid
-from scaup_bayes.evidence.precision import Reading, derive, individual_cv
+from scaup_bayes.evidence.precision import Reading, derive, individual_cv, trusted_se
 from scaup_bayes.evidence.review import review_evidence, summary_problems
 from scaup_bayes.evidence.rows import Row, describe_sheet
 from scaup_bayes.evidence.table import (
@@ -268,11 +268,21 @@ class _Reader:
                 for place in dict.fromkeys(places)
             ]
 
+    def name_sites(self) -> None:
+        """Two spellings of one site would pass for two sites, and so for more evidence than there is."""
+        spelling: dict[str, str] = {}
+        for record, reading in self.rows:
+            first = spelling.setdefault(record["site"].casefold(), record["site"])
+            if first != record["site"]:
+                reading.notes.append(f'the site "{record["site"]}" is read as "{first}"')
+                record["site"] = first
+
     def finish(self, regions: Sequence[str]) -> Evidence:
         self.name_regions(regions)
+        self.name_sites()
         by_rate = defaultdict(list)
         for record, reading in self.rows:
-            by_rate[record["rate"]].append((reading.estimate, reading.reported_se, reading.n))
+            by_rate[record["rate"]].append((reading.estimate, trusted_se(reading), reading.n))
         if self.vocabulary is None and len(by_rate) > MAX_POOLED_RATES:
             self.problems.append(
                 f"The tables name {len(by_rate):,} rates; the limit is {MAX_POOLED_RATES:,}."
@@ -288,6 +298,8 @@ class _Reader:
                 "n": reading.n,
                 "size": size,
                 "precision": source,
+                "n_years": reading.n_years,
+                "year_sd": reading.year_sd,
             }
             record["note"] = "; ".join(reading.notes)
         evidence = Evidence(

@@ -7,10 +7,10 @@ from itertools import combinations
 import pandas as pd
 
 from scaup_bayes.evidence.cells import key
+from scaup_bayes.evidence.precision import FROM_YEARS, NO_YEARS, ON_BOUNDARY, TOO_SMALL, ZERO_SE
 from scaup_bayes.evidence.table import COMPOSITE, Evidence
 
 _MOST_OF_A_KIND = 10
-_MANY_YEARS = 4
 # Names that differ only in these are meant to differ.
 _TELLS_APART = re.compile(r"\d+|(?<=_)\w$|(north|south|east|west)+")
 
@@ -96,8 +96,9 @@ def review_evidence(evidence: Evidence) -> list[str]:
             )
     if (blank := aside["reason"] == "no estimate").any():
         found.append(f"{_listed(aside[blank])}: set aside, with no estimate.")
-    if (zero := rows["note"].str.contains("an SE of 0")).any():
-        found.append(f"{_listed(rows[zero])}: an SE of 0 is treated as unknown, and n is used if given.")
+    for note in (ZERO_SE, ON_BOUNDARY, TOO_SMALL, NO_YEARS):
+        if (noted := rows["note"].str.contains(note, regex=False)).any():
+            found.append(f"{_listed(rows[noted])}: {note}{', and n is used if given' * (note != NO_YEARS)}.")
     derived = rows["study"].str.fullmatch(r"(?i)(grand )?total|mean|average|overall|pooled")
     if derived.any():
         found.append(
@@ -107,19 +108,17 @@ def review_evidence(evidence: Evidence) -> list[str]:
 
 
 def precision_note(evidence: Evidence) -> list[str]:
-    unknown = evidence.rows[evidence.rows["precision"] == "default"]
+    unknown, found = evidence.rows[evidence.rows["precision"] == "default"], []
+    if len(sites := evidence.rows[evidence.rows["precision"] == FROM_YEARS]):
+        found.append(
+            f"{_listed(sites)}: each is read as a site's mean, with its SD among years. With no n, that SD "
+            "is taken to hold no sampling error, so the yearly SD may be a little high."
+        )
     if unknown.empty:
-        return []
+        return found
     rates = ", ".join(unknown["rate"].unique()[:20])
     return [
+        *found,
         f"No precision is given for {len(unknown)} of the estimates ({rates}). Each gets the cautious "
-        f"default: {_listed(unknown)}."
+        f"default: {_listed(unknown)}.",
     ]
-
-
-def rates_with_many_years(evidence: Evidence) -> list[str]:
-    """Rates with two or more sites and, on average, many estimates at each."""
-    named = evidence.rows[evidence.rows["site"] != ""]
-    per_site = named.groupby(["rate", "region", "site"], sort=False).size().groupby("rate", sort=False)
-    many = (per_site.size() > 1) & (per_site.mean() >= _MANY_YEARS)
-    return [str(rate) for rate in many.index[many]]

@@ -16,15 +16,16 @@ from scaup_bayes.evidence.cells import (
     parse_estimate,
     parse_number,
     tidy_years,
+    years_in,
 )
 from scaup_bayes.evidence.columns import Layout
 from scaup_bayes.evidence.grid import Grid
-from scaup_bayes.evidence.precision import Reading, convert
+from scaup_bayes.evidence.precision import NO_YEARS, Reading, convert
 from scaup_bayes.evidence.table import Table
 
 T = TypeVar("T")
-_ON_THE_RATE_SCALE = ("estimate", "se", "lower", "upper", "sd", "process_sd")
-_PLAIN_NUMBERS = (*_ON_THE_RATE_SCALE[1:], "n", "successes", "variance", "days", "n_estimates")
+_ON_THE_RATE_SCALE = ("estimate", "se", "lower", "upper", "sd", "process_sd", "year_sd")
+_PLAIN_NUMBERS = (*_ON_THE_RATE_SCALE[1:], "n", "successes", "variance", "days", "n_estimates", "n_years")
 _YES, _NO = {"yes", "y", "true", "t", "1", "x"}, {"no", "n", "false", "f", "0"}
 
 
@@ -201,6 +202,7 @@ class Row:
         reading = Reading(
             kind, estimate, values.get("se"), None, values.get("level", 95), values.get("n"), self.notes
         )
+        self._among_years(reading, values)
         if "margin" in values:
             values |= {"lower": estimate - values["margin"], "upper": estimate + values["margin"]}
         if ("lower" in values) != ("upper" in values):
@@ -221,7 +223,7 @@ class Row:
                 )
             elif not 50 <= reading.level < 100:
                 self.problem("interval", f"a {reading.level:g}% interval is not a usual confidence interval.")
-        if not self.problems and not reading.reported_se:
+        if not self.problems and not reading.reported_se and not reading.year_sd:
             self._from_sd_or_variance(reading, values)
         if kind == "probability" and (reading.se or 0) > 0.5:
             self.problem(
@@ -231,6 +233,39 @@ class Row:
             )
         self._convert(reading, values.get("days"))
         return reading
+
+    def _among_years(self, reading: Reading, values: dict[str, float]) -> None:
+        """A site's summary: a mean, the SD among its years, and their number."""
+        count = reading.n_years = values.get("n_years")
+        if count is not None and (count < 1 or count % 1):
+            self.problem(
+                "n_years", f"the number of years must be a whole number, 1 or more; found {count:g}."
+            )
+            return
+        # With n, an sd is among individuals. With a number of years and no n, it can only be among years.
+        names = ["year_sd", *["process_sd", *["sd"] * (not reading.n)] * (count is not None)]
+        if (name := next((name for name in names if name in values), None)) is None:
+            if "process_sd" in values:
+                self.notes.append(f"{NO_YEARS} (process SD {values['process_sd']:g})")
+            return
+        sd, years = values.pop(name), count or years_in(self.years())[1]
+        if years < 2 and sd:
+            self.problem(name, "an SD among years needs 2 or more years. Give their number, as n_years.")
+        elif sd < 0 or (
+            reading.kind == "probability"
+            and sd
+            > 0.01 + math.sqrt(max(reading.estimate * (1 - reading.estimate), 0) * years / max(years - 1, 1))
+        ):
+            self.problem(
+                name, f"an SD of {sd:g} among years is impossible with a mean of {reading.estimate:g}."
+            )
+        elif self.text("conversion"):
+            self.problem(name, "an SD among years cannot be converted. Give each year as a row of its own.")
+        elif sd == 0 or not reading.estimate:
+            self.notes.append("an SD among years of 0, or beside a mean of 0, is treated as unknown")
+        else:
+            reading.year_sd, reading.n_years = sd, years
+            self.notes += [f"{name} is read as the SD among years"] * (name != "year_sd")
 
     def _from_sd_or_variance(self, reading: Reading, values: dict[str, float]) -> None:
         doubtful = [c.header for c in self.sheet.layout.doubtful if not is_missing(self.cells[c.index])]
@@ -242,7 +277,8 @@ class Row:
         elif "sd" in values:
             self.problem(
                 "sd" if self.cell("sd") is not None else "estimate",
-                "an SD among individuals gives an SE only with n. Add n, or give the SE.",
+                "an SD among individuals gives an SE only with n. Add n, or give the SE. For an SD among "
+                "years, add n_years.",
             )
         elif doubtful:
             name = doubtful[0]
@@ -250,6 +286,7 @@ class Row:
                 f'{self.sheet.grid.file}, row {self.number}, column "{name}": an SD or a variance is not '
                 "taken for the SE. "
                 f'Give --column "se={name}" if it is the SE, "sd={name}" for an SD among n individuals, '
+                f'"year_sd={name}" for an SD among years, '
                 f'"variance={name}" for a sampling variance, or "sd=" or "variance=" to ignore it.'
             )
 

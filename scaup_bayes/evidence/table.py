@@ -19,6 +19,7 @@ ROW_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("estimate", "se", "n", "size"), float),
     "precision": str,
     **dict.fromkeys(("in_summary", "spread_only", "added"), bool),
+    **dict.fromkeys(("n_years", "year_sd"), float),
     **dict.fromkeys(("note", "other"), str),
 }
 SUMMARY_COLUMNS: dict[str, type] = {
@@ -64,7 +65,8 @@ class Evidence:
     """Study estimates, published summaries, and the rows that are not used.
 
     In ``rows``, ``size`` is the effective sample size of a probability, and the effective exposure
-    of a positive rate: the n at which a binomial or Poisson estimate would have that SE.
+    of a positive rate: the n at which a binomial or Poisson estimate would have that SE. ``n_years`` is
+    as the table gave it, and ``year_sd`` is the SD among those years; both may be missing.
     """
 
     rows: pd.DataFrame

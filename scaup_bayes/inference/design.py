@@ -11,79 +11,100 @@ import numpy as np
 import pandas as pd
 
 from scaup_bayes.common.arrays import Integers
-from scaup_bayes.evidence.precision import DEFAULT_INDIVIDUAL_CV, DEFAULT_N
-from scaup_bayes.evidence.review import unseen_by_region
+from scaup_bayes.evidence.precision import FROM_YEARS
+from scaup_bayes.evidence.structure import Structure, choose_structure, placed
 from scaup_bayes.evidence.table import Evidence
 from scaup_bayes.inference.families import FAMILIES
+from scaup_bayes.inference.scales import Scale, link_prior, scale_of
+from scaup_bayes.inference.summaries import Averages, Spreads, published_arrays
 from scaup_bayes.life_cycle.model import LifeCycle
 
 T = TypeVar("T")
+# The prior mean of the CV among sites of their yearly variances.
+UNEVENNESS = 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Averages:
-    """Published means of ``count`` estimates, ``unseen`` of which are not rows.
+class Component:
+    """One SD for each of some measures, with its prior mean and shape.
 
-    The rest sum to ``seen``, and their squares about their own mean to ``scatter``.
+    ``of_cell`` finds each cell's among them, and points one past the end where a cell has none.
     """
 
-    cell: Any
-    count: Any
-    unseen: Any
-    seen: Any
-    scatter: Any
-    size: Any
-    rounding: Any
-    published: Any
-    is_published: Any
+    measures: tuple[str, ...]
+    prior: Any
+    shape: Any
+    of_cell: Any
 
 
 @dataclass(frozen=True, eq=False)
-class Spreads:
-    """Published process SDs. ``groups`` is shaped (SD, region); ``seen_*`` are sums over the rows inside."""
+class Rows:
+    """``index`` is into the design's estimates, and ``span`` into the part's distinct sets of years.
 
-    groups: Averages
-    published: Any
-    rounding: Any
-    seen_squares: Any
-    seen_sampling: Any
+    ``source`` indexes the cells, then the sites, then the groups of rows that inform the process SD alone,
+    each of which has a mean of its own. Of one year's variance, a row has the share ``local`` of its own, the
+    share ``dated`` through the shared effects of its years, and the share ``undated`` through years unknown.
+    """
+
+    index: Any
+    cell: Any
+    source: Any
+    span: Any
+    local: Any
+    dated: Any
+    undated: Any
+
+    def only(self, chosen: np.ndarray) -> "Rows":
+        return Rows(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class YearlySds:
+    """The SDs among years that sites' summaries report. ``sampling`` is 1 / one year's size, or 0."""
+
+    cell: Any
+    sd: Any
+    years: Any
+    sampling: Any
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """All that concerns one kind of measured quantity.
-
-    A row's ``source`` indexes the cells (or, with a site part, the sites), followed by the groups
-    of rows that inform the process SD alone, each of which has a mean of its own.
-    """
+    """All that concerns one kind of measured quantity. Each span is a weighted sum of year effects."""
 
     measures: tuple[str, ...]
     sites: tuple[str, ...]
+    years: tuple[str, ...]
     spread_groups: tuple[str, ...]
-    variation: Any
-    cell_measure: Any
+    sds: dict[str, Component]
+    on_logit: Any
     site_cell: Any
+    year_cell: Any
     spread_cell: Any
-    rows: Any
-    row_cell: Any
-    source: Any
+    span_years: Any
+    span_weights: Any
+    rows: Rows
+    yearly: YearlySds
     averages: Averages
     spreads: Spreads
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """``prior_mean`` and ``prior_sd`` are of each free rate's overall mean, on its link scale.
+    """``prior_mean``, ``prior_sd`` and ``freedom`` are of each free rate's overall mean, on its own scale.
 
-    ``estimate`` and ``size`` are those of the rows in use, in the table's order. Each part's ``rows``
-    index them, and ``table_order`` puts the parts' rows, laid end to end, back in that order.
+    ``estimate`` and ``size`` are those of the rows in use, in the table's order. ``table_order`` puts the
+    parts' rows, laid end to end, back in that order.
     """
 
     cycle: LifeCycle
     regions: tuple[str, ...]
-    split_sites: bool
+    structure: Structure
+    scales: tuple[Scale, ...]
+    is_heavy_tailed: bool
     prior_mean: Any
     prior_sd: Any
+    freedom: Any
     region_sd: Any
     estimate: Any
     size: Any
@@ -92,7 +113,12 @@ class Design:
 
     @property
     def kinds_with_rows(self) -> list[str]:
-        return [kind for kind, part in self.parts.items() if part.rows.size]
+        return [kind for kind, part in self.parts.items() if holds_any(part.rows.index)]
+
+
+def holds_any(array: Any) -> bool:
+    """Only an array that holds something is ever replaced by a PyMC variable."""
+    return not isinstance(array, np.ndarray) or array.size > 0
 
 
 def map_arrays(holder: T, change: Callable[[str, np.ndarray], Any], prefix: str = "") -> T:
@@ -103,154 +129,149 @@ def map_arrays(holder: T, change: Callable[[str, np.ndarray], Any], prefix: str 
         if isinstance(value, np.ndarray):
             changed[field.name] = change(prefix + field.name, value)
         elif isinstance(value, dict):
-            changed[field.name] = {kind: map_arrays(part, change, f"{kind}_") for kind, part in value.items()}
+            changed[field.name] = {
+                key: map_arrays(part, change, f"{prefix}{key}_") for key, part in value.items()
+            }
         elif is_dataclass(value) and not isinstance(value, LifeCycle):
             changed[field.name] = map_arrays(value, change, f"{prefix}{field.name}_")
     return replace(holder, **changed)  # type: ignore[type-var]
 
 
+def structure_for(
+    cycle: LifeCycle, evidence: Evidence, name: str | None = None, split_sites: bool | None = None
+) -> Structure:
+    """By default, as the life cycle asks."""
+    varying = tuple(measure for measure in evidence.kinds if cycle.varies(measure))
+    return choose_structure(evidence.rows, varying, name or cycle.structure, split_sites)
+
+
 def build_design(
     cycle: LifeCycle,
     evidence: Evidence,
-    split_sites: bool = False,
+    structure: Structure | None = None,
     kept: np.ndarray | None = None,
     regions: Sequence[str] = (),
 ) -> Design:
     """Rows not ``kept`` leave the likelihood but not the summaries, and the parameters stay the same."""
-    regions = tuple(regions or evidence.regions)
-    free = [cycle.rates[name] for name in cycle.free_rates]
-    links = [
-        FAMILIES[rate.kind].link_prior(rate.prior.mean, rate.prior.sd)
-        if rate.prior.mean and rate.prior.sd
-        else FAMILIES[rate.kind].wide_prior
-        for rate in free
-    ]
-    rows = evidence.rows.reset_index(drop=True).assign(kept=True if kept is None else kept)
-    kinds = evidence.kinds
-    parts = {}
+    regions, structure = tuple(regions or evidence.regions), structure or structure_for(cycle, evidence)
+    scales = tuple(scale_of(cycle, name) for name in cycle.free_rates)
+    links = [link_prior(cycle, name, scale) for name, scale in zip(cycle.free_rates, scales, strict=True)]
+    prior_mean, prior_sd, freedom, region_sd = np.array(links, dtype=float).reshape(-1, 4).T
+    rows = placed(evidence.rows.reset_index(drop=True)).assign(kept=True if kept is None else kept)
+    kinds, parts = evidence.kinds, {}
     for kind in FAMILIES:
         if measures := tuple(name for name in cycle.measures if kinds.get(name) == kind):
-            parts[kind] = _part(cycle, replace(evidence, rows=rows), measures, regions, split_sites)
-    prior_mean, prior_sd = np.array(links, dtype=float).reshape(-1, 2).T
-    region_sd = np.array([rate.prior.region_sd for rate in free])
-    estimate, size = (rows.loc[rows["kept"], name].to_numpy() for name in ("estimate", "size"))
-    order = np.argsort([row for part in parts.values() for row in part.rows])
-    return Design(cycle, regions, split_sites, prior_mean, prior_sd, region_sd, estimate, size, order, parts)
-
-
-def site_names(rows: pd.DataFrame) -> pd.Series:
-    """A row with no site is at its study's site, or failing that at one of its own."""
-    own = rows["file"] + ", row " + rows["row"].astype(str)
-    return rows["site"].where(rows["site"] != "", rows["study"].where(rows["study"] != "", own))
+            parts[kind] = _part(cycle, replace(evidence, rows=rows), measures, regions, structure)
+    return Design(
+        cycle,
+        regions,
+        structure,
+        scales,
+        bool((freedom < 100).any()),
+        prior_mean,
+        prior_sd,
+        freedom,
+        region_sd,
+        rows.loc[rows["kept"], "estimate"].to_numpy(),
+        rows.loc[rows["kept"], "size"].to_numpy(),
+        np.argsort([row for part in parts.values() for row in part.rows.index]),
+        parts,
+    )
 
 
 def _part(
-    cycle: LifeCycle, evidence: Evidence, measures: tuple[str, ...], regions: Sequence[str], split_sites: bool
+    cycle: LifeCycle,
+    evidence: Evidence,
+    measures: tuple[str, ...],
+    regions: Sequence[str],
+    structure: Structure,
 ) -> Part:
     rows = evidence.rows[evidence.rows["rate"].isin(measures)]
+    cells = [f"{measure}, {region}" for measure in measures for region in regions]
     cell = pd.Index(measures).get_indexer(rows["rate"]) * len(regions) + pd.Index(regions).get_indexer(
         rows["region"]
     )
     spread_only, kept = rows["spread_only"].to_numpy(), rows["kept"].to_numpy()
-    source = cell.copy()
-    sites: list[tuple[int, str]] = []
-    if split_sites:
-        numbers: dict[tuple[int, str], int] = {}
-        keys = zip(cell[~spread_only], site_names(rows)[~spread_only], strict=True)
-        source[~spread_only] = [numbers.setdefault(key, len(numbers)) for key in keys]
-        sites = list(numbers)
+    varies = rows["rate"].map(cycle.varies).to_numpy(bool)
+    at_site, in_years = (
+        rows["rate"].isin(rates).to_numpy() & varies & ~spread_only
+        for rates in (structure.sites, structure.shared_years)
+    )
+
+    source, sites = cell.copy(), dict[tuple[int, str], int]()
+    keys = zip(cell[at_site], rows["place"][at_site], strict=True)
+    source[at_site] = [len(cells) + sites.setdefault(key, len(sites)) for key in keys]
     spread_cell, which = np.unique(cell[spread_only], return_inverse=True)
-    source[spread_only] = which + (len(sites) if split_sites else len(measures) * len(regions))
-    averages, spreads = _summaries(evidence, measures, regions)
-    cells = [f"{measure}, {region}" for measure in measures for region in regions]
+    source[spread_only] = len(cells) + len(sites) + which
+
+    covered = [
+        tuple((number, year) for year in years) if shared else ()
+        for number, years, shared in zip(cell, rows["years"], in_years, strict=True)
+    ]
+    spans = {span: number for number, span in enumerate(dict.fromkeys(covered))}
+    years = {year: number for number, year in enumerate(sorted({year for span in spans for year in span}))}
+    span_years, span_weights = padded([{years[year]: 1 / len(span) for year in span} for span in spans])
+    has_sd = rows["year_sd"].notna().to_numpy()
+    local = 1 / np.where(has_sd | structure.pools_years, rows["pooled"], 1)
+    dated = np.array([1 / len(span) if span else 0.0 for span in covered])
+    index = (evidence.rows["kept"].cumsum() - 1)[rows.index].to_numpy()
+    columns = index, cell, source, _integers([spans[span] for span in covered]), local, dated, local - dated
+
+    reported = rows[has_sd & kept & varies]
+    pooled = reported["pooled"].to_numpy(float)
     return Part(
         measures,
         tuple(f"{cells[number]}, {name}" for number, name in sites),
+        tuple(f"{cells[number]}, {year}" for number, year in years),
         tuple(cells[number] for number in spread_cell),
-        np.array([cycle.measures[name].prior.variation for name in measures]),
-        np.repeat(np.arange(len(measures)), len(regions)),
+        _components(cycle, measures, len(regions), structure, set(rows["rate"][has_sd])),
+        np.repeat([float(cycle.measures[name].prior.on_logit) for name in measures], len(regions)),
         _integers([number for number, _ in sites]),
+        _integers([number for number, _ in years]),
         spread_cell,
-        (evidence.rows["kept"].cumsum() - 1)[rows.index[kept]].to_numpy(),
-        cell[kept],
-        source[kept],
-        averages,
-        spreads,
+        span_years,
+        span_weights,
+        Rows(*columns).only(kept),
+        YearlySds(
+            cell[rows.index.get_indexer(reported.index)],
+            reported["year_sd"].to_numpy(),
+            pooled,
+            np.where(reported["precision"] == FROM_YEARS, 0, pooled / reported["size"]),
+        ),
+        *published_arrays(evidence, measures, regions),
     )
+
+
+def _components(
+    cycle: LifeCycle, measures: tuple[str, ...], n_regions: int, structure: Structure, with_sds: set[str]
+) -> dict[str, Component]:
+    priors = {name: cycle.measures[name].prior for name in measures if cycle.varies(name)}
+    effects = {name: (prior.variation, prior.effect_shape) for name, prior in priors.items()}
+    wanted = {
+        "variation": {name: (prior.variation, 1.0) for name, prior in priors.items() if not prior.on_logit},
+        "logit_sd": {name: (prior.variation, 1.0) for name, prior in priors.items() if prior.on_logit},
+        "site_sd": {name: effects[name] for name in effects if name in structure.sites},
+        "shared_sd": {name: effects[name] for name in effects if name in structure.shared_years},
+        "unevenness": {name: (UNEVENNESS, 1.0) for name in priors if name in {*structure.sites} & with_sds},
+    }
+    found = {}
+    for component, chosen in wanted.items():
+        if chosen:
+            places = {name: place for place, name in enumerate(chosen)}
+            of_cell = np.repeat([places.get(name, len(chosen)) for name in measures], n_regions)
+            prior, shape = np.array(list(chosen.values()), dtype=float).T
+            found[component] = Component(tuple(chosen), prior, shape, of_cell)
+    return found
+
+
+def padded(sums: Sequence[dict[int, float]]) -> tuple[Integers, np.ndarray]:
+    """Weighted sums as two arrays of one width: ``(values[..., indices] * weights).sum(axis=-1)``."""
+    shape = len(sums), max(map(len, sums), default=0)
+    indices, weights = np.zeros(shape, np.int64), np.zeros(shape)
+    for row, terms in enumerate(sums):
+        indices[row, : len(terms)], weights[row, : len(terms)] = list(terms), list(terms.values())
+    return indices, weights
 
 
 def _integers(values: Any) -> Integers:
     return np.array(values, dtype=np.int64)
-
-
-def rounding_unit(kind: str, value: float) -> float:
-    """Published probabilities are taken to have two decimals, and positive rates three figures."""
-    return 0.01 if kind == "probability" else 10.0 ** (np.floor(np.log10(value)) - 2)
-
-
-def _typical_size(rows: pd.DataFrame, kind: str, mean: float) -> float:
-    """Unseen estimates are taken to be as precise as the rows of their rate, or else as the default."""
-    if len(rows):
-        size = len(rows) / float((1 / rows["size"]).sum())
-        return max(size, 2) if kind == "probability" else size
-    return DEFAULT_N if kind == "probability" else DEFAULT_N / (mean * DEFAULT_INDIVIDUAL_CV**2)
-
-
-def _summaries(
-    evidence: Evidence, measures: Sequence[str], regions: Sequence[str]
-) -> tuple[Averages, Spreads]:
-    averages: list[tuple[float, ...]] = []
-    groups: list[list[tuple[float, ...]]] = []
-    spreads: list[tuple[float, ...]] = []
-    for rate, summaries in evidence.summaries[evidence.summaries["rate"].isin(measures)].groupby(
-        "rate", sort=False
-    ):
-        kind = summaries["kind"].iloc[0]
-        rows = evidence.rows[evidence.rows["rate"] == rate]
-        inside = rows[rows["in_summary"] & rows["kept"]]
-        left_out = rows.loc[rows["in_summary"] & ~rows["kept"], "region"].value_counts()
-        published = summaries.dropna(subset="estimate").set_index("region")["estimate"].to_dict()
-        known = [value for value in (*published.values(), *rows["estimate"]) if value > 0]
-        level = float(np.mean(known)) if known else 1.0
-        size = _typical_size(rows, kind, level)
-        for _, summary in summaries.iterrows():
-            unseen = {
-                region: count + int(left_out.get(region, 0))
-                for region, count in unseen_by_region(evidence, summary).items()
-            }
-            covered = inside[inside["region"].isin(unseen)]
-            found: list[tuple[float, ...]] = []
-            for number, region in enumerate(regions):
-                seen = covered.loc[covered["region"] == region, "estimate"]
-                hidden, mean = unseen.get(region, 0), published.get(region, level)
-                unit = rounding_unit(kind, mean)
-                mean = float(np.clip(mean, unit / 4, 1 - unit / 4)) if kind == "probability" else mean
-                cell = measures.index(rate) * len(regions) + number
-                found.append(
-                    (
-                        cell,
-                        hidden + len(seen),
-                        hidden,
-                        seen.sum(),
-                        ((seen - seen.mean()) ** 2).sum(),
-                        size,
-                        unit,
-                        mean,
-                        region in published,
-                    )
-                )
-            if not sum(unseen.values()):
-                continue  # Every estimate is a row, so the summary adds nothing.
-            if pd.notna(summary["estimate"]):
-                averages.append(found[regions.index(summary["region"])])
-            if pd.notna(summary["process_sd"]):
-                groups.append(found)
-                squares, sampling = (covered["estimate"] ** 2).sum(), (covered["se"] ** 2).sum()
-                spreads.append((summary["process_sd"], rounding_unit(kind, level), squares, sampling))
-    columns = np.array(spreads, dtype=float).reshape(-1, 4).T
-    return _averages(averages, (-1,)), Spreads(_averages(groups, (-1, len(regions))), *columns)
-
-
-def _averages(records: Sequence[Any], shape: tuple[int, ...]) -> Averages:
-    cell, *others = np.moveaxis(np.array(records, dtype=float).reshape(*shape, len(fields(Averages))), -1, 0)
-    return Averages(_integers(cell), *others)

@@ -21,6 +21,13 @@ NUMPY = SimpleNamespace(
     **{name: getattr(special, name) for name in ("expit", "gammaln", "erfc", "erfcinv")},
 )
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_SCORES, _CHANCES = np.polynomial.hermite_e.hermegauss(20)
+# A heavy tail would otherwise reach probabilities that round to 0 or 1, where no density is defined.
+_EDGE = 1e-9
+
+
+def _inside(probability: Any) -> Any:
+    return _EDGE + (1 - 2 * _EDGE) * probability
 
 
 def normal_cdf(value: Any, ops: Any) -> Any:
@@ -36,14 +43,12 @@ class Probability:
     """A Beta process, sampled binomially. The link is the logit; sites differ on the probit scale."""
 
     wide_prior = (0.0, 1.5)
-    # A difference on the site scale, as one on the link scale.
-    site_scale = 1.7
 
     def natural(self, link: Any, ops: Any) -> Any:
-        return ops.expit(link)
+        return _inside(ops.expit(link))
 
-    def link(self, mean: Array) -> Array:
-        return special.logit(mean)
+    def link(self, mean: Any, ops: Any = NUMPY) -> Any:
+        return ops.log(mean) - ops.log1p(-mean)
 
     def link_slope(self, mean: Any) -> Any:
         return mean * (1 - mean)
@@ -103,8 +108,12 @@ class Probability:
         """The centre, on the site scale, at which the sites average exactly ``mean``."""
         return self.site_link(mean, ops) * ops.sqrt(1 + site_sd**2)
 
+    def from_typical(self, typical: Any, sd: Any, ops: Any) -> Any:
+        """The inverse of ``typical_site``, on the site scale."""
+        return typical / ops.sqrt(1 + sd**2)
+
     def site_mean(self, value: Any, ops: Any) -> Any:
-        return normal_cdf(value, ops)
+        return _inside(normal_cdf(value, ops))
 
     def site_share(self, mean: Any, site_sd: Any, ops: Any) -> Any:
         """The variance of the sites' means is a difference of Owen's T functions, found by quadrature."""
@@ -118,6 +127,35 @@ class Probability:
 
     def total_share(self, sites: Any, years: Any) -> Any:
         return sites + years * (1 - sites)
+
+    def share_of(self, link_variance: Any, mean: Any) -> Any:
+        """A Beta with a + b = 1 / (σ² μ (1 − μ)) has a variance near σ² on the logit scale."""
+        spread = link_variance * mean * (1 - mean)
+        return spread / (1 + spread)
+
+    def to_site_scale(self, mean: Any, ops: Any) -> Any:
+        """A small step on the logit scale, as one on the probit scale."""
+        return mean * (1 - mean) * math.sqrt(2 * math.pi) * ops.exp(self.site_link(mean, ops) ** 2 / 2)
+
+    def in_years(self, site: Any, sd: Any, effect: Any, variance: Any, ops: Any) -> Any:
+        """A site's value in years whose standard effects average ``effect``, which has this ``variance``.
+
+        Over all such years it averages exactly the site's mean.
+        """
+        return (site * ops.sqrt(1 + sd**2) + sd * effect) / ops.sqrt(1 + sd**2 * (1 - variance))
+
+    def both_variances(self, site_sd: Any, shared_sd: Any) -> Any:
+        return (1 + site_sd**2) * (1 + shared_sd**2) - 1
+
+    def regional_sd(self, site_sd: Any, shared_sd: Any, ops: Any) -> Any:
+        """The SD among years of the average over sites, which flattens each year's effect."""
+        return shared_sd / ops.sqrt(1 + site_sd**2 * (1 + shared_sd**2))
+
+    def mean_share(self, link_variance: Any, mean: Any, sd: Any, ops: Any) -> Any:
+        """``share_of``, averaged over sites and years with this SD, each weighted by its unit variance."""
+        means = self.site_mean(self.typical_site(mean, sd, ops)[..., None] + sd[..., None] * _SCORES, ops)
+        weights = self.unit_variance(means) * _CHANCES
+        return (weights * self.share_of(link_variance[..., None], means)).sum(axis=-1) / weights.sum(axis=-1)
 
     def draw_true(
         self, rng: np.random.Generator, mean: Array, share: Array, estimate: Any = 0, size: Any = 0
@@ -142,13 +180,12 @@ class Positive:
     """A Gamma process, sampled as a Poisson count over an effective exposure. The link is the logarithm."""
 
     wide_prior = (math.log(10), 4.0)
-    site_scale = 1.0
 
     def natural(self, link: Any, ops: Any) -> Any:
         return ops.exp(link)
 
-    def link(self, mean: Array) -> Array:
-        return np.log(mean)
+    def link(self, mean: Any, ops: Any = NUMPY) -> Any:
+        return ops.log(mean)
 
     def link_slope(self, mean: Any) -> Any:
         return mean
@@ -181,6 +218,9 @@ class Positive:
     def typical_site(self, mean: Any, site_sd: Any, ops: Any) -> Any:
         return ops.log(mean) - site_sd**2 / 2
 
+    def from_typical(self, typical: Any, sd: Any, ops: Any) -> Any:
+        return typical + sd**2 / 2
+
     def site_mean(self, value: Any, ops: Any) -> Any:
         return ops.exp(value)
 
@@ -189,6 +229,24 @@ class Positive:
 
     def total_share(self, sites: Any, years: Any) -> Any:
         return sites + years * (1 + sites)
+
+    def share_of(self, link_variance: Any, mean: Any) -> Any:
+        return link_variance
+
+    def to_site_scale(self, mean: Any, ops: Any) -> Any:
+        return 1.0
+
+    def in_years(self, site: Any, sd: Any, effect: Any, variance: Any, ops: Any) -> Any:
+        return site + sd * effect - sd**2 * variance / 2
+
+    def both_variances(self, site_sd: Any, shared_sd: Any) -> Any:
+        return site_sd**2 + shared_sd**2
+
+    def regional_sd(self, site_sd: Any, shared_sd: Any, ops: Any) -> Any:
+        return shared_sd
+
+    def mean_share(self, link_variance: Any, mean: Any, sd: Any, ops: Any) -> Any:
+        return link_variance
 
     def draw_true(
         self, rng: np.random.Generator, mean: Array, share: Array, estimate: Any = 0, size: Any = 0

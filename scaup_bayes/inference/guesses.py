@@ -8,7 +8,7 @@ import numpy as np
 from scaup_bayes.common.arrays import Array, Integers
 from scaup_bayes.inference.design import Design, Part
 from scaup_bayes.inference.families import FAMILIES, Family
-from scaup_bayes.inference.likelihood import measure_means
+from scaup_bayes.inference.process import measure_means
 
 _NEWTON_STEPS = 25
 _STEP = 1e-6
@@ -30,13 +30,17 @@ class Groups:
 
 @dataclass(frozen=True)
 class Rates:
-    """Shaped (region, free rate). The doubt about ``centre`` is factor × the variance of ``cell`` + extra."""
+    """Shaped (region, free rate). The doubt about ``centre`` is factor × the variance of ``cell`` + extra.
+
+    The centre moves by ``response`` × any move of that cell's guess.
+    """
 
     is_informed: np.ndarray
     centre: Array
     cell: Integers
     factor: Array
     extra: Array
+    response: Array
 
 
 def _groups(
@@ -60,32 +64,27 @@ def _groups(
         mean,
         total(count),
         process / unit,
-        unit / slope**2 / np.maximum(total(count), 1),
+        unit / slope**2 / np.where(total(count) > 0, total(count), 1),
         1 / (exposure * slope),
     )
 
 
-def guess_groups(design: Design, family: Family, part: Part) -> tuple[Groups, Groups]:
-    """For the cells; and for the sources of the rows (see ``Part``)."""
-    n_cells, means = len(part.cell_measure), part.averages
-    n_sources = len(part.sites) if design.split_sites else n_cells
-    ordinary, ones = part.source < n_sources, np.ones(len(part.source))
-    pairs = (
-        (part.row_cell, means.cell),
-        (design.estimate[part.rows], means.published),
-        (design.size[part.rows], means.size),
-        (ones, means.unseen),
-    )
-    cell, estimate, size, count = (np.concatenate([rows[ordinary], summaries]) for rows, summaries in pairs)
+def guess_groups(design: Design, family: Family, part: Part) -> tuple[Groups, Groups, Groups]:
+    """For the cells, for the sources of the rows (see ``Rows``), and for the shared years."""
+    rows, means, n_cells = part.rows, part.averages, len(part.on_logit)
+    n_sources = n_cells + len(part.sites)
+    # A row that pools several years counts as that many estimates, which share its size.
+    estimate, size, count = design.estimate[rows.index], design.size[rows.index] * rows.local, 1 / rows.local
+    pairs = (rows.cell, means.cell), (estimate, means.published), (size, means.size), (count, means.unseen)
+    cell, *columns = (np.concatenate([own[rows.source < n_sources], published]) for own, published in pairs)
+    weights = part.span_weights[rows.span]
+    row, place = np.nonzero(weights)
+    year = part.span_years[rows.span[row], place]
     return (
-        _groups(family, cell, n_cells, estimate, size, count),
+        _groups(family, cell, n_cells, *columns),
+        _groups(family, rows.source, n_sources + len(part.spread_groups), estimate, size, count),
         _groups(
-            family,
-            part.source,
-            n_sources + len(part.spread_groups),
-            design.estimate[part.rows],
-            design.size[part.rows],
-            ones,
+            family, year, len(part.years), estimate[row], size[row], count[row] * weights[row, place] ** 2
         ),
     )
 
@@ -95,20 +94,28 @@ def guess_rates(design: Design, cells: dict[str, Groups]) -> Rates:
     cycle, n_regions = design.cycle, len(design.regions)
     shape = n_regions, len(cycle.free_rates)
     centre = np.broadcast_to(design.prior_mean, shape).copy()
-    found = Rates(np.zeros(shape, bool), centre, np.zeros(shape, np.int64), np.ones(shape), np.zeros(shape))
+    found = Rates(
+        np.zeros(shape, bool),
+        centre,
+        np.zeros(shape, np.int64),
+        np.ones(shape),
+        np.zeros(shape),
+        np.ones(shape),
+    )
     columns = {name: column for column, name in enumerate(cycle.free_rates)}
     in_formulas: set[int] = set()
     first = 0
     for kind, part in design.parts.items():
         for number, name in enumerate(part.measures):
             own = number * n_regions + np.arange(n_regions)
-            if name in columns and cycle.measures[name].formula.is_just(name):
+            is_direct = name in columns and cycle.measures[name].formula.is_just(name)
+            if is_direct and not design.scales[columns[name]].limits:
                 known = cells[kind].count[own] > 0
                 centre[known, columns[name]] = FAMILIES[kind].link(cells[kind].mean[own][known])
                 found.is_informed[:, columns[name]], found.cell[:, columns[name]] = known, first + own
             else:
                 in_formulas.update(columns[rate] for rate in cycle.free_rates_in(name))
-        first += len(part.cell_measure)
+        first += len(part.on_logit)
     if in_formulas:
         _through_formulas(design, cells, sorted(in_formulas), found)
     return found
@@ -153,3 +160,4 @@ def _through_formulas(design: Design, cells: dict[str, Groups], columns: list[in
     found.cell[:, columns] = best * n_regions + np.arange(n_regions)[:, None]
     found.factor[:, columns] = own / np.take_along_axis(variance, best, axis=1)
     found.extra[:, columns] = doubt - own
+    found.response[:, columns] = np.take_along_axis(covariance @ weighted, best[..., None], axis=-1)[..., 0]

@@ -1,87 +1,16 @@
-"""The likelihood of the rows and of the published summaries. docs/method.md derives each term.
+"""The likelihood of the rows and of the summaries, given the process. docs/method.md derives each term."""
 
-It is written once, for PyMC to sample from and for NumPy to evaluate on draws. ``values`` holds the
-parameters by their names in the PyMC model, with any leading axes.
-"""
-
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from scaup_bayes.inference.design import Averages, Design, Part, Spreads
+from scaup_bayes.inference.design import Design, Rows, holds_any
 from scaup_bayes.inference.families import FAMILIES, NUMPY, Family, gamma_logp, normal_cdf
+from scaup_bayes.inference.process import Process, Values, processes
+from scaup_bayes.inference.summaries import Averages, Spreads
 
-# Keeps differences of log-gamma functions accurate. It is a process SD of at most 0.01% of the scale.
-SMALLEST_SHARE = 1e-8
 # A bi-average of samples whose sizes have a CV of 1 has this much more variance than a plain mean.
 WEIGHT_SLACK = 0.25
 # The relative error allowed in the sampling variance of an unseen estimate.
 SAMPLING_SLACK = 0.5
-
-Values = Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Process:
-    """For each cell: its mean; and its variance among years and in all, as shares of the unit variance."""
-
-    mean: Any
-    years: Any
-    total: Any
-    site_sd: Any = None
-
-
-def regional_rates(design: Design, link_mean: Any, ops: Any = NUMPY) -> dict[str, Any]:
-    """Every rate's mean, shaped (..., region). A fixed rate is a plain number."""
-    cycle = design.cycle
-    free = {
-        name: FAMILIES[cycle.rates[name].kind].natural(link_mean[..., column], ops)
-        for column, name in enumerate(cycle.free_rates)
-    }
-    return cycle.complete(free, ops)
-
-
-def measure_means(design: Design, link_mean: Any, ops: Any = NUMPY) -> dict[str, Any]:
-    """For each kind, what studies observe on average, shaped (..., cell)."""
-    rates, measures = regional_rates(design, link_mean, ops), design.cycle.measures
-    return {
-        kind: ops.concatenate(
-            [measures[name].formula.evaluate(rates, ops) for name in part.measures], axis=-1
-        )
-        for kind, part in design.parts.items()
-    }
-
-
-def processes(design: Design, values: Values, ops: Any = NUMPY) -> dict[str, Process]:
-    found = {}
-    for kind, mean in measure_means(design, values["link_mean"], ops).items():
-        part = design.parts[kind]
-        if design.cycle.process_variance:
-            years = (values[f"variation_{kind}"] ** 2 * (1 - SMALLEST_SHARE) + SMALLEST_SHARE)[
-                ..., part.cell_measure
-            ]
-        else:
-            years = 0 * mean + SMALLEST_SHARE
-        found[kind] = Process(mean, years, years)
-        if design.split_sites:
-            site_sd = values[f"site_sd_{kind}"][..., part.cell_measure]
-            sites = FAMILIES[kind].site_share(mean, site_sd, ops)
-            found[kind] = Process(mean, years, FAMILIES[kind].total_share(sites, years), site_sd)
-    return found
-
-
-def row_process(kind: str, part: Part, process: Process, values: Values, ops: Any = NUMPY) -> tuple[Any, Any]:
-    """The mean around which each row's true value varies, and the share by which it does."""
-    family = FAMILIES[kind]
-    sources = [process.mean] if process.site_sd is None else []
-    if f"site_effect_{kind}" in values:
-        typical = family.typical_site(process.mean, process.site_sd, ops)[..., part.site_cell]
-        effect = process.site_sd[..., part.site_cell] * values[f"site_effect_{kind}"]
-        sources.append(family.site_mean(typical + effect, ops))
-    if f"spread_mean_{kind}" in values:
-        sources.append(family.natural(values[f"spread_mean_{kind}"], ops))
-    means = ops.concatenate(sources or [process.mean], axis=-1)
-    return means[..., part.source], process.years[..., part.row_cell]
 
 
 def _unseen(family: Family, groups: Averages, process: Process) -> tuple[Any, Any, Any]:
@@ -154,21 +83,39 @@ def spread_logp(family: Family, spreads: Spreads, process: Process, ops: Any = N
     )
 
 
-def row_logp(
-    design: Design, kind: str, part: Part, process: Process, values: Values, ops: Any = NUMPY
-) -> Any:
-    return FAMILIES[kind].estimate_logp(
-        design.estimate[part.rows],
-        design.size[part.rows],
-        *row_process(kind, part, process, values, ops),
-        ops,
+def yearly_logp(process: Process) -> Any:
+    """The variances among years that sites report, each a Gamma around the region's.
+
+    Real sites' variances do not follow their means as the model's do, and so are allowed to be uneven.
+    """
+    family, yearly, cell = FAMILIES[process.kind], process.part.yearly, process.part.yearly.cell
+    mean, total = process.mean[..., cell], process.total[..., cell]
+    variance = (total - process.sites[..., cell]) * family.unit_variance(mean)
+    variance = variance + family.sampling_variance(mean, total, 1.0) * yearly.sampling
+    error = 2 / (yearly.years - 1) + family.shape(mean, variance)[1] / yearly.years
+    error = (1 + error) * (1 + process.sd("unevenness")[..., cell] ** 2) - 1
+    return gamma_logp(yearly.sd**2, variance, error * variance**2, process.ops)
+
+
+def row_logp(design: Design, process: Process, rows: Rows) -> Any:
+    return FAMILIES[process.kind].estimate_logp(
+        design.estimate[rows.index], design.size[rows.index], *process.around(rows), process.ops
     )
+
+
+def summary_terms(process: Process) -> dict[str, Any]:
+    """All the evidence of one kind that is not a row's own estimate, by its name in the model."""
+    family, part, found = FAMILIES[process.kind], process.part, {}
+    if holds_any(part.averages.cell):
+        found["published_means"] = average_logp(family, part.averages, process, process.ops)
+    if holds_any(part.spreads.published):
+        found["published_sds"] = spread_logp(family, part.spreads, process, process.ops)
+    if holds_any(part.yearly.cell):
+        found["yearly_sds"] = yearly_logp(process)
+    return {f"{name}_{process.kind}": terms for name, terms in found.items()}
 
 
 def summary_logp(design: Design, values: Values) -> Any:
     """The log likelihood of all the summaries together, given the rows."""
-    return sum(
-        average_logp(FAMILIES[kind], design.parts[kind].averages, process).sum(axis=-1)
-        + spread_logp(FAMILIES[kind], design.parts[kind].spreads, process).sum(axis=-1)
-        for kind, process in processes(design, values).items()
-    )
+    every = (summary_terms(process) for process in processes(design, values).values())
+    return sum(terms.sum(axis=-1) for found in every for terms in found.values())

@@ -11,15 +11,11 @@ from scaup_bayes.inference import likelihood, vital_rates
 from scaup_bayes.inference.coordinates import Coordinates
 from scaup_bayes.inference.design import Design, map_arrays
 from scaup_bayes.inference.families import FAMILIES
-from scaup_bayes.inference.priors import Parameter, coordinates_of, parameters_of
+from scaup_bayes.inference.priors import Parameter, coordinates_of, measure_dim, parameters_of
+from scaup_bayes.inference.process import Process, processes
 
 STUDY = "study"
-# What the axis of a ``pm.Data`` runs over, by the end of its name.
-_DIMS = {
-    **dict.fromkeys(("prior_mean", "prior_sd", "region_sd"), "free_rate"),
-    **{f"{kind}_variation": f"{kind}_measure" for kind in FAMILIES},
-    **dict.fromkeys(("estimate", "size"), STUDY),
-}
+_SUMMARIES = {"averages": "mean", "spreads": "sd", "yearly": "yearly_sd"}
 
 
 def data_of(design: Design) -> dict[str, np.ndarray]:
@@ -30,17 +26,20 @@ def data_of(design: Design) -> dict[str, np.ndarray]:
 
 
 def open_data(design: Design) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-    """The evidence and the prior settings, with their dims. Indices are part of the structure instead."""
-    found = {}
-    for name, array in data_of(design).items():
-        if array.dtype.kind == "f":
-            short = name.removeprefix("data_")
-            if summary := next((word for word in ("averages", "spreads") if f"_{word}_" in name), None):
-                first = f"{short.partition('_')[0]}_published_{'mean' if summary == 'averages' else 'sd'}"
-                found[name] = (first, "fitted_region")[: array.ndim], array
-            else:
-                found[name] = (_DIMS[short],), array
-    return found
+    """The evidence and the prior settings, with their dims. The other arrays are the model's structure."""
+    dims = dict.fromkeys(("prior_mean", "prior_sd", "region_sd"), "free_rate") | {
+        "estimate": STUDY,
+        "size": STUDY,
+    }
+    for kind, part in design.parts.items():
+        dims |= {f"{kind}_{name}_prior": measure_dim(kind, part, name) for name in part.sds}
+        dims |= {f"{kind}_{name}_": f"{kind}_published_{what}" for name, what in _SUMMARIES.items()}
+    return {
+        name: ((dim, "fitted_region")[: array.ndim], array)
+        for name, array in data_of(design).items()
+        for start, dim in dims.items()
+        if name.startswith(f"data_{start}") and array.dtype.kind == "f"
+    }
 
 
 def bare_model(design: Design) -> Any:
@@ -50,10 +49,10 @@ def bare_model(design: Design) -> Any:
         values: dict[str, Any] = {}
         for name, prior in parameters_of(data, pt).items():
             values[name] = getattr(pm, prior.distribution)(name, **_given(prior, values), dims=prior.dims)
-        processes = likelihood.processes(data, values, pt)
-        _add_summaries(design, data, processes)
+        found = processes(data, values, pt)
+        _add_summaries(pm, found)
         for kind in design.kinds_with_rows:
-            logp = likelihood.row_logp(data, kind, data.parts[kind], processes[kind], values, pt)
+            logp = likelihood.row_logp(data, found[kind], data.parts[kind].rows)
             pm.Potential(f"estimates_{kind}", logp)
     return model
 
@@ -71,22 +70,26 @@ def build_model(
     with _new_model(labels) as (pm, pt, model), np.errstate(all="ignore"):
         from scaup_bayes.engine.framed import framed
 
-        shared = {name: pm.Data(name, array, dims=dims) for name, (dims, array) in held.items()}
+        # Fixed shapes make a much smaller graph to compile.
+        shared = {
+            name: pm.Data(name, array, dims=dims, shape=array.shape) for name, (dims, array) in held.items()
+        }
         data = map_arrays(design, lambda name, array: shared.get(f"data_{name}", array))
         priors = parameters_of(data, pt)
         values: dict[str, Any] = {}
-        for name, frame in Coordinates(design).frames(values, pt):
-            prior = priors[name]
-            values[name] = framed(name, prior.distribution, _given(prior, values), prior.dims, frame)
+        coordinates = Coordinates(design)
+        for name, frame in coordinates.frames(values, pt):
+            prior, axes = priors[name], {"dims": priors[name].dims, "shape": coordinates.shapes[name]}
+            values[name] = framed(name, prior.distribution, _given(prior, values), frame, **axes)
         if weights is not None:
             model.add_coord("region", vital_rates.reported_regions(design.regions))
             model.add_coord("vital_rate", list(design.cycle.rates))
             for name, value in vital_rates.by_rate(data, values, weights, pt).items():
                 pm.Deterministic(name, value, dims=("region", "vital_rate"))
-        processes = likelihood.processes(data, values, pt)
-        _add_summaries(design, data, processes)
+        found = processes(data, values, pt)
+        _add_summaries(pm, found)
         if design.estimate.size:
-            _add_estimates(design, data, processes, values)
+            _add_estimates(design, data, found)
     return model
 
 
@@ -107,24 +110,13 @@ def _given(prior: Parameter, values: dict[str, Any]) -> dict[str, Any]:
     return {key: values[value] if isinstance(value, str) else value for key, value in prior.arguments.items()}
 
 
-def _add_summaries(design: Design, data: Design, processes: dict[str, likelihood.Process]) -> None:
-    """``design`` holds plain arrays, and ``data`` their counterparts in the model."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    for kind, process in processes.items():
-        family, part, sizes = FAMILIES[kind], data.parts[kind], design.parts[kind]
-        if sizes.averages.cell.size:
-            pm.Potential(
-                f"published_means_{kind}", likelihood.average_logp(family, part.averages, process, pt)
-            )
-        if sizes.spreads.published.size:
-            pm.Potential(f"published_sds_{kind}", likelihood.spread_logp(family, part.spreads, process, pt))
+def _add_summaries(pm: Any, found: dict[str, Process]) -> None:
+    for process in found.values():
+        for name, terms in likelihood.summary_terms(process).items():
+            pm.Potential(name, terms)
 
 
-def _add_estimates(
-    design: Design, data: Design, processes: dict[str, likelihood.Process], values: dict[str, Any]
-) -> None:
+def _add_estimates(design: Design, data: Design, found: dict[str, Process]) -> None:
     """One observed variable for all the rows, so that ArviZ compares models on all of them."""
     import pymc as pm
     import pytensor.tensor as pt
@@ -133,12 +125,14 @@ def _add_estimates(
 
     def by_kind(method: str, arrays: Sequence[Any], *more: Any) -> Any:
         found = [
-            getattr(FAMILIES[kind], method)(*(array[design.parts[kind].rows] for array in arrays), *more)
+            getattr(FAMILIES[kind], method)(
+                *(array[design.parts[kind].rows.index] for array in arrays), *more
+            )
             for kind in kinds
         ]
         return pt.concatenate(found)[design.table_order]
 
-    around = [likelihood.row_process(kind, data.parts[kind], processes[kind], values, pt) for kind in kinds]
+    around = [found[kind].around(data.parts[kind].rows) for kind in kinds]
     pm.CustomDist(
         "estimate",
         data.size,

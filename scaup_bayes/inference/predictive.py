@@ -3,23 +3,23 @@
 import numpy as np
 
 from scaup_bayes.common.arrays import Array
-from scaup_bayes.inference import likelihood
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.families import FAMILIES, NUMPY
+from scaup_bayes.inference.process import SMALLEST_SHARE, Values, processes
 
 
 def for_each_row(
-    design: Design, values: likelihood.Values, rng: np.random.Generator, replicate_only: bool = False
+    design: Design, values: Values, rng: np.random.Generator, replicate_only: bool = False
 ) -> dict[str, Array]:
     """``replicate``, ``shrunken`` and ``log_likelihood``, shaped (..., row) in the table's order."""
     shape = (*values["link_mean"].shape[:-2], design.estimate.size)
     names = ["replicate"] if replicate_only else ["replicate", "shrunken", "log_likelihood"]
     found = {name: np.empty(shape) for name in names}
     with np.errstate(all="ignore"):
-        for kind, process in likelihood.processes(design, values).items():
+        for kind, process in processes(design, values).items():
             family, part = FAMILIES[kind], design.parts[kind]
-            mean, share = likelihood.row_process(kind, part, process, values)
-            rows = part.rows
+            mean, share = process.around(part.rows)
+            rows = part.rows.index
             estimate, size = design.estimate[rows], design.size[rows]
             # The prior alone can put a formula out of bounds. Such a draw predicts nothing.
             possible = (mean > 0) & (family.link_slope(mean) >= 0) & (mean < np.inf)
@@ -35,5 +35,5 @@ def for_each_row(
 def new_study(kind: str, mean: Array, sd: Array, size: float, rng: np.random.Generator) -> Array:
     """The estimate from one more study-year, for each draw of its mean and process SD."""
     family = FAMILIES[kind]
-    share = np.maximum(sd**2 / np.maximum(family.unit_variance(mean), 1e-300), likelihood.SMALLEST_SHARE)
+    share = np.maximum(sd**2 / np.maximum(family.unit_variance(mean), 1e-300), SMALLEST_SHARE)
     return family.draw_estimate(rng, family.draw_true(rng, mean, share), np.asarray(size))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from scaup_bayes.common.arrays import Array
-from scaup_bayes.inference.design import Design
+from scaup_bayes.inference.design import Design, Part
 from scaup_bayes.inference.families import FAMILIES, NUMPY
 
 # The SD among regions lies within a factor of about 3 of its stated median.
@@ -25,11 +25,13 @@ class Parameter:
 
 def parameters_of(design: Design, ops: Any = NUMPY) -> dict[str, Parameter]:
     """Every parameter, after those on which it depends."""
-    overall = {"mu": design.prior_mean, "sigma": design.prior_sd}
-    found = {"link_mean": Parameter("Normal", overall, ("fitted_region", "free_rate"))}
+    family, overall = "Normal", {"mu": design.prior_mean, "sigma": design.prior_sd}
+    if design.is_heavy_tailed:
+        family, overall = "StudentT", {"nu": design.freedom} | overall
+    found = {"link_mean": Parameter(family, overall, ("fitted_region", "free_rate"))}
     if len(design.regions) > 1:
         found = {
-            "overall_mean": Parameter("Normal", overall, ("free_rate",)),
+            "overall_mean": Parameter(family, overall, ("free_rate",)),
             "region_sd": Parameter(
                 "LogNormal", {"mu": ops.log(design.region_sd), "sigma": REGION_SD_DOUBT}, ("free_rate",)
             ),
@@ -38,16 +40,19 @@ def parameters_of(design: Design, ops: Any = NUMPY) -> dict[str, Parameter]:
             ),
         }
     for kind, part in design.parts.items():
-        exponential = Parameter("Exponential", {"scale": part.variation}, (f"{kind}_measure",))
-        if design.cycle.process_variance:
-            beta = Parameter("Beta", {"alpha": 1.0, "beta": 1 / part.variation - 1}, exponential.dims)
-            found[f"variation_{kind}"] = beta if kind == "probability" else exponential
-        if design.split_sites:
-            found[f"site_sd_{kind}"] = exponential
-        if part.sites:
-            found[f"site_effect_{kind}"] = Parameter(
-                "Normal", {"mu": 0.0, "sigma": 1.0}, (f"{kind}_site",), False
-            )
+        for name, sd in part.sds.items():
+            if (name, kind) == ("variation", "probability"):
+                family, arguments = "Beta", {"alpha": 1.0, "beta": 1 / sd.prior - 1}
+            elif name in ("site_sd", "shared_sd"):
+                family, arguments = "Gamma", {"alpha": sd.shape, "beta": sd.shape / sd.prior}
+            else:
+                family, arguments = "Exponential", {"scale": sd.prior}
+            found[f"{name}_{kind}"] = Parameter(family, arguments, (measure_dim(kind, part, name),))
+        for name, labels in (("site", part.sites), ("year", part.years)):
+            if labels:
+                found[f"{name}_effect_{kind}"] = Parameter(
+                    "Normal", {"mu": 0.0, "sigma": 1.0}, (f"{kind}_{name}",), False
+                )
         if part.spread_groups:
             mu, sigma = FAMILIES[kind].wide_prior
             found[f"spread_mean_{kind}"] = Parameter(
@@ -56,12 +61,19 @@ def parameters_of(design: Design, ops: Any = NUMPY) -> dict[str, Parameter]:
     return found
 
 
+def measure_dim(kind: str, part: Part, component: str) -> str:
+    """The axis of one kind of SD, which may not run over every measure."""
+    return f"{kind}_measure" + f"_with_{component}" * (part.sds[component].measures != part.measures)
+
+
 def coordinates_of(design: Design) -> dict[str, list[str]]:
     found = {"fitted_region": list(design.regions), "free_rate": design.cycle.free_rates}
     for kind, part in design.parts.items():
         found |= {
             f"{kind}_measure": list(part.measures),
+            **{measure_dim(kind, part, name): list(sd.measures) for name, sd in part.sds.items()},
             f"{kind}_site": list(part.sites),
+            f"{kind}_year": list(part.years),
             f"{kind}_spread_group": list(part.spread_groups),
         }
     return {name: labels for name, labels in found.items() if labels}
@@ -85,6 +97,10 @@ def _frozen(parameter: Parameter, values: dict[str, Array]) -> Any:
     match parameter.distribution:
         case "Normal":
             return stats.norm(given["mu"], given["sigma"])
+        case "StudentT":
+            return stats.t(given["nu"], given["mu"], given["sigma"])
+        case "Gamma":
+            return stats.gamma(given["alpha"], scale=1 / given["beta"])
         case "LogNormal":
             return stats.lognorm(given["sigma"], scale=np.exp(given["mu"]))
         case "Beta":

@@ -1,7 +1,7 @@
 """Sample the PyMC model: by our engine where it can, and otherwise in the usual ways."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.engine import compiled, fast
 from scaup_bayes.engine.graph import log_density_terms, trace
 from scaup_bayes.engine.libraries import import_pymc
-from scaup_bayes.engine.nuts import Run, Sampler
+from scaup_bayes.engine.nuts import Draws, Run, Sampler
 from scaup_bayes.engine.tape import Recorder
 from scaup_bayes.inference.coordinates import Coordinates
 from scaup_bayes.inference.design import Design
@@ -26,6 +26,11 @@ SAMPLERS = tuple(TUNING_STEPS)
 CHAINS = 4
 # After any divergence, sampling starts again with the next of these, and so with smaller steps.
 TARGET_ACCEPTANCES = (0.85, 0.95, 0.99)
+# Site and year effects would seldom get through the first without one.
+_FIRST_WITH_EFFECTS = 0.92
+# A run of at least this many draws that mixes slowly is made again, longer, and thinned to the same number.
+_WORTH_LENGTHENING, _LONGER = 1000, 4
+LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
 _GRAPHS_KEPT = 16
 _graphs: dict[Any, tuple[Any, list[Any]]] = {}
 _log = logging.getLogger("scaup_bayes")
@@ -40,6 +45,7 @@ class Sample:
     target_acceptance: float
     sampler: str
     notes: list[str]
+    thinning: int
 
 
 def record_density(design: Design, coordinates: Coordinates) -> Integers:
@@ -52,7 +58,10 @@ def record_density(design: Design, coordinates: Coordinates) -> Integers:
             for kind, part in design.parts.items()
             for name in part.measures
         ),
+        design.scales,
+        design.is_heavy_tailed,
         tuple(coordinates.shapes),
+        tuple(coordinates_of(design)),
         tuple(data),
     )
     if structure not in _graphs:
@@ -82,24 +91,49 @@ def _sampler(design: Design, name: str, progress: bool) -> Sampler:
     return (compiled.with_nutpie if name == "nutpie" else compiled.with_pymc)(build_model(design))
 
 
+def _until_settled(draw: Sampler, run: Run, progress: bool) -> tuple[Draws, Run]:
+    label, wanted = "Sampling", run.draws
+    smaller = [target for target in TARGET_ACCEPTANCES if target > run.target_acceptance]
+    while True:
+        with progress_bar(label, run.steps, progress) as advance:
+            drawn = draw(run, advance if progress else None).thinned(run.draws // wanted)
+        if drawn.statistics["diverging"].any() and smaller:
+            label, run = "Sampling again, with smaller steps", replace(run, target_acceptance=smaller.pop(0))
+        elif run.draws == wanted >= _WORTH_LENGTHENING and run.chains > 1 and _mixes_slowly(drawn):
+            label, run = "Sampling again, for longer", replace(run, draws=_LONGER * wanted)
+        else:
+            return drawn, run
+
+
+def _mixes_slowly(drawn: Draws) -> bool:
+    """Only the parameters whose draws are most alike from one to the next are looked at in full."""
+    from arviz_stats.base import array_stats
+
+    def slowest(values: Array) -> Array:
+        values = values.reshape(*values.shape[:2], -1)
+        movement = np.abs(np.diff(values, axis=1)).mean(axis=(0, 1)) / values.std(axis=(0, 1))
+        return np.moveaxis(values[..., np.argsort(movement)[:2]], -1, 0)
+
+    chosen = np.concatenate([slowest(values) for values in drawn.values.values()])
+    return not (
+        array_stats.rhat(chosen).max() <= LARGEST_R_HAT and array_stats.ess(chosen).min() >= SMALLEST_ESS
+    )
+
+
 def sample(
     design: Design, seed: int, draws: int, progress: bool = False, chains: int = CHAINS, sampler: str = "fast"
 ) -> Sample:
     if not design.cycle.free_rates:
         raise InputError(f"{design.cycle.file}: every rate is fixed, so there is nothing to estimate.")
     import_pymc()  # No sampler can do without it, so its failure is no reason to fall back.
+    has_effects = design.structure.sites or design.structure.shared_years
+    first = _FIRST_WITH_EFFECTS if has_effects else TARGET_ACCEPTANCES[0]
     notes: list[str] = []
     for name in SAMPLERS[SAMPLERS.index(sampler) :]:
         try:
             with np.errstate(all="ignore"):
-                draw = _sampler(design, name, progress)
-                for target in TARGET_ACCEPTANCES:
-                    run = Run(seed, TUNING_STEPS[name], draws, chains, target)
-                    label = "Sampling" + " again, with smaller steps" * (target != TARGET_ACCEPTANCES[0])
-                    with progress_bar(label, run.steps, progress) as advance:
-                        drawn = draw(run, advance if progress else None)
-                    if not drawn.statistics["diverging"].any():
-                        break
+                run = Run(seed, TUNING_STEPS[name], draws, chains, first)
+                drawn, run = _until_settled(_sampler(design, name, progress), run, progress)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # Another release of a library can fail in any way.
@@ -109,5 +143,5 @@ def sample(
             continue
         if notes:
             notes = [f'{" ".join(notes)} The same model was sampled with "{name}" instead, which is slower.']
-        return Sample(drawn.values, drawn.statistics, target, name, notes)
+        return Sample(drawn.values, drawn.statistics, run.target_acceptance, name, notes, run.draws // draws)
     raise InputError(*notes)

@@ -8,9 +8,9 @@ import pandas as pd
 
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.evidence.table import COMPOSITE, Evidence
-from scaup_bayes.inference import likelihood
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.families import FAMILIES, NUMPY
+from scaup_bayes.inference.process import Values, processes, regional_rates
 from scaup_bayes.life_cycle.model import LifeCycle
 
 Weights = dict[str, Array]
@@ -74,25 +74,26 @@ def _stacked(columns: Iterable[Any], zeros: Any, ops: Any) -> Any:
 
 def rate_means(design: Design, link_mean: Any, weights: Weights, ops: Any = NUMPY) -> Any:
     """Shaped (..., reported region, rate)."""
-    cycle, regional = design.cycle, likelihood.regional_rates(design, link_mean, ops)
+    cycle, regional = design.cycle, regional_rates(design, link_mean, ops)
     free = {name: with_composite(regional[name], weights[name], ops) for name in cycle.free_rates}
     zeros = ops.zeros_like(free[cycle.free_rates[0]])
     return _stacked(cycle.complete(free, ops).values(), zeros, ops)
 
 
-def observed(
-    design: Design, values: likelihood.Values, weights: Weights, ops: Any = NUMPY
-) -> dict[str, dict[str, Any]]:
-    """``mean`` and ``process_sd`` of each measure, shaped (..., reported region); and any site part."""
+def observed(design: Design, values: Values, weights: Weights, ops: Any = NUMPY) -> dict[str, dict[str, Any]]:
+    """``mean`` and ``process_sd`` of each measure, shaped (..., reported region); and that SD's parts."""
     found: dict[str, dict[str, Any]] = {}
     n_regions = len(design.regions)
-    for kind, process in likelihood.processes(design, values, ops).items():
+    for kind, process in processes(design, values, ops).items():
         family = FAMILIES[kind]
-        unit = family.unit_variance(process.mean) * float(design.cycle.process_variance)
+        varies = np.repeat([float(design.cycle.varies(name)) for name in process.part.measures], n_regions)
+        unit = family.unit_variance(process.mean) * varies
         variances = {"process_sd": unit * process.total}
-        if design.split_sites:
-            variances["site_sd"] = unit * family.site_share(process.mean, process.site_sd, ops)
+        if design.structure.sites or design.structure.shared_years:
+            variances["site_sd"] = unit * process.sites
             variances["year_sd"] = variances["process_sd"] - variances["site_sd"]
+        if design.structure.shared_years:
+            variances["shared_year_sd"] = unit * process.shared
         for number, name in enumerate(design.parts[kind].measures):
             cells = slice(number * n_regions, (number + 1) * n_regions)
             found.setdefault("mean", {})[name] = with_composite(process.mean[..., cells], weights[name], ops)
@@ -103,12 +104,12 @@ def observed(
     return found
 
 
-def by_rate(design: Design, values: likelihood.Values, weights: Weights, ops: Any = NUMPY) -> dict[str, Any]:
+def by_rate(design: Design, values: Values, weights: Weights, ops: Any = NUMPY) -> dict[str, Any]:
     """``rate``, ``process_sd`` and its parts, each shaped (..., reported region, rate)."""
     means = rate_means(design, values["link_mean"], weights, ops)
     measured: dict[str, Any] = {"process_sd": {}} | observed(design, values, weights, ops)
     return {"rate": means} | {
-        quantity: rate_sds(design.cycle, sds, ops.zeros_like(means[..., 0]), ops)
+        quantity: rate_sds(design.cycle, quantity, sds, ops.zeros_like(means[..., 0]), ops)
         for quantity, sds in measured.items()
         if quantity != "mean"
     }
@@ -122,12 +123,16 @@ def sd_source(cycle: LifeCycle, measured: Any, name: str) -> str:
     return "own" if name in measured else "none"
 
 
-def rate_sds(cycle: LifeCycle, measured: dict[str, Any], zeros: Any, ops: Any = NUMPY) -> Any:
-    """Shaped (*zeros.shape, rate), from the SDs of what was measured."""
-    sds = (
-        rate.process_sd.evaluate(measured, ops)
-        if rate.process_sd and sd_source(cycle, measured, name) == "tied"
-        else measured.get(name, 0.0)
-        for name, rate in cycle.rates.items()
-    )
-    return _stacked(sds, zeros, ops)
+def rate_sds(cycle: LifeCycle, quantity: str, measured: dict[str, Any], zeros: Any, ops: Any = NUMPY) -> Any:
+    """One ``quantity``, such as site_sd, shaped (*zeros.shape, rate), from that of what was measured."""
+
+    def of(name: str) -> Any:
+        formula = cycle.rates[name].process_sd
+        if not formula or sd_source(cycle, measured, name) != "tied":
+            return measured.get(name, 0.0)
+        # A stated number is an SD among years, and says nothing of sites.
+        return (
+            formula.evaluate(measured, ops) if formula.names or quantity in ("process_sd", "year_sd") else 0.0
+        )
+
+    return _stacked(map(of, cycle.rates), zeros, ops)

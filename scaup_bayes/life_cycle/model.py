@@ -7,20 +7,35 @@ from typing import Any
 import numpy as np
 
 from scaup_bayes.common.arrays import Array
+from scaup_bayes.evidence.structure import AUTO
 from scaup_bayes.life_cycle.formula import Formula, parse_formula
 
 
 @dataclass(frozen=True)
 class Prior:
-    """``mean`` and ``sd`` are on the natural scale; without them the wide default of the kind applies."""
+    """``mean`` and ``sd`` are on the natural scale; without them the wide default of the kind applies.
+
+    ``variation`` is the prior mean of an SD: on the logit scale if ``on_logit``, and otherwise as a share of
+    the largest possible SD, or for a positive rate of its mean. ``freedom`` is that of the default prior of
+    the mean, a Student t. ``effect_shape`` is that of the Gamma priors of the site and shared-year SDs.
+    """
 
     region_sd: float
     variation: float
     mean: float | None = None
     sd: float | None = None
+    on_logit: bool = False
+    freedom: float = np.inf
+    effect_shape: float = 1.0
 
 
+# docs/method.md says how these were chosen.
 DEFAULT_PRIORS = {
+    "probability": Prior(region_sd=0.5, variation=0.6, on_logit=True, freedom=3, effect_shape=0.5),
+    "positive": Prior(region_sd=0.25, variation=0.3, effect_shape=0.5),
+}
+# Those behind every posterior.nc of format 1, in which a rate's range did not bound its mean either.
+FORMAT_1_PRIORS = {
     "probability": Prior(region_sd=0.5, variation=1 / 3),
     "positive": Prior(region_sd=0.25, variation=0.5),
 }
@@ -36,6 +51,7 @@ class Measure:
     formula: Formula
     prior: Prior
     aliases: tuple[str, ...] = ()
+    varies: bool = True
 
 
 @dataclass(frozen=True)
@@ -67,6 +83,8 @@ class LifeCycle:
     regions: tuple[str, ...] = ()
     process_variance: bool = True
     correlation: Array | None = None
+    structure: str = AUTO
+    format_1_priors: bool = False
 
     @property
     def free_rates(self) -> list[str]:
@@ -77,6 +95,9 @@ class LifeCycle:
     def bounds(self) -> tuple[Array, Array]:
         lower, upper = zip(*((rate.lower, rate.upper) for rate in self.rates.values()), strict=True)
         return np.array(lower), np.array(upper)
+
+    def varies(self, measure: str) -> bool:
+        return self.process_variance and self.measures[measure].varies
 
     def label(self, name: str) -> str:
         return (self.rates.get(name) or self.measures[name]).label
@@ -100,13 +121,13 @@ def natural_bounds(kind: str) -> tuple[float, float]:
     return 0.0, 1.0 if kind == "probability" else np.inf
 
 
-def for_pooling(kinds: Mapping[str, str]) -> LifeCycle:
+def for_pooling(kinds: Mapping[str, str], format_1_priors: bool = False) -> LifeCycle:
     """Unrelated rates, each measured directly."""
-    rates, measures = {}, {}
+    rates, measures, priors = {}, {}, FORMAT_1_PRIORS if format_1_priors else DEFAULT_PRIORS
     for name, kind in kinds.items():
-        rates[name] = Rate(name, kind, name, DEFAULT_PRIORS[kind], *natural_bounds(kind))
-        measures[name] = Measure(name, kind, name, just(name), DEFAULT_PRIORS[kind])
-    return LifeCycle("", rates, measures)
+        rates[name] = Rate(name, kind, name, priors[kind], *natural_bounds(kind))
+        measures[name] = Measure(name, kind, name, just(name), priors[kind])
+    return LifeCycle("", rates, measures, format_1_priors=format_1_priors)
 
 
 def just(name: str) -> Formula:

@@ -18,6 +18,7 @@ from scaup_bayes.common.files import decode, read_bytes
 from scaup_bayes.life_cycle.formula import NAME, Formula, parse_formula
 from scaup_bayes.life_cycle.model import (
     DEFAULT_PRIORS,
+    FORMAT_1_PRIORS,
     LifeCycle,
     Measure,
     Prior,
@@ -44,15 +45,16 @@ def read_life_cycle(model: str | os.PathLike[str]) -> LifeCycle:
     return parse_life_cycle(text.replace("\r\n", "\n").replace("\r", "\n"), path.name)
 
 
-def parse_life_cycle(text: str, file: str) -> LifeCycle:
-    return _Reader(read_keys(text, file), file).life_cycle(text)
+def parse_life_cycle(text: str, file: str, format_1_priors: bool = False) -> LifeCycle:
+    return _Reader(read_keys(text, file), file, format_1_priors).life_cycle(text)
 
 
 class _Reader:
     """Collects every problem before it raises."""
 
-    def __init__(self, keys: FileKeys, file: str) -> None:
+    def __init__(self, keys: FileKeys, file: str, format_1_priors: bool) -> None:
         self.keys = keys
+        self.format_1_priors = format_1_priors
         self.file = file
         self.problems: list[str] = []
         self.constants: dict[str, float] = {}
@@ -78,6 +80,8 @@ class _Reader:
             tuple(keys.regions),
             keys.process_variance,
             self.correlation(),
+            keys.structure,
+            self.format_1_priors,
         )
         if self.problems:
             raise InputError(*self.problems)
@@ -137,8 +141,17 @@ class _Reader:
         return cell
 
     def prior(self, given: PriorKeys, kind: str, key: str) -> Prior:
-        by_kind = getattr(self.keys.priors, kind).model_dump(exclude_none=True)
-        prior = replace(DEFAULT_PRIORS[kind], **(by_kind | given.model_dump(exclude_none=True)))
+        prior = (FORMAT_1_PRIORS if self.format_1_priors else DEFAULT_PRIORS)[kind]
+        for place, keys in ((f"priors.{kind}", getattr(self.keys.priors, kind)), (f"{key}.prior", given)):
+            stated = keys.model_dump(exclude_none=True)
+            if "logit_sd" in stated and (kind != "probability" or "variation" in stated):
+                self.problem(place, "logit_sd is for a probability, and takes the place of variation.")
+            if stated.keys() & {"logit_sd", "variation"}:
+                stated |= {
+                    "on_logit": "logit_sd" in stated,
+                    "variation": stated.pop("logit_sd", keys.variation),
+                }
+            prior = replace(prior, **stated)
         key = f"{key}.prior" if given.model_fields_set else f"priors.{kind}"
         if (prior.mean is None) != (prior.sd is None):
             self.problem(key, "give both mean and sd, or neither.")
@@ -147,7 +160,7 @@ class _Reader:
                 self.problem(key, f"the mean of a probability lies between 0 and 1; found {prior.mean:g}.")
             else:
                 self.check_sd(key, prior.mean, prior.sd, 0, 1)
-        if kind == "probability" and prior.variation >= 1:
+        if kind == "probability" and prior.variation >= 1 and not prior.on_logit:
             self.problem(key, f"variation lies between 0 and 1 for a probability; found {prior.variation:g}.")
         return prior
 
@@ -206,13 +219,25 @@ class _Reader:
                 else just(name)
             )
             rate = rates[name]
-            measures[name] = Measure(name, rate.kind, rate.label, formula, rate.prior, tuple(entry.aliases))
+            measures[name] = Measure(
+                name, rate.kind, rate.label, formula, rate.prior, tuple(entry.aliases), entry.process_variance
+            )
         for name, keys in self.keys.observed.items():
             formula = self.formula(keys.formula, f"observed.{name}.formula", rates)
             prior = self.prior(keys.prior, keys.kind, f"observed.{name}")
-            if keys.prior.model_fields_set - {"variation"}:
-                self.problem(f"observed.{name}.prior", "its mean follows from the rates. Allowed: variation.")
-            measures[name] = Measure(name, keys.kind, keys.label or name, formula, prior, tuple(keys.aliases))
+            if keys.prior.model_fields_set - {"variation", "logit_sd"}:
+                self.problem(
+                    f"observed.{name}.prior", "its mean follows from the rates. Allowed: variation, logit_sd."
+                )
+            measures[name] = Measure(
+                name,
+                keys.kind,
+                keys.label or name,
+                formula,
+                prior,
+                tuple(keys.aliases),
+                keys.process_variance,
+            )
         return measures
 
     def correlation(self) -> Array | None:

@@ -24,6 +24,7 @@ class PriorKeys(_Table):
     sd: Positive | None = None
     region_sd: Positive | None = None
     variation: Positive | None = None
+    logit_sd: Positive | None = None
 
 
 class PriorsByKind(_Table):
@@ -36,6 +37,7 @@ class _Named(_Table):
     label: str = ""
     aliases: list[str] = []
     prior: PriorKeys = PriorKeys()
+    process_variance: bool = True
 
 
 class RateKeys(_Named):
@@ -64,6 +66,7 @@ class FileKeys(_Table):
     matrix: list[list[Any]]
     regions: list[str] = []
     process_variance: bool = True
+    structure: Literal["auto", "independent"] = "auto"
     constants: dict[str, Any] = {}
     rates: Annotated[dict[str, RateKeys], Field(min_length=1, max_length=MAX_RATES)]
     observed: dict[str, ObservedKeys] = {}

@@ -3,12 +3,14 @@
 import pandas as pd
 
 from scaup_bayes.analysis.cautions import NOT_CONVERGED
+from scaup_bayes.analysis.choices import face_value_sentence, structure_sentence, with_one_estimate
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import findings
 from scaup_bayes.reporting.formats import aligned, estimates, level, number, span
 
 _LEADING = 3
+PARTS = {"site_sd": "site SD", "year_sd": "year SD", "shared_year_sd": "shared-year SD"}
 
 
 def main_table(fitted: Fitted) -> pd.DataFrame:
@@ -24,10 +26,9 @@ def main_table(fitted: Fitted) -> pd.DataFrame:
             f"process SD ({interval})": estimates(sds),
         }
         found |= {"Burnham SD": sds["burnham"].map(number), "weighted": sds["weighted"].map(number)}
-        for part in ("site", "year") if fitted.settings.split_sites else ():
-            found[f"{part} SD"] = estimates(
-                findings.quantity(fitted, f"{part}_sd").set_index(["rate", "region"]).loc[sds.index]
-            )
+        for part, title in PARTS.items():
+            if len(rows := findings.quantity(fitted, part)):
+                found[title] = estimates(rows.set_index(["rate", "region"]).reindex(sds.index))
         return pd.DataFrame(found).reset_index()
     growth = table(fitted, "growth")
     rows, varying = (growth[growth["quantity"] == name] for name in ("lambda", "lambda_s"))
@@ -65,8 +66,18 @@ def side_by_side(fits: pd.DataFrame) -> pd.DataFrame:
     return shown.loc[:, (shown != "").any()]
 
 
+def face_values(fitted: Fitted) -> pd.DataFrame:
+    fits = fitted.tables["face_value"]
+    if fitted.has_matrix:
+        return side_by_side(fits).rename(columns={"median (interval)": "λ (interval)"})
+    return side_by_side(fits[fits["rate"].isin(with_one_estimate(fitted))])
+
+
 def headline(fitted: Fitted) -> str:
-    blocks = [f"{findings.title(fitted)}\n{findings.basis(fitted)}", aligned(main_table(fitted))]
+    opening = filter(None, [findings.title(fitted), findings.basis(fitted), structure_sentence(fitted)])
+    blocks = ["\n".join(opening), aligned(main_table(fitted))]
+    if "face_value" in fitted.tables:
+        blocks.append(f"{face_value_sentence(fitted)}\n{aligned(face_values(fitted))}")
     if fitted.has_matrix and len(leading := leading_elasticities(fitted)):
         blocks.append(f"Leading elasticities\n{aligned(leading)}")
     if not fitted.has_matrix:

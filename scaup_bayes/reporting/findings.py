@@ -2,12 +2,13 @@
 
 import pandas as pd
 
-from scaup_bayes.analysis.cautions import BORROWED, FEW_ESTIMATES, convergence_warning, listed
+from scaup_bayes.analysis.cautions import BORROWED, FEW_ESTIMATES, convergence_warning
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
+from scaup_bayes.common.words import counted, listed
 from scaup_bayes.evidence.precision import DEFAULT_N
 from scaup_bayes.evidence.table import COMPOSITE, WHOLE_RANGE
-from scaup_bayes.reporting.formats import capitalised, counted, estimate, level, number, percent, place, span
+from scaup_bayes.reporting.formats import capitalised, estimate, level, number, percent, place, span
 
 _MOST_SENTENCES = 4
 

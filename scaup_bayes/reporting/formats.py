@@ -64,10 +64,6 @@ def capitalised(words: str) -> str:
     return words[0].upper() + words[1:] if words[0].isascii() else words
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def aligned(table: pd.DataFrame) -> str:
     """Columns of plain text, never cut short."""
     lines: list[Iterable[Any]] = [table.columns, *table.itertuples(index=False)]

@@ -6,6 +6,7 @@ from scaup_bayes.analysis.cautions import count_divergences
 from scaup_bayes.analysis.checks import SENSITIVE
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
+from scaup_bayes.common.words import counted
 from scaup_bayes.inference.sampling import TUNING_STEPS
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.blocks import (
@@ -18,7 +19,7 @@ from scaup_bayes.reporting.blocks import (
     refits_across,
     regions_across,
 )
-from scaup_bayes.reporting.formats import counted, estimates, level, number, place
+from scaup_bayes.reporting.formats import estimates, level, number, place
 
 
 def checks(fitted: Fitted) -> Section:
@@ -91,8 +92,8 @@ def _slow_checks(fitted: Fitted) -> list[Block]:
     ]
     blocks: list[Block] = [
         Grid(
-            f"{'λ' if fitted.has_matrix else 'The means'} under other priors, and from each kind of "
-            "evidence alone.",
+            f"{'λ' if fitted.has_matrix else 'The means'} under other priors or structure, and from each "
+            "kind of evidence alone.",
             refits_across(fitted.tables["refits"]),
             "refits",
         ),
@@ -153,9 +154,13 @@ def methods(fitted: Fitted) -> Section:
         "SD among regions (logit or log)": stated["region_sd"].map(number),
         "Variation (share of the largest SD, or CV)": stated["variation"].map(number),
     }
+    if "logit_sd" in stated and stated["logit_sd"].notna().any():
+        priors["Variation (SD of the logit)"] = stated["logit_sd"].map(number)
     blocks: list[Block] = [
         process
-        + "Sites have means of their own within each region. " * settings.split_sites
+        + "Sites have means of their own within each region. " * bool(fitted.design.structure.sites)
+        + "The sites of a region share part of each year's variation. "
+        * bool(fitted.design.structure.shared_years)
         + "A published summary counts only for those of its estimates that are not rows. "
         * bool(len(evidence.summaries))
         + f"The PyMC model was sampled with {library}: {fitted.posterior.sizes['chain']} chains of "

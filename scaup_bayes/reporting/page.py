@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from scaup_bayes.analysis.cautions import NOT_CONVERGED
+from scaup_bayes.analysis.choices import face_value_sentence, structure_sentence
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.reporting import answer_sections as answers
 from scaup_bayes.reporting import console, findings, method_sections, outside_sections
@@ -44,7 +45,7 @@ def _render(template: str, fitted: Fitted, **values: Any) -> str:
     )
     about = {
         "title": findings.title(fitted),
-        "basis": findings.basis(fitted),
+        "basis": f"{findings.basis(fitted)} {structure_sentence(fitted)}".strip(),
         "warnings": fitted.warnings,
         "loud": NOT_CONVERGED,
     }
@@ -64,6 +65,8 @@ def notebook_view(fitted: Fitted) -> str:
     tables = {"": console.main_table(fitted)}
     if fitted.has_matrix:
         tables["Leading elasticities"] = console.leading_elasticities(fitted)
+    if "face_value" in fitted.tables:
+        tables[face_value_sentence(fitted)] = console.face_values(fitted)
     if "with_and_without" in fitted.tables:
         tables["With and without the added rows"] = console.side_by_side(fitted.tables["with_and_without"])
     return _render("notebook.html", fitted, tables=tables)

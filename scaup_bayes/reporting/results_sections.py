@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from scaup_bayes.analysis.choices import face_value_sentence
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import console, limits
@@ -82,7 +83,14 @@ def growth(fitted: Fitted) -> Section:
                 "with_and_without",
             )
         )
-    return Section("Population growth", blocks)
+    return Section("Population growth", blocks + _face_value(fitted))
+
+
+def _face_value(fitted: Fitted) -> list[Block]:
+    if "face_value" not in fitted.tables:
+        return []
+    cells = _with_places(console.face_values(fitted))
+    return [face_value_sentence(fitted), Grid("As fitted, and at face value.", cells, "face_value")]
 
 
 def rates(fitted: Fitted) -> Section:
@@ -128,7 +136,7 @@ def rates(fitted: Fitted) -> Section:
             "Shrunken": estimates(shrunken),
         }
         blocks.append(Grid("The study estimates.", pd.DataFrame(cells), "studies", folded=True))
-    return Section("Rates and their studies", blocks)
+    return Section("Rates and their studies", blocks + ([] if fitted.has_matrix else _face_value(fitted)))
 
 
 def _moment(sd: float, raw_variance: float) -> str:
@@ -173,13 +181,16 @@ def process_sd(fitted: Fitted) -> Section:
             folded=len(rows) > 12,
         ),
     ]
-    if fitted.settings.split_sites:
-        blocks += [
-            _by_rate(
-                fitted, f"{part}_sd", f"The part of the process SD that lies among {part}s.", folded=False
-            )
-            for part in ("site", "year")
-        ]
+    parts = {
+        "site_sd": "The part of the process SD that lies among sites.",
+        "year_sd": "The part of the process SD that lies among years at one site.",
+        "shared_year_sd": "The SD among years of the whole region: what its sites' years have in common.",
+    }
+    blocks += [
+        _by_rate(fitted, name, caption, folded=False)
+        for name, caption in parts.items()
+        if name in fitted.posterior
+    ]
     return Section("Variation among years and places", blocks)
 
 
@@ -251,8 +262,9 @@ def dynamics(fitted: Fitted) -> Section:
         blocks += [
             "λs is long-run growth when the rates vary from year to year. "
             + (
-                "It uses only the year part of each process SD."
-                if fitted.settings.split_sites
+                "It uses the variation among years at one site. Where a rate's sites are not told apart, "
+                "that is its whole process SD."
+                if "year_sd" in fitted.posterior
                 else "It treats all process variance as variation among years, though some of it is among "
                 "places, and so may be too low."
             ),

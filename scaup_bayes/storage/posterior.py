@@ -11,6 +11,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -33,7 +34,12 @@ _DTYPES: dict[str, type] = {"b": bool, "i": int, "f": float, "O": str}
 def write_posterior(fitted: Fitted, path: Path) -> None:
     all_tables(fitted)
     cycle, evidence, tree = fitted.cycle, fitted.evidence, fitted.tree.copy()
-    about = {"file": cycle.file, "caveat": cycle.caveat, "listed_first": evidence.listed_first}
+    about: dict[str, Any] = {
+        "file": cycle.file,
+        "caveat": cycle.caveat,
+        "listed_first": evidence.listed_first,
+    }
+    about["format_1_priors"] = cycle.format_1_priors
     inputs = {name: _to_json(getattr(evidence, name)) for name in _EVIDENCE}
     tree["inputs"] = xr.Dataset(inputs | {"life_cycle": cycle.text, "about": json.dumps(about)})
     tree["tables"] = xr.Dataset({name: _to_json(table) for name, table in fitted.tables.items()})
@@ -97,11 +103,14 @@ def _restore(tree: xr.DataTree) -> Fitted:
     )
     about = json.loads(inputs["about"])
     rows, summaries, set_aside = (_from_json(inputs[name]) for name in _EVIDENCE)
+    # Format 1 knew neither these two columns nor any priors but its own.
+    rows = rows.assign(**{name: np.nan for name in ("n_years", "year_sd") if name not in rows})
+    format_1_priors = about.get("format_1_priors", True)
     evidence = Evidence(rows, summaries, set_aside, listed_first=tuple(about["listed_first"]))
     cycle = (
-        parse_life_cycle(inputs["life_cycle"], about["file"])
+        parse_life_cycle(inputs["life_cycle"], about["file"], format_1_priors)
         if inputs["life_cycle"]
-        else for_pooling(evidence.kinds)
+        else for_pooling(evidence.kinds, format_1_priors)
     )
     settings, warnings, notes = (json.loads(tree.attrs[name]) for name in ("settings", "warnings", "notes"))
     draws = tree.drop_nodes(["inputs", "tables"])

@@ -6,11 +6,11 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import scaup_bayes as sb
-from benchmarks import sites
 from scaup_bayes.analysis import checks
 from scaup_bayes.common import shipped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_default_run_converges(scaup, seed):
     result = scaup if seed == 1 else sb.fit(seed=seed, progress=False)
@@ -23,6 +23,7 @@ def test_the_default_run_converges(scaup, seed):
     assert posterior["lambda_s_error"].max() <= 0.005
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_result(pooled, scaup):
     xr.testing.assert_identical(sb.fit(progress=False).tree, scaup.tree)
     one, other = (
@@ -79,6 +80,7 @@ def test_stated_weights_values_and_priors_are_used(write, smallest_text):
     assert_allclose(rates[..., 2, 2], rates[..., :2, 2] @ [0.75, 0.25])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", shipped.model_names()[1:])
 def test_each_thesis_model_gets_a_posterior_around_its_published_growth(model, tmp_path):
     result = sb.fit(model=model, progress=False)
@@ -89,6 +91,7 @@ def test_each_thesis_model_gets_a_posterior_around_its_published_growth(model, t
     assert any("No precision" in note for note in result.notes) == model.startswith("koons")
 
 
+@pytest.mark.slow
 def test_added_rows_show_the_answer_with_and_without(scaup):
     found = sb.fit(add="after2006", progress=False).table("with_and_without")
     assert "montane" in found.query("fit == 'with the added rows'")["region"].tolist()
@@ -110,29 +113,20 @@ def test_a_moment_estimate_of_zero_has_a_reason_and_a_posterior_above_zero(poole
     assert "differ less than their SEs" in repr(result)
 
 
-@pytest.mark.filterwarnings("ignore:.*survival out of")
-def test_splitting_sites_is_recommended_and_uses_the_year_part_alone(write):
-    rows = pd.DataFrame(sites.simulate(np.random.default_rng(0), "probability"))[
-        ["rate", "site", "estimate", "n"]
-    ].assign(year=range(1900, 1964))
-    model = write('stages = ["all"]\nmatrix = [["2.5 * x"]]\n[rates.x]\nkind = "probability"', "x.toml")
-    with pytest.warns(sb.AnalysisWarning, match="recommend --split-sites"):
-        sb.fit(rows, model=model, progress=False)
-    result = sb.fit(rows, model=model, split_sites=True, progress=False)
-    posterior = result.tree["posterior"].to_dataset().squeeze()
-    assert_allclose(posterior["site_sd"] ** 2 + posterior["year_sd"] ** 2, posterior["process_sd"] ** 2)
-    loss = np.log(posterior["lambda"] / posterior["lambda_s"])
-    assert loss.mean() == pytest.approx(
-        float(((posterior["year_sd"] / posterior["rate"]) ** 2 / 2).mean()), rel=0.1
-    )
-
-
+@pytest.mark.slow
 def test_the_slow_checks(scaup_folder):
     result = sb.load(scaup_folder)
     with pytest.raises(sb.InputError, match="run_checks"):
         result.table("influence")
     boreal = result.run_checks(progress=False).table("refits").query("region == 'boreal'").set_index("fit")
-    assert boreal.index.str.split().str[0].tolist() == ["as", "narrower", "wider", "rows", "summaries"]
+    assert boreal.index.str.split().str[0].tolist() == [
+        "as",
+        "narrower",
+        "wider",
+        "structure",
+        "rows",
+        "summaries",
+    ]
     assert boreal["median"].iloc[2] < boreal["median"].iloc[0] < boreal["median"].iloc[1]
     assert boreal["sd"]["rows alone"] > boreal["sd"]["as fitted"]
     prior = (
@@ -146,6 +140,7 @@ def test_the_slow_checks(scaup_folder):
     assert {"PSIS", "refit"} <= set(influence["method"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("summarised", [False, True])
 def test_leaving_out_by_psis_agrees_with_refitting(pooled, summarised):
     columns = {
@@ -169,6 +164,7 @@ def test_leaving_out_by_psis_agrees_with_refitting(pooled, summarised):
         {"draws": 0},
         {"draws": 1.5},
         {"interval": 95},
+        {"structure": "sites"},
         {"model": "koons"},
         {"tables": 3},
         {"model": "brook2002_detailed", "split_sites": True},

@@ -62,6 +62,7 @@ def test_regions_chains_and_sds_in_each_form(draws, smallest):
         assert (posterior["lambda_s"] < posterior["lambda"]).mean() > 0.95
 
 
+@pytest.mark.slow
 def test_our_own_draws_come_back_the_same(scaup):
     back = sb.from_draws(scaup.idata, progress=False)
     for name in ("lambda", "lambda_s", "elasticity"):

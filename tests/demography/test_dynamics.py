@@ -27,6 +27,7 @@ def test_large_perturbations_are_exact_and_stay_in_bounds(smallest):
     assert found["lambda_proportional"][1] == pytest.approx(float(expected[1]))
 
 
+@pytest.mark.slow
 @given(st.floats(0.3, 2), st.floats(0.05, 0.95))
 def test_required_rates_give_the_target_or_none_exists(target, survival):
     rates = {"FD_SY": 0.3, "FD_ASY": 0.9, "JS": 0.5, "BS": survival, "NBS": 0.8}

@@ -55,6 +55,7 @@ def expected():
     return read(CLEAN)[SAME]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(data=st.data())
 def test_every_spelling_gives_the_same_rows(data, expected, tmp_path_factory):
@@ -204,6 +205,7 @@ def assert_rows_or_error(source, kind="probability"):
         ).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     headers,

@@ -12,14 +12,16 @@ from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+import scaup_bayes as sb
 from benchmarks import peers
 from scaup_bayes.analysis.inputs import read_inputs, read_pool_inputs
 from scaup_bayes.engine import fast
 from scaup_bayes.engine.kernels import kernel
 from scaup_bayes.inference import sampling
 from scaup_bayes.inference.coordinates import Coordinates
-from scaup_bayes.inference.design import build_design
+from scaup_bayes.inference.design import build_design, structure_for
 from scaup_bayes.inference.model import build_model
+from scaup_bayes.inference.priors import REGION_SD_DOUBT
 
 # From python -m benchmarks.peers: λ's 2.5%, 50% and 97.5% points in JAGS, each with its Monte Carlo error.
 JAGS = {
@@ -28,12 +30,17 @@ JAGS = {
 }
 
 
-@pytest.mark.parametrize("split_sites", [False, True])
-def test_the_tape_is_pymcs_log_density_with_its_gradient(split_sites):
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("structure", "split_sites"), [("independent", None), ("independent", True), ("auto", None)]
+)
+def test_the_tape_is_pymcs_log_density_with_its_gradient(structure, split_sites):
     import pymc as pm
 
     inputs = read_inputs()
-    design = build_design(inputs.cycle, inputs.evidence, split_sites)
+    design = build_design(
+        inputs.cycle, inputs.evidence, structure_for(inputs.cycle, inputs.evidence, structure, split_sites)
+    )
     coordinates, model = Coordinates(design), build_model(design)
     assert isinstance(model, pm.Model)
     tape = sampling.record_density(design, coordinates)
@@ -43,6 +50,17 @@ def test_the_tape_is_pymcs_log_density_with_its_gradient(split_sites):
     values, log_jacobian = coordinates.parameters(position)
     plain = pm.model.transform.conditioning.remove_value_transforms(model)
     assert density == pytest.approx(plain.compile_logp(mode="FAST_COMPILE")(values) + log_jacobian, abs=1e-7)
+
+    # PyMC's own transforms lead to the same place, with the same Jacobian.
+    sizes = {name: int(np.prod(shape)) for name, shape in coordinates.shapes.items()}
+    pieces = np.split(position, np.cumsum([sizes[variable.name] for variable in model.free_RVs])[:-1])
+    point = {
+        value.name: piece.reshape(coordinates.shapes[variable.name])
+        for variable, value, piece in zip(model.free_RVs, model.value_vars, pieces, strict=True)
+    }
+    point["region_sd_log__"] = np.log(values["region_sd"])
+    rescaled = len(values["region_sd"]) * np.log(REGION_SD_DOUBT)
+    assert density == pytest.approx(model.compile_logp(mode="FAST_COMPILE")(point) + rescaled, abs=1e-6)
 
     def slopes(function):
         return np.array(
@@ -70,17 +88,26 @@ def assert_matches_grid(result, mean, sd, log_density):
             )
 
 
-def test_one_probability_matches_numerical_integration(pooled):
+@pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
+@pytest.mark.parametrize("stated", [False, True])
+def test_one_probability_matches_numerical_integration(write, stated):
+    """A file that states ``variation`` means what it always did: the mean of a Beta prior on c."""
     hits, trials = np.array([0, 9, 14, 10, 3]), np.array([10, 30, 25, 10, 18])
-    logit, variation = np.meshgrid(np.linspace(-6, 6, 400), (np.arange(400) + 0.5) / 400)
-    mean, total = special.expit(logit), 1 / variation**2 - 1
+    logit, spread = np.meshgrid(np.linspace(-8, 8, 400), (np.arange(400) + 0.5) / (400 if stated else 40))
+    mean = special.expit(logit)
+    total = 1 / spread**2 - 1 if stated else 1 / (spread**2 * mean * (1 - mean))
     rows = stats.betabinom.logpmf(hits, trials, (mean * total)[..., None], ((1 - mean) * total)[..., None])
-    density = rows.sum(axis=-1) + stats.norm.logpdf(logit, 0, 1.5) + stats.beta.logpdf(variation, 1, 2)
+    prior = stats.beta.logpdf(spread, 1, 3) if stated else stats.expon.logpdf(spread, scale=0.6)
+    text = (
+        'stages = ["all"]\nmatrix = [["p"]]\n[rates.p]\nkind = "probability"\n'
+        + "prior.variation = 0.25" * stated
+    )
+    table = pd.DataFrame({"rate": "p", "successes": hits, "n": trials})
     assert_matches_grid(
-        pooled({"draws": 5000}, estimate=hits / trials, n=trials),
+        sb.fit(table, model=write(text, "p.toml"), draws=3000, progress=False),
         mean,
-        variation * np.sqrt(mean * (1 - mean)),
-        density,
+        np.sqrt(mean * (1 - mean) / (1 + total)),
+        rows.sum(axis=-1) + stats.t.logpdf(logit, 3, 0, 1.5) + prior,
     )
 
 
@@ -93,7 +120,7 @@ def test_one_positive_rate_matches_numerical_integration(pooled):
     mean, shape = np.exp(log_mean), 1 / cv[..., None] ** 2
     rows = stats.nbinom.logpmf(counts, shape, shape / (shape + mean[..., None] * exposure))
     density = (
-        rows.sum(axis=-1) + stats.norm.logpdf(log_mean, np.log(10), 4) + stats.expon.logpdf(cv, scale=0.5)
+        rows.sum(axis=-1) + stats.norm.logpdf(log_mean, np.log(10), 4) + stats.expon.logpdf(cv, scale=0.3)
     )
     result = pooled(
         {"kind": "positive", "draws": 5000}, estimate=counts / exposure, se=np.sqrt(counts) / exposure
@@ -153,6 +180,7 @@ def test_a_refit_with_other_data_or_priors_compiles_and_builds_nothing(monkeypat
     assert_allclose(reused.values["link_mean"], fresh.values["link_mean"])
 
 
+@pytest.mark.slow
 def test_the_cache_survives_damage_sharing_edits_and_being_unwritable(tmp_path):
     source, cache = tmp_path / "made_up.py", tmp_path / "cache"
     script = "import made_up, scaup_bayes.engine.kernels as c; print(c.kernel(made_up.scaled, 'f8(f8)')(1.0))"

@@ -6,8 +6,10 @@ import pytest
 from scipy import stats
 
 import scaup_bayes as sb
-from benchmarks import against_burnham, calibration, next_study, sites
+from benchmarks import against_burnham, calibration, defaults, next_study
 from benchmarks.simulated import covered, repeated, studies, true_values
+
+pytestmark = pytest.mark.slow
 
 
 def simulated(kind, mean, sd, count, size, seed=0, **labels):
@@ -90,12 +92,12 @@ def test_beats_burnham_on_few_estimates_and_is_never_zero():
     assert found["our_zeros"] == 0 < found["its_zeros"]
 
 
-def test_the_site_part_is_recovered_and_keeps_the_coverage_that_the_plain_model_loses():
-    sets = 50
-    found = sites.measure("probability", sets, workers=1).loc["probability"]
-    fewest = stats.binom.ppf(0.001, sets, 0.95) / sets
-    assert found.loc[(False, "mean"), "coverage"] < fewest <= found.loc[True, "coverage"].min()
-    np.testing.assert_allclose(found.loc[True, "median"], found.loc[True, "truth"], rtol=0.15)
+@pytest.mark.parametrize("shape", ["sites", "crossed", "pooled"])
+def test_default_intervals_cover_on_tables_with_structure(shape):
+    sets = 16
+    found = defaults.measure(shape, "logit-normal", sets, workers=1).drop("sets diverged")
+    # Taken as independent, these tables are covered about half the time.
+    assert found.mean() / 100 >= stats.binom.ppf(0.001, 3 * sets, 0.95) / (3 * sets)
 
 
 def test_the_expected_gain_from_a_study_matches_refits():

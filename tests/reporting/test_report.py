@@ -13,7 +13,7 @@ import scaup_bayes as sb
 from benchmarks.scaling import many_stages
 from scaup_bayes.reporting.formats import as_csv, number, percent
 
-pytestmark = pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")]
 HOSTILE = ['<script>alert("x")</script>', r"=$\bad{x}$ + 1", "@{{ 7 * 7 }}", "-_under 湖"]
 
 

@@ -1,0 +1,145 @@
+"""How true values vary around a region's mean: among sites, in years that sites share, and locally.
+
+It is written once, for PyMC to sample from and for NumPy to evaluate on draws. ``values`` holds the
+parameters by their names in the PyMC model, with any leading axes. docs/method.md gives the formulas.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from scaup_bayes.inference.design import Design, Part, Rows
+from scaup_bayes.inference.families import FAMILIES, NUMPY
+
+# Keeps differences of log-gamma functions accurate. It is a process SD of at most 0.01% of the scale.
+SMALLEST_SHARE = 1e-8
+
+Values = Mapping[str, Any]
+
+
+def regional_rates(design: Design, link_mean: Any, ops: Any = NUMPY) -> dict[str, Any]:
+    """Every rate's mean, shaped (..., region). A fixed rate is a plain number."""
+    named = enumerate(zip(design.cycle.free_rates, design.scales, strict=True))
+    free = {name: scale.natural(link_mean[..., column], ops) for column, (name, scale) in named}
+    return design.cycle.complete(free, ops)
+
+
+def measure_means(design: Design, link_mean: Any, ops: Any = NUMPY) -> dict[str, Any]:
+    """For each kind, what studies observe on average, shaped (..., cell)."""
+    rates, measures = regional_rates(design, link_mean, ops), design.cycle.measures
+    return {
+        kind: ops.concatenate(
+            [measures[name].formula.evaluate(rates, ops) for name in part.measures], axis=-1
+        )
+        for kind, part in design.parts.items()
+    }
+
+
+def processes(design: Design, values: Values, ops: Any = NUMPY) -> dict[str, "Process"]:
+    means = measure_means(design, values["link_mean"], ops)
+    return {kind: Process(kind, design.parts[kind], mean, values, ops) for kind, mean in means.items()}
+
+
+def _floored(share: Any) -> Any:
+    return share * (1 - SMALLEST_SHARE) + SMALLEST_SHARE
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """Of one kind. Arrays are shaped (..., cell), and a *share* is a variance over the unit variance."""
+
+    kind: str
+    part: Part
+    mean: Any
+    values: Values
+    ops: Any
+
+    def sd(self, component: str) -> Any:
+        """0 for a cell without that component."""
+        if component not in self.part.sds:
+            return 0 * self.part.on_logit
+        own = self.values[f"{component}_{self.kind}"]
+        return self.ops.concatenate([own, 0 * own[..., :1]], axis=-1)[..., self.part.sds[component].of_cell]
+
+    @property
+    def has_effects(self) -> bool:
+        return bool(self.part.sds.keys() & {"site_sd", "shared_sd"})
+
+    @cached_property
+    def to_site_scale(self) -> Any:
+        return FAMILIES[self.kind].to_site_scale(self.mean, self.ops)
+
+    def _on_site_scale(self, component: str) -> Any:
+        if component not in self.part.sds or "logit_sd" not in self.part.sds:
+            return self.sd(component)
+        return self.sd(component) * (self.part.on_logit * self.to_site_scale + (1 - self.part.on_logit))
+
+    @cached_property
+    def site_sd(self) -> Any:
+        return self._on_site_scale("site_sd")
+
+    @cached_property
+    def shared_sd(self) -> Any:
+        return self._on_site_scale("shared_sd")
+
+    def local_share(self, mean: Any, cell: Any = slice(None)) -> Any:
+        """Of one site's year around ``mean``. A cell has one of the two terms."""
+        share = self.sd("variation")[..., cell] ** 2 if "variation" in self.part.sds else 0 * mean
+        if "logit_sd" in self.part.sds:
+            share = share + FAMILIES[self.kind].share_of(self.sd("logit_sd")[..., cell] ** 2, mean)
+        return share
+
+    @cached_property
+    def total(self) -> Any:
+        """The share of all the variation among sites and years."""
+        family, ops = FAMILIES[self.kind], self.ops
+        if not self.has_effects:
+            return _floored(self.local_share(self.mean))
+        # The square root has no slope at 0, which is where a cell with neither effect lies.
+        both = ops.sqrt(family.both_variances(self.site_sd, self.shared_sd) + 1e-30)
+        local = self.sd("variation") ** 2
+        if "logit_sd" in self.part.sds:
+            local = local + family.mean_share(self.sd("logit_sd") ** 2, self.mean, both, ops)
+        return family.total_share(family.site_share(self.mean, both, ops), _floored(local))
+
+    @cached_property
+    def sites(self) -> Any:
+        """The share of the sites' long-run means."""
+        return FAMILIES[self.kind].site_share(self.mean, self.site_sd, self.ops)
+
+    @cached_property
+    def shared(self) -> Any:
+        """The share of the yearly means over all sites."""
+        family = FAMILIES[self.kind]
+        return family.site_share(
+            self.mean, family.regional_sd(self.site_sd, self.shared_sd, self.ops), self.ops
+        )
+
+    def around(self, rows: Rows) -> tuple[Any, Any]:
+        """The mean around which each row's true value varies, and the share by which it does."""
+        family, part, ops, values = FAMILIES[self.kind], self.part, self.ops, self.values
+        groups = [family.natural(values[f"spread_mean_{self.kind}"], ops)] if part.spread_groups else []
+        if part.sites or part.years:
+            sources = [family.site_link(mean, ops) for mean in (self.mean, *groups)]
+            if part.sites:
+                typical = family.typical_site(self.mean, self.site_sd, ops)[..., part.site_cell]
+                effect = self.site_sd[..., part.site_cell] * values[f"site_effect_{self.kind}"]
+                sources.insert(1, typical + effect)
+            link = ops.concatenate(sources, axis=-1)[..., rows.source]
+            if part.years:
+                spans = (values[f"year_effect_{self.kind}"][..., part.span_years] * part.span_weights).sum(
+                    axis=-1
+                )
+                link = family.in_years(
+                    link, self.shared_sd[..., rows.cell], spans[..., rows.span], rows.dated, ops
+                )
+            mean = family.site_mean(link, ops)
+        else:
+            mean = ops.concatenate([self.mean, *groups], axis=-1)[..., rows.source]
+        share = self.local_share(mean, rows.cell) * rows.local
+        if part.years:
+            # Shared effects of years that are not known are one more part of the row's own variation.
+            unknown = ((self.shared_sd / self.to_site_scale) ** 2)[..., rows.cell] * rows.undated
+            share = family.total_share(share, family.share_of(unknown, mean))
+        return mean, _floored(share)

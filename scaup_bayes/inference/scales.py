@@ -1,0 +1,70 @@
+"""The scale on which each free rate's mean has its prior, and that prior."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scaup_bayes.inference.families import FAMILIES
+from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, natural_bounds
+
+# A Student t with this many degrees of freedom is a normal, to six figures.
+AS_NORMAL = 1e6
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The kind's own link; or, for a rate with ``limits``, the logit of its place between them."""
+
+    kind: str
+    limits: tuple[float, float] | None = None
+
+    def natural(self, link: Any, ops: Any) -> Any:
+        if self.limits is None:
+            return FAMILIES[self.kind].natural(link, ops)
+        return self.limits[0] + (self.limits[1] - self.limits[0]) * FAMILIES["probability"].natural(link, ops)
+
+
+def scale_of(cycle: LifeCycle, name: str) -> Scale:
+    """A free rate keeps within its own range, and within that of any rate that follows from it alone."""
+    rate = cycle.rates[name]
+    lower, upper = rate.lower, rate.upper
+    for other in cycle.rates.values():
+        has_range = (other.lower, other.upper) != natural_bounds(other.kind)
+        if has_range and other.equals and other.equals.names == (name,):
+            trial = (
+                np.linspace(lower, upper, 20_001)
+                if upper < np.inf
+                else np.append(0, np.geomspace(1e-6, 1e9, 200_001))
+            )
+            implied = other.equals.evaluate({name: trial})
+            inside = np.flatnonzero((implied >= other.lower) & (implied <= other.upper))
+            if len(inside) > 1 and (upper < np.inf or inside[-1] < len(trial) - 1):
+                lower, upper = float(trial[inside[0]]), float(trial[inside[-1]])
+    stated = rate.prior.mean
+    # A stated mean outside the range overrules it, and analysis/choices.py says so.
+    unbounded = (lower, upper) == natural_bounds(rate.kind) or (
+        stated is not None and not lower < stated < upper
+    )
+    return Scale(rate.kind, None if unbounded or cycle.format_1_priors else (lower, upper))
+
+
+def link_prior(cycle: LifeCycle, name: str, scale: Scale) -> tuple[float, float, float, float]:
+    """The overall mean's centre, scale and degrees of freedom, and the median SD among regions."""
+    prior, family = cycle.rates[name].prior, FAMILIES[scale.kind]
+    if scale.limits is None:
+        if prior.mean and prior.sd:
+            return *family.link_prior(prior.mean, prior.sd), AS_NORMAL, prior.region_sd
+        return *family.wide_prior, min(prior.freedom, AS_NORMAL), prior.region_sd
+    lower, upper = scale.limits
+    # region_sd keeps its meaning in the middle of the range; or near 0, where the two scales agree.
+    region_sd = prior.region_sd * (
+        4 * family.link_slope((lower + upper) / 2) / (upper - lower) if lower else 1
+    )
+    logit = FAMILIES["probability"]
+    if prior.mean and prior.sd:
+        place = (prior.mean - lower) / (upper - lower)
+        sd = min(prior.sd / (upper - lower), 0.8 * math.sqrt(place * (1 - place)))
+        return *logit.link_prior(place, sd), AS_NORMAL, region_sd
+    return *logit.wide_prior, DEFAULT_PRIORS["probability"].freedom, region_sd
