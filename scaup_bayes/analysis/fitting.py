@@ -16,9 +16,9 @@ from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.evidence.table import Evidence
 from scaup_bayes.inference import vital_rates
+from scaup_bayes.inference.blocks import sample_in_blocks
 from scaup_bayes.inference.predictive import for_each_row
 from scaup_bayes.inference.priors import coordinates_of, draw_prior, parameters_of
-from scaup_bayes.inference.sampling import sample
 from scaup_bayes.life_cycle.model import LifeCycle
 
 _LIBRARIES = (
@@ -40,12 +40,14 @@ _STOCHASTIC_YEARS, _LSA_REPLICATES = 2000, 200
 def fit_evidence(cycle: LifeCycle, evidence: Evidence, settings: Settings, progress: bool) -> Fitted:
     fitted = Fitted(cycle, evidence, settings, xr.DataTree(), list(evidence.warnings), list(evidence.notes))
     check_memory(fitted)
-    drawn = sample(fitted.design, settings.seed, settings.draws, progress, sampler=settings.sampler)
+    drawn = sample_in_blocks(
+        fitted.design, evidence, settings.seed, settings.draws, progress, settings.sampler
+    )
     fitted.settings = replace(settings, sampler=drawn.sampler)
     fitted.notes += drawn.notes
     if drawn.thinning > 1:
         fitted.notes.append(
-            f"The chains mixed slowly, so they were run {drawn.thinning} times as long, and thinned."
+            f"Some chains mixed slowly, so they were run {drawn.thinning} times as long, and thinned."
         )
     tree = fitted.tree
     tree["posterior"] = labelled_draws(fitted, drawn.values)

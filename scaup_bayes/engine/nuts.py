@@ -53,9 +53,8 @@ class Draws:
             for arrays in (self.values, self.statistics)
         )
         diverging = self.statistics["diverging"]
-        return Draws(
-            values, statistics | {"diverging": diverging.reshape(len(diverging), -1, step).any(axis=-1)}
-        )
+        statistics["diverging"] = np.asarray(diverging.reshape(len(diverging), -1, step).any(axis=-1))
+        return Draws(values, statistics)
 
 
 # The second argument, if any, is told of each further number of steps done.

@@ -45,7 +45,9 @@ class Grid:
 def read_grid(table: Table) -> Grid:
     source = table.source
     if isinstance(source, pd.DataFrame):
-        frame = source.reset_index() if any(name is not None for name in source.index.names) else source
+        # An index that repeats a column, as groupby leaves one, adds nothing.
+        levels = [name for name in source.index.names if name is not None and name not in source.columns]
+        frame = source.reset_index(levels) if levels else source
         rows = _tidy(enumerate(frame.itertuples(index=False, name=None), 1), "DataFrame")
         _check_length(len(rows), "DataFrame")
         return Grid("DataFrame", [str(_cell(name)) for name in frame.columns], rows, [])

@@ -18,6 +18,7 @@ from scaup_bayes.inference.coordinates import Coordinates
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.model import bare_model, build_model, data_of
 from scaup_bayes.inference.priors import coordinates_of
+from scaup_bayes.life_cycle.formula import Formula
 
 # PyMC's NUTS adapts more slowly than nutpie.
 TUNING_STEPS = {"fast": 500, "nutpie": 500, "pymc": 1000}
@@ -51,10 +52,17 @@ class Sample:
 def record_density(design: Design, coordinates: Coordinates) -> Integers:
     """The model's log density as a tape. Designs of one structure share a graph, and swap its data."""
     data, cycle = data_of(design), design.cycle
+    places = {name: place for place, name in enumerate(cycle.rates)}
+
+    def unnamed(formula: Formula | None) -> Any:
+        return formula and tuple(
+            (kind, places[what] if kind == "name" else what) for kind, what in formula.steps
+        )
+
     structure = (
-        tuple((name, rate.kind, rate.equals) for name, rate in cycle.rates.items()),
+        tuple((rate.kind, unnamed(rate.equals)) for rate in cycle.rates.values()),
         tuple(
-            (kind, cycle.measures[name].formula)
+            (kind, unnamed(cycle.measures[name].formula))
             for kind, part in design.parts.items()
             for name in part.measures
         ),

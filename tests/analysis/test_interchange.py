@@ -144,7 +144,7 @@ def test_too_many_draws_are_refused_with_a_number_that_fits(monkeypatch):
         raise Started
 
     monkeypatch.setattr(memory, "free_memory", lambda: 2e9)
-    monkeypatch.setattr(fitting, "sample", start)
+    monkeypatch.setattr(fitting, "sample_in_blocks", start)
     with pytest.raises(sb.InputError, match=r"100,000 draws .* GB .* give --draws \d+") as refusal:
         sb.fit(draws=100_000)
     with pytest.raises(Started):

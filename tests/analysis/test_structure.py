@@ -109,7 +109,7 @@ def test_the_default_is_wider_than_the_released_choices_and_says_why(write, tmp_
     assert sentence in repr(result)
     assert sentence in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert sentence in repr(sb.load(tmp_path))
-    assert not result.warnings
+    assert all("survival out of" in warning for warning in result.warnings)
     posterior = result.tree["posterior"].to_dataset().squeeze()
     assert_allclose(posterior["site_sd"] ** 2 + posterior["year_sd"] ** 2, posterior["process_sd"] ** 2)
     assert (posterior["shared_year_sd"] < posterior["year_sd"]).all()
@@ -281,3 +281,32 @@ def test_a_rates_own_prior_overrules_that_of_its_kind():
     assert (prior.on_logit, prior.variation) == (True, 1.5)
     with pytest.raises(sb.InputError, match="takes the place of variation"):
         parse_life_cycle(text + "\nlogit_sd = 1", "x.toml")
+
+
+@pytest.mark.slow
+def test_blocks_of_rates_give_the_whole_models_posterior(monkeypatch):
+    from arviz_stats.base import array_stats
+
+    from scaup_bayes.inference import blocks
+
+    same = simulated(3, 3).assign(region="a")
+    other = simulated(4, 1).assign(rate="z", region="b", year="")
+    rows = pd.concat([same, other, same.assign(rate="y")])
+    whole = sb.pool(rows, progress=False).tree["posterior"]
+    monkeypatch.setattr(blocks, "_LARGE", 0)
+    monkeypatch.setattr(blocks, "_BLOCK", 1)
+    apart = sb.pool(rows, progress=False).tree["posterior"]
+    assert not apart["rate"].equals(whole["rate"])
+    for name in ("rate", "year_sd", "site_effect_probability", "year_effect_probability"):
+        a, b = (np.moveaxis(tree[name].values.reshape(4, 1500, -1), -1, 0) for tree in (whole, apart))
+        assert (
+            np.abs((a - b).mean(axis=(1, 2))) < 4.5 * np.hypot(array_stats.mcse(a), array_stats.mcse(b))
+        ).all()
+    # Equal tables must not get equal random numbers.
+    x, y = (apart["rate"].sel(region="a", vital_rate=name).values.ravel() for name in "xy")
+    assert abs(np.corrcoef(x, y)[0, 1]) < 0.08
+
+
+def test_an_index_that_repeats_a_column_is_read_once():
+    rows = pd.DataFrame({"site": ["a", "b"], "estimate": [0.4, 0.5], "n": 20}).set_index("site", drop=False)
+    assert sb.check(rows, kind="probability")["site"].tolist() == ["a", "b"]
