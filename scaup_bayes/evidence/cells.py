@@ -209,7 +209,8 @@ def years_in(text: str, stated: float = 0) -> tuple[tuple[int, ...], int]:
 
     Two consecutive years are one interval, such as a year's survival, which goes by its first year.
     """
-    years = parse_years(text) or []
+    # A bare number may also count the years of a study, as 1, 2, 3.
+    years = [int(text)] if re.fullmatch("[0-9]{1,4}", text) else parse_years(text) or []
     is_run = bool(years) and years[-1] - years[0] == len(years) - 1
     count = int(stated) or (1 if is_run and len(years) == 2 else max(len(years), 1))
     if count > len(years):

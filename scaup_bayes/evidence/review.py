@@ -6,7 +6,7 @@ from itertools import combinations
 
 import pandas as pd
 
-from scaup_bayes.evidence.cells import key
+from scaup_bayes.evidence.cells import key, years_in
 from scaup_bayes.evidence.precision import FROM_YEARS, NO_YEARS, ON_BOUNDARY, TOO_SMALL, ZERO_SE
 from scaup_bayes.evidence.table import COMPOSITE, Evidence
 
@@ -99,6 +99,11 @@ def review_evidence(evidence: Evidence) -> list[str]:
     for note in (ZERO_SE, ON_BOUNDARY, TOO_SMALL, NO_YEARS):
         if (noted := rows["note"].str.contains(note, regex=False)).any():
             found.append(f"{_listed(rows[noted])}: {note}{', and n is used if given' * (note != NO_YEARS)}.")
+    if (unread := rows["year"].map(lambda text: bool(text) and not years_in(text)[0]).astype(bool)).any():
+        found.append(
+            f'{_listed(rows[unread])}: a year such as "{rows["year"][unread].iloc[0][:30]}" cannot be read, so the '
+            "row counts as undated. Write it like 2011, 2011-15 or 2011;2014."
+        )
     derived = rows["study"].str.fullmatch(r"(?i)(grand )?total|mean|average|overall|pooled")
     if derived.any():
         found.append(

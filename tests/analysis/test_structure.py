@@ -40,6 +40,7 @@ def simulated(sites=8, years=6, kind="probability"):
         ("2011-2013", 2, (2011, 2012), 2),
         ("2011, 2015", 0, (2011, 2015), 2),
         ("2011", 5, (), 5),
+        ("3", 0, (3,), 1),
         ("the 1990s", 0, (), 1),
     ],
 )
@@ -310,3 +311,8 @@ def test_blocks_of_rates_give_the_whole_models_posterior(monkeypatch):
 def test_an_index_that_repeats_a_column_is_read_once():
     rows = pd.DataFrame({"site": ["a", "b"], "estimate": [0.4, 0.5], "n": 20}).set_index("site", drop=False)
     assert sb.check(rows, kind="probability")["site"].tolist() == ["a", "b"]
+
+
+def test_a_year_that_cannot_be_read_is_not_passed_over(write):
+    with pytest.warns(sb.AnalysisWarning, match='row 3: a year such as "wet" cannot be read'):
+        sb.check(write("estimate,n,year\n0.4,20,2001\n0.5,20,wet"), kind="probability")
