@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ from typing import Any
 from scaup_bayes.analysis import checks as slow_checks
 from scaup_bayes.analysis.cautions import NOT_CONVERGED
 from scaup_bayes.analysis.choices import with_one_estimate
+from scaup_bayes.analysis.conflict import CONFLICT
 from scaup_bayes.analysis.fitted import Fitted, Settings
 from scaup_bayes.analysis.fitting import analysed, fit_evidence
-from scaup_bayes.analysis.inputs import Inputs, Model, Tables, read_inputs, read_pool_inputs
+from scaup_bayes.analysis.inputs import Inputs, Model, OverTime, Tables, read_inputs, read_pool_inputs
 from scaup_bayes.analysis.outside_draws import from_outside
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest, whole_number
 from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED, model_names
@@ -43,6 +45,9 @@ def fit(
     progress: bool = True,
     sampler: str = "fast",
     structure: str | None = None,
+    counts: Tables = None,
+    years: Any = None,
+    covariates: Tables = None,
 ) -> Result:
     """Fit the model to tables of estimates, and put every draw through the life cycle.
 
@@ -61,8 +66,11 @@ def fit(
     sampler : "fast", "nutpie" or "pymc". The last two compile the model first, and give the same posterior.
     structure : "auto" allows for sites, shared years and pooled years where the table shows them, and
         "independent" takes each row as one study-year. By default the life cycle's, or else "auto".
+    counts : a table of counts, or of growth rates published from them. "brook2002" names the shipped ones.
+    years : the counts' years to use, such as "1974-2022".
+    covariates : a table of the covariates that the life cycle names, by year.
     """
-    inputs = read_inputs(tables, add, model)
+    inputs = read_inputs(tables, add, model, OverTime(counts, years, covariates))
     return _analyse(
         inputs,
         _settings(inputs, seed, draws, interval, split_sites, sampler, structure),
@@ -85,12 +93,16 @@ def pool(
     progress: bool = True,
     sampler: str = "fast",
     structure: str | None = None,
+    covariates: Tables = None,
+    trend: bool = False,
+    covariate: str | Sequence[str] | None = None,
 ) -> Result:
     """Regional means and process SDs, with no life cycle.
 
-    ``kind`` is "probability" (the default) or "positive". The other choices are those of ``fit``.
+    ``kind`` is "probability" (the default) or "positive". ``trend`` gives every rate a trend, and
+    ``covariate`` names one or more covariates for them all. The other choices are those of ``fit``.
     """
-    inputs = read_pool_inputs(tables, kind)
+    inputs = read_pool_inputs(tables, kind, OverTime(covariates=covariates, trend=trend, terms=covariate))
     return _analyse(
         inputs,
         _settings(inputs, seed, draws, interval, split_sites, sampler, structure),
@@ -132,7 +144,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     """Read a saved posterior.nc, or the one in a folder of results."""
     result = Result(read_posterior(path))
     for message in result.warnings:
-        if message.startswith(NOT_CONVERGED):
+        if message.startswith((NOT_CONVERGED, CONFLICT)):
             warnings.warn(message, AnalysisWarning, stacklevel=2)
     return result
 
@@ -181,7 +193,7 @@ def _analyse(inputs: Inputs, settings: Settings, out: Folder, checks: bool, prog
     fitted = fit_evidence(inputs.cycle, inputs.evidence, settings, progress)
     if inputs.evidence.rows["added"].any() or inputs.evidence.summaries["added"].any():
         fitted.tables["with_and_without"] = slow_checks.with_and_without(fitted)
-    if with_one_estimate(fitted):
+    if with_one_estimate(fitted) and not inputs.evidence.has_counts:
         fitted.tables["face_value"] = slow_checks.face_value(fitted)
     if checks:
         slow_checks.run_checks(fitted, progress)

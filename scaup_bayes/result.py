@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes.analysis import checks, interchange, tables
-from scaup_bayes.analysis.decisions import comparison, management, outlook, research
+from scaup_bayes.analysis import checks, interchange, over_time, tables
+from scaup_bayes.analysis.decisions import comparison, drivers, management, outlook, research
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.population import Population
 from scaup_bayes.reporting import console, figures, outputs, page
@@ -132,6 +132,16 @@ class Result:
         It assumes no density dependence and no movement.
         """
         return outlook.projection(self._fitted, years, threshold, start)
+
+    def forecast(self, years: int = over_time.FORECAST_YEARS) -> pd.DataFrame:
+        """Size, and the count that a survey would give, in each year after the last count."""
+        return over_time.forecast(self._fitted, years)
+
+    def drivers(
+        self, first: Sequence[int] | None = None, second: Sequence[int] | None = None
+    ) -> pd.DataFrame:
+        """What drove yearly growth, and its change between two periods, each given as (first, last) year."""
+        return drivers.drivers(self._fitted, first, second)
 
     def save(self, path: str | os.PathLike[str], *, progress: bool = False) -> None:
         """Write what ``run`` writes into a folder; or, to a path that ends in .nc, the posterior alone."""

@@ -12,6 +12,7 @@ import xarray as xr
 from scaup_bayes.analysis.choices import with_one_estimate
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
 from scaup_bayes.analysis.inputs import rates_without_evidence
+from scaup_bayes.analysis.over_time import MISMATCH_PRIORS, in_pieces
 from scaup_bayes.analysis.population import RATE, Population
 from scaup_bayes.analysis.summary import convergence, labels_of
 from scaup_bayes.common.arrays import Array
@@ -97,6 +98,11 @@ def refits(fitted: Fitted, progress: bool = False) -> pd.DataFrame:
             design, region_sd=design.region_sd * NARROWER
         )
         designs["wider prior on regional differences"] = replace(design, region_sd=design.region_sd * WIDER)
+    for name, factor in MISMATCH_PRIORS.items() if design.series else ():
+        if factor != 1:
+            designs[f"mismatch {name}"] = replace(
+                design, cycle=replace(cycle, mismatch_sd=cycle.mismatch_sd * factor)
+            )
     other = INDEPENDENT if fitted.settings.structure == AUTO else AUTO
     if not is_same_model(
         evidence.rows, design.structure, changed_structure := structure_for(cycle, evidence, other)
@@ -139,6 +145,16 @@ def _row_sums(fitted: Fitted, chosen: np.ndarray) -> Array:
     return total
 
 
+def _count_sums(fitted: Fitted) -> Any:
+    if not fitted.design.series:
+        return 0.0
+    pieces = [
+        likelihood.counts_logp(fitted.design, values)
+        for values in in_pieces(fitted.design, fitted.parameters)
+    ]
+    return np.concatenate(pieces).sum(axis=-1).reshape(fitted.posterior.sizes["chain"], -1)
+
+
 def power_scaling(fitted: Fitted) -> pd.DataFrame:
     """ArviZ's sensitivity of each quantity to the strength of the prior, and of the evidence."""
     from arviz_stats.base import array_stats
@@ -147,7 +163,8 @@ def power_scaling(fitted: Fitted) -> pd.DataFrame:
     densities = {
         "prior": top_level_logp(fitted.design, values),
         "likelihood": _row_sums(fitted, np.ones(len(fitted.evidence.rows), bool))
-        + likelihood.summary_logp(fitted.design, values),
+        + likelihood.summary_logp(fitted.design, values)
+        + _count_sums(fitted),
     }
     weights = {
         name: [np.exp(array_stats.power_scale_lw(density.ravel(), alpha=alpha)) for alpha in (0.99, 1.01)]

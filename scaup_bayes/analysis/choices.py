@@ -1,6 +1,7 @@
 """What the model made of the table's sites, years and lone estimates, in sentences."""
 
 import re
+from dataclasses import replace
 
 import pandas as pd
 
@@ -28,7 +29,9 @@ def structure_sentence(fitted: Fitted) -> str:
     if structure.sites:
         why = "as asked" if settings.split_sites else "because a site has several years"
         parts.append(f"site effects{where(structure.sites)}, {why}")
-    if structure.shared_years:
+    if fitted.design.varying:
+        parts.append("shared-year effects, because only they move the counts")
+    elif structure.shared_years:
         parts.append(
             f"shared-year effects{where(structure.shared_years)}, because sites have years in common"
         )
@@ -74,6 +77,7 @@ def structure_warning(fitted: Fitted) -> str:
         # The publication's own rows keep the publication's assumption.
         rows = rows[rows["added"] | bool(not fitted.cycle.caveat)]
     shown, chosen, rows = shown_by(rows), fitted.design.structure, placed(rows)
+    shown = replace(shown, shared_years=()) if fitted.design.varying else shown
     rates = {*shown.sites} - {*chosen.sites} | {*shown.shared_years} | {*rows["rate"][rows["pooled"] > 1]}
     many = [
         rate

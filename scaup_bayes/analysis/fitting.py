@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 
 from scaup_bayes.analysis import cautions
+from scaup_bayes.analysis.conflict import check_conflict
 from scaup_bayes.analysis.decisions.ranking import leading_rates
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, Settings, spaced_draws
 from scaup_bayes.analysis.memory import ROW_VALUES, check_memory
+from scaup_bayes.analysis.over_time import add_years
 from scaup_bayes.analysis.population import RATE
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.progress import progress_bar
@@ -45,7 +47,7 @@ def fit_evidence(cycle: LifeCycle, evidence: Evidence, settings: Settings, progr
     )
     fitted.settings = replace(settings, sampler=drawn.sampler)
     fitted.notes += drawn.notes
-    if drawn.thinning > 1:
+    if drawn.thinning > 2:
         fitted.notes.append(
             f"Some chains mixed slowly, so they were run {drawn.thinning} times as long, and thinned."
         )
@@ -55,13 +57,17 @@ def fit_evidence(cycle: LifeCycle, evidence: Evidence, settings: Settings, progr
     library = "pymc" if drawn.sampler == "pymc" else "nutpie"
     about = {"inference_library": library, "target_accept": drawn.target_acceptance}
     tree["sample_stats"] = xr.Dataset(statistics, {dim: fitted.posterior[dim] for dim in SAMPLE}, about)
-    return analysed(fitted, progress)
+    analysed(fitted, progress)
+    if fitted.design.series:
+        check_conflict(fitted, progress)
+    return fitted
 
 
 def analysed(fitted: Fitted, progress: bool) -> Fitted:
     """Add all that follows from the draws of the rates."""
     fitted.tree.attrs["versions"] = ", ".join(f"{name} {_version(name)}" for name in _LIBRARIES)
-    steps = [_add_rows, *([_add_growth, _add_dynamics] if fitted.has_matrix else []), cautions.review]
+    steps = [_add_rows, *([_add_growth, _add_dynamics] if fitted.has_matrix else [])]
+    steps += [add_years] * bool(fitted.has_model and fitted.design.timeline) + [cautions.review]
     with progress_bar("Analysing the draws", len(steps), progress) as advance:
         for step in steps:
             step(fitted)
@@ -79,18 +85,23 @@ def _version(name: str) -> str:
 def labelled_draws(fitted: Fitted, values: dict[str, Array]) -> xr.Dataset:
     """The model's parameters, from the posterior or the prior, with the rates that they imply."""
     design, cycle = fitted.design, fitted.cycle
-    means = vital_rates.rate_means(design, values["link_mean"], fitted.weights)
-    by_rate, by_measure = (*SAMPLE, "region", RATE), (*SAMPLE, "region", "measure")
+    named = vital_rates.by_rate(design, values, fitted.weights)
+    means, by_rate, by_measure = named["rate"], (*SAMPLE, "region", RATE), (*SAMPLE, "region", "measure")
     variables: dict[str, Any] = {"rate": (by_rate, means)}
     observed = vital_rates.observed(design, values, fitted.weights)
     for quantity, measures in observed.items():
         if quantity != "mean" and cycle.process_variance:
-            variables[quantity] = (
-                by_rate,
-                vital_rates.rate_sds(cycle, quantity, measures, np.zeros(means.shape[:-1])),
-            )
+            variables[quantity] = by_rate, named[quantity]
         if quantity == "mean" or cycle.process_variance:
             variables[f"observed_{quantity}"] = by_measure, np.stack(list(measures.values()), axis=-1)
+    for name, slopes in design.timeline.slopes.items() if design.timeline else ():
+        columns = [
+            vital_rates.with_composite(
+                values[f"{name}_slope"][..., column], fitted.weights[cycle.free_rates[on.argmax()]]
+            )
+            for column, on in enumerate(slopes.on)
+        ]
+        variables[name] = (*SAMPLE, "region", f"{name}_of"), np.stack(columns, axis=-1)
     for name, parameter in parameters_of(design).items():
         variables[name] = (*SAMPLE, *parameter.dims), values[name]
     labels = {

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,10 +11,14 @@ import pandas as pd
 
 from scaup_bayes.common import shipped
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest
+from scaup_bayes.evidence.counts import parse_year_choice, read_counts
+from scaup_bayes.evidence.covariates import parse_terms, read_covariates
 from scaup_bayes.evidence.reader import read_evidence
 from scaup_bayes.evidence.review import precision_note
-from scaup_bayes.evidence.table import Evidence, Table
+from scaup_bayes.evidence.table import SET_ASIDE_COLUMNS, Evidence, Table, as_frame
+from scaup_bayes.evidence.yearly import Findings
 from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, for_pooling
+from scaup_bayes.life_cycle.over_time import review_time
 from scaup_bayes.life_cycle.reader import read_life_cycle
 from scaup_bayes.life_cycle.review import review_life_cycle
 
@@ -33,7 +37,7 @@ class Inputs:
     files: tuple[Path, ...] = ()
 
 
-def _as_tables(tables: Tables) -> list[Table]:
+def _as_tables(tables: Tables, shipped_tables: Mapping[str, Path] = shipped.NAMED_TABLES) -> list[Table]:
     given: Sequence[Any] = (
         []
         if tables is None
@@ -46,12 +50,29 @@ def _as_tables(tables: Tables) -> list[Table]:
         table = table if isinstance(table, Table) else Table(table)
         if not isinstance(table.source, str | os.PathLike | pd.DataFrame):
             raise InputError(f"A table is a path or a DataFrame; found {type(table.source).__name__}.")
-        named = shipped.NAMED_TABLES.get(table.source) if isinstance(table.source, str) else None
+        named = shipped_tables.get(table.source) if isinstance(table.source, str) else None
         found.append(Table(named) if named else table)
     return found
 
 
-def read_inputs(tables: Tables = None, add: Tables = None, model: Model = shipped.DEFAULT_MODEL) -> Inputs:
+@dataclass(frozen=True)
+class OverTime:
+    """The user's choices of counts and covariates. ``trend`` and ``terms`` are for pooling."""
+
+    counts: Tables = None
+    years: Any = None
+    covariates: Tables = None
+    trend: bool = False
+    terms: str | Sequence[str] | None = None
+
+
+def read_inputs(
+    tables: Tables = None,
+    add: Tables = None,
+    model: Model = shipped.DEFAULT_MODEL,
+    over_time: OverTime | None = None,
+) -> Inputs:
+    over_time = over_time or OverTime()
     cycle = read_life_cycle(model)
     publication = str(model) if str(model) in shipped.model_names() else ""
     own = _as_tables(tables)
@@ -75,41 +96,61 @@ def read_inputs(tables: Tables = None, add: Tables = None, model: Model = shippe
     if own and publication:
         cycle = replace(cycle, caveat="")  # It is about the shipped evidence.
     _check_against_life_cycle(cycle, evidence)
-    files = (Path(model), *_files(tables), *_files(add))
+    evidence = _with_time(cycle, evidence, over_time, [*own, *_as_tables(add)])
+    files = (
+        Path(model),
+        *(path for given in (tables, add, over_time.counts, over_time.covariates) for path in _files(given)),
+    )
     return Inputs(cycle, _with_remarks(evidence, review_life_cycle(cycle)), publication, files)
 
 
-def read_pool_inputs(tables: Tables, kind: str | None) -> Inputs:
+def read_pool_inputs(tables: Tables, kind: str | None, over_time: OverTime | None = None) -> Inputs:
+    over_time = over_time or OverTime()
     if kind not in (None, *DEFAULT_PRIORS):
         raise InputError(f'No kind of rate is called "{kind}". {suggest(str(kind), DEFAULT_PRIORS)}')
     if not _as_tables(tables):
         raise InputError("Pooling needs a table.")
     evidence = read_evidence(_as_tables(tables), kind=kind)
-    cycle = for_pooling(evidence.kinds)
+    terms = parse_terms([over_time.terms] if isinstance(over_time.terms, str) else over_time.terms or ())
+    cycle = for_pooling(evidence.kinds, trend=bool(over_time.trend), covariates=terms)
     _check_against_life_cycle(cycle, evidence)
-    return Inputs(cycle, _with_remarks(evidence, []), files=_files(tables))
+    evidence = _with_time(cycle, evidence, over_time, _as_tables(tables))
+    return Inputs(cycle, _with_remarks(evidence, []), files=(*_files(tables), *_files(over_time.covariates)))
 
 
-def read_for_check(tables: Tables, add: Tables, model: Model | None, kind: str | None) -> Inputs:
+def read_for_check(
+    tables: Tables, add: Tables, model: Model | None, kind: str | None, over_time: OverTime
+) -> Inputs:
     if kind is None:
-        return read_inputs(tables, add, model or shipped.DEFAULT_MODEL)
+        return read_inputs(tables, add, model or shipped.DEFAULT_MODEL, over_time)
     if model is not None:
         raise InputError("Give a model or a kind, and not both: a life cycle states the kind of each rate.")
-    return read_pool_inputs([*_as_tables(tables), *_as_tables(add)], kind)
+    return read_pool_inputs([*_as_tables(tables), *_as_tables(add)], kind, over_time)
 
 
 def check(
-    tables: Tables = None, *, add: Tables = None, model: Model | None = None, kind: str | None = None
+    tables: Tables = None,
+    *,
+    add: Tables = None,
+    model: Model | None = None,
+    kind: str | None = None,
+    counts: Tables = None,
+    years: Any = None,
+    covariates: Tables = None,
 ) -> pd.DataFrame:
     """The study estimates as ``fit`` would understand them; or, given ``kind``, as ``pool`` would.
 
-    ``attrs`` holds the ``notes``, and the ``summaries`` and ``set_aside`` rows as lists of records.
+    ``attrs`` holds the ``notes``, and as lists of records the ``summaries``, ``set_aside``, ``counts`` and
+    ``growth_rates``.
     """
-    evidence = read_for_check(tables, add, model, kind).evidence
+    evidence = read_for_check(tables, add, model, kind, OverTime(counts, years, covariates)).evidence
     for message in evidence.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=2)
     rows = as_understood(evidence)
-    rows.attrs = {name: getattr(evidence, name).to_dict("records") for name in ("summaries", "set_aside")}
+    rows.attrs = {
+        name: getattr(evidence, name).to_dict("records")
+        for name in ("summaries", "set_aside", "counts", "growth_rates")
+    }
     rows.attrs["notes"] = list(evidence.notes)
     return rows
 
@@ -122,6 +163,52 @@ def as_understood(evidence: Evidence) -> pd.DataFrame:
 def _files(tables: Tables) -> tuple[Path, ...]:
     return tuple(
         Path(table.source) for table in _as_tables(tables) if not isinstance(table.source, pd.DataFrame)
+    )
+
+
+def _with_time(cycle: LifeCycle, evidence: Evidence, given: OverTime, estimates: list[Table]) -> Evidence:
+    found, counts, covariates = (
+        Findings(),
+        _as_tables(given.counts, shipped.NAMED_COUNTS),
+        _as_tables(given.covariates),
+    )
+    if counts and not cycle.stages:
+        raise InputError("Counts need a life cycle. Give a model, and no kind.")
+    if counts:
+        series, growth = read_counts(
+            counts, cycle.survey, evidence.regions, parse_year_choice(given.years), found
+        )
+        evidence = replace(evidence, counts=series, growth_rates=growth)
+    elif given.years is not None:
+        raise InputError(
+            '--years chooses among counts, and there are none. For estimates, use --where "year>=1990".'
+        )
+    names = list(dict.fromkeys(term.name for rate in cycle.rates.values() for term in rate.covariates))
+    if names:
+        # Without a table of their own, they may be columns beside the estimates or the counts.
+        sources, own = covariates or [*estimates, *counts], found if covariates else Findings()
+        try:
+            evidence = replace(evidence, covariates=read_covariates(sources, names, evidence.regions, own))
+        except InputError as error:
+            raise InputError(
+                *error.problems, *["Give the covariates' table with --covariates."] * (not covariates)
+            ) from None
+    elif covariates:
+        how = (
+            f'add covariates = ["NAME"] to a rate in {cycle.file}' if cycle.file else "give --covariate NAME"
+        )
+        raise InputError(f"No rate uses a covariate. To use one, {how}.")
+    notes, warnings = review_time(cycle, evidence)
+    aside = [
+        frame for frame in (evidence.set_aside, as_frame(found.set_aside, SET_ASIDE_COLUMNS)) if len(frame)
+    ]
+    return replace(
+        evidence,
+        set_aside=pd.concat(aside).drop_duplicates(ignore_index=True)
+        if found.set_aside
+        else evidence.set_aside,
+        notes=(*evidence.notes, *found.notes, *notes),
+        warnings=(*evidence.warnings, *found.warnings, *warnings),
     )
 
 

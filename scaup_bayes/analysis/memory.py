@@ -29,6 +29,13 @@ def bytes_for(fitted: Fitted, draws: int) -> float:
     if stages:
         by_region += 3 * (len(cycle.rates) + stages + max(cells, min(stages, 4) ** 2)) + 4
     each = parameters + by_region * len(reported_regions(design.regions)) + 5
+    # Each year's rates are kept for thinned draws, and made for every draw of the rows' predictions.
+    years = (
+        len(design.timeline.years) * len(design.regions) * (len(cycle.rates) + stages)
+        if design.timeline
+        else 0
+    )
+    each += years + parameters * bool(design.series)
     return 8 * _COPIES * (total * each + 4 * min(total * design.estimate.size, ROW_VALUES))
 
 

@@ -52,6 +52,8 @@ def summary(fitted: Fitted) -> pd.DataFrame:
     )
     for group in ("posterior", "dynamics"):
         for name, draws in fitted.group(group).items():
+            if "counted_region" in draws.dims and name != "start_effect":
+                draws = draws.rename(counted_region="region")
             if "region" not in draws.dims or draws.ndim > 4 or (simple and str(name).startswith("observed_")):
                 continue
             region, *rate = zip(*labels_of(draws[0, 0]), strict=True)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from scaup_bayes.analysis import cautions, published, summary
-from scaup_bayes.analysis.decisions import comparison, management, outlook, ranking, research
+from scaup_bayes.analysis import cautions, over_time, published, summary
+from scaup_bayes.analysis.decisions import comparison, drivers, management, outlook, ranking, research
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.common.errors import InputError, suggest
 
@@ -13,6 +13,17 @@ SLOW_CHECKS = ("power_scaling", "refits", "influence")
 TABLE_NAMES = (
     *("summary", "growth", "studies", "summaries", "set_aside", "process_sd", "support", "priors", "ranks"),
     *("regional_differences", "required_rates", "scenarios", "uncertainty", "next_study", "projection"),
+    *(
+        "counts",
+        "growth_rates",
+        "agreement",
+        "before_and_after",
+        "mismatch",
+        "by_year",
+        "effects",
+        "drivers",
+        "forecast",
+    ),
     *("published", "surveys", "diagnostics", "with_and_without", "face_value", *SLOW_CHECKS),
 )
 
@@ -40,6 +51,12 @@ def _makers(fitted: Fitted) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
         "uncertainty": (matrix, research.uncertainty),
         "next_study": (matrix, research.next_study),
         "projection": (matrix, outlook.projection),
+        "counts": (len(evidence.counts), lambda _: evidence.counts),
+        "growth_rates": (len(evidence.growth_rates), lambda _: evidence.growth_rates),
+        "by_year": ("yearly" in fitted.tree.children, over_time.by_year),
+        "effects": (fitted.posterior.keys() & {"trend", "covariate_effect"}, over_time.effects),
+        "drivers": (evidence.has_counts, drivers.drivers),
+        "forecast": (len(evidence.counts), over_time.forecast),
         "published": (publication, published.comparison),
         "surveys": (publication, published.surveys),
     }

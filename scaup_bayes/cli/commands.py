@@ -64,6 +64,10 @@ def run(
     checks: o.Checks = False,
     sampler: o.Sampler = "fast",
     structure: o.Structure = None,
+    counts: o.Counts = None,
+    years: o.Years = None,
+    count_column: o.CountColumn = None,
+    covariates: o.Covariates = None,
     sheet: o.Sheet = None,
     column: o.Column = None,
     where: o.Where = None,
@@ -75,9 +79,9 @@ def run(
     options_for: o.OptionsFor = None,
 ) -> None:
     """Fit the model, and write report.html, summary.csv and posterior.nc."""
-    own, added = o.Reading(
+    own, added, series, others = o.Reading(
         sheet, column, where, rate, region, percent, decimal, encoding, options_for
-    ).tables(tables, add)
+    ).tables(tables, add, counts=counts, count_column=count_column, covariates=covariates)
     result = scaup_bayes.fit(
         own,
         add=added,
@@ -90,6 +94,9 @@ def run(
         checks=checks,
         sampler=sampler,
         structure=structure,
+        counts=series,
+        years=years,
+        covariates=others,
     )
     _finish(result, out)
 
@@ -104,6 +111,10 @@ def check(
         typer.Option(metavar="probability|positive", help="Read as pool would, with no life cycle."),
     ] = None,
     csv: o.Csv = False,
+    counts: o.Counts = None,
+    years: o.Years = None,
+    count_column: o.CountColumn = None,
+    covariates: o.Covariates = None,
     sheet: o.Sheet = None,
     column: o.Column = None,
     where: o.Where = None,
@@ -115,15 +126,15 @@ def check(
     options_for: o.OptionsFor = None,
 ) -> None:
     """Show every row as understood, without sampling."""
-    from scaup_bayes.analysis.inputs import as_understood, read_for_check
+    from scaup_bayes.analysis.inputs import OverTime, as_understood, read_for_check
     from scaup_bayes.common.words import counted
     from scaup_bayes.reporting.formats import aligned, as_csv
 
-    own, added = o.Reading(
+    own, added, series, others = o.Reading(
         sheet, column, where, rate, region, percent, decimal, encoding, options_for
-    ).tables(tables, add)
+    ).tables(tables, add, counts=counts, count_column=count_column, covariates=covariates)
     try:
-        evidence = read_for_check(own, added, model, kind).evidence
+        evidence = read_for_check(own, added, model, kind, OverTime(series, years, others)).evidence
     except InputError as error:
         if (
             own
@@ -139,6 +150,11 @@ def check(
         counted(len(evidence.summaries), "published summary", "published summaries"): evidence.summaries.drop(
             columns=["kind", "other"]
         ),
+        counted(len(evidence.counts), "count"): evidence.counts,
+        counted(len(evidence.growth_rates), "published growth rate"): evidence.growth_rates,
+        counted(
+            len(evidence.covariates), "value of a covariate", "values of covariates"
+        ): evidence.covariates,
         f"{counted(len(evidence.set_aside), 'row')} set aside": evidence.set_aside.drop(columns="cells"),
     }
     if csv:
@@ -155,7 +171,7 @@ def check(
             used = [
                 name
                 for name, cells in table.items()
-                if name in ("row", "estimate", "se") or (cells.notna() & cells.astype(bool)).any()
+                if name in ("estimate", "se", "value") or (cells.notna() & cells.astype(bool)).any()
             ]
             print(f"{title}\n{aligned(table[used])}\n" * bool(len(table)), end="\n" * bool(len(table)))
     _tell(
@@ -228,6 +244,9 @@ def pool(
     checks: o.Checks = False,
     sampler: o.Sampler = "fast",
     structure: o.Structure = None,
+    trend: o.Trend = False,
+    covariate: o.Covariate = None,
+    covariates: o.Covariates = None,
     sheet: o.Sheet = None,
     column: o.Column = None,
     where: o.Where = None,
@@ -239,9 +258,9 @@ def pool(
     options_for: o.OptionsFor = None,
 ) -> None:
     """Regional means and process SDs beside Burnham's estimate, with no life cycle."""
-    (own,) = o.Reading(sheet, column, where, rate, region, percent, decimal, encoding, options_for).tables(
-        tables
-    )
+    own, _, others = o.Reading(
+        sheet, column, where, rate, region, percent, decimal, encoding, options_for
+    ).tables(tables, covariates=covariates)
     result = scaup_bayes.pool(
         own,
         kind=kind,
@@ -253,6 +272,9 @@ def pool(
         checks=checks,
         sampler=sampler,
         structure=structure,
+        covariates=others,
+        trend=trend,
+        covariate=covariate,
     )
     _finish(result, out)
 

@@ -1,6 +1,6 @@
 """The options that several commands share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
 def _reading(help: str, metavar: str | None = None, *names: str) -> Any:
     return Option(*names, help=help, metavar=metavar, rich_help_panel="Reading your tables")
+
+
+def _over_time(help: str, metavar: str | None, *names: str) -> Any:
+    return Option(*names, help=help, metavar=metavar, rich_help_panel="Counts, trends and covariates")
 
 
 Tables = Annotated[
@@ -50,6 +54,23 @@ Checks = Annotated[
 Sampler = Annotated[
     str,
     Option(metavar="fast|nutpie|pymc", help="The last two compile the model, and give the same posterior."),
+]
+Counts = Annotated[
+    list[str] | None,
+    _over_time('A table of counts. "brook2002" names the shipped growth rates from counts.', "FILE"),
+]
+Years = Annotated[
+    str | None, _over_time("The counts' years to use, as in 1974-2022 or 1988-2014,2016-2019.", "YEARS")
+]
+CountColumn = Annotated[
+    list[str] | None,
+    _over_time("As --column, for the counts alone, as in count=Pairs. Repeatable.", "OURS=HEADER"),
+]
+Covariates = Annotated[list[str] | None, _over_time("A table of covariates, by year.", "FILE")]
+Trend = Annotated[bool, _over_time("Give every rate a trend over the years.", None, "--trend")]
+Covariate = Annotated[
+    list[str] | None,
+    _over_time("A covariate for every rate: ponds, ponds^2 or lag(ponds). Repeatable.", "NAME"),
 ]
 Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
 
@@ -88,23 +109,40 @@ class Reading:
     encoding: str | None
     options_for: list[str] | None
 
-    def tables(self, *groups: list[str] | None) -> "list[list[Table]]":
-        """Each group of paths, with the options for reading them."""
+    def tables(
+        self,
+        *groups: list[str] | None,
+        counts: list[str] | None = None,
+        count_column: list[str] | None = None,
+        covariates: list[str] | None = None,
+    ) -> "list[list[Table]]":
+        """Each group of paths, then the counts and the covariates, with the options for reading them.
+
+        The options are for the estimates, unless --options-for names another table or there are no estimates.
+        """
         from scaup_bayes.evidence.table import Table
 
-        own = [path for paths in groups for path in paths or () if path not in shipped.NAMED_TABLES]
-        if not own and any(vars(self).values()):
+        own, yearly = (
+            [
+                path
+                for paths in some
+                for path in paths or ()
+                if path not in {*shipped.NAMED_TABLES, *shipped.NAMED_COUNTS}
+            ]
+            for some in (groups, (counts, covariates))
+        )
+        if not (own or yearly) and any(vars(self).values()):
             raise InputError("The options for reading a table need a table of your own. Name one.")
         for path in self.options_for or ():
-            if path not in own:
-                raise InputError(f'--options-for: "{path}" is not one of the tables. {suggest(path, own)}')
-        columns: dict[str, str] = {}
-        for pair in self.column or ():
-            ours, equals, header = (part.strip() for part in pair.partition("="))
-            if not equals or columns.setdefault(ours.lower(), header) != header:
+            if path not in (*own, *yearly):
                 raise InputError(
-                    f'--column "{pair}" should be OURS=HEADER, as in se=sigma, once for each of our columns.'
+                    f'--options-for: "{path}" is not one of the tables. {suggest(path, [*own, *yearly])}'
                 )
+        columns, for_counts = _pairs("--column", self.column), _pairs("--count-column", count_column)
+        if counts and "count" in columns:  # No other table has one.
+            for_counts["count"] = columns.pop("count")
+        if for_counts and not counts:
+            raise InputError("--count-column needs --counts.")
         options = (
             self.sheet,
             columns,
@@ -115,10 +153,20 @@ class Reading:
             self.decimal,
             self.encoding,
         )
-        return [
-            [
-                Table(path, *options) if path in (self.options_for or own) else Table(path)
-                for path in paths or ()
-            ]
-            for paths in groups
-        ]
+        chosen = self.options_for or own or yearly
+        *found, series, others = (
+            [Table(path, *options) if path in chosen else Table(path) for path in paths or ()]
+            for paths in (*groups, counts, covariates)
+        )
+        return [*found, [replace(table, columns={**table.columns, **for_counts}) for table in series], others]
+
+
+def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in given or ():
+        ours, equals, header = (part.strip() for part in pair.partition("="))
+        if not equals or columns.setdefault(ours.lower(), header) != header:
+            raise InputError(
+                f'{option} "{pair}" should be OURS=HEADER, as in se=sigma, once for each of our columns.'
+            )
+    return columns

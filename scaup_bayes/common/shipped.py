@@ -11,6 +11,7 @@ _ROOT = _PACKAGE if (_PACKAGE / "models").is_dir() else _PACKAGE.parent
 MODELS = _ROOT / "models"
 DATA = _ROOT / "data"
 NAMED_TABLES = {"after2006": DATA / "estimates_after_2006.csv"}
+NAMED_COUNTS = {"brook2002": DATA / "count_trends.csv"}
 
 
 def model_names() -> list[str]:

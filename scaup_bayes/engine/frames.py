@@ -64,6 +64,12 @@ class GroupFrame(Frame):
         return super().log_slope(raw, ops) + ops.log(self.stretch) * self.weights[self.group, 0]
 
 
+class PlainFrame(Frame):
+    """One that depends on no other parameter."""
+
+    moving = ()
+
+
 class LogFrame(Frame):
     """For a parameter above 0. PyMC has a transform of its own for these."""
 

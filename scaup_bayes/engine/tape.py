@@ -97,12 +97,12 @@ class Traced(NDArrayOperatorsMixin):
     def __init__(self, recorder: Recorder, registers: Any) -> None:
         self.recorder = recorder
         self.registers = np.asarray(registers).astype(np.int64, copy=False)
-        self.shape = self.registers.shape
+        self.shape, self.ndim = self.registers.shape, self.registers.ndim
 
     def __getitem__(self, index: Any) -> "Traced":
         return Traced(self.recorder, self.registers[index])
 
-    def reshape(self, *shape: int) -> "Traced":
+    def reshape(self, *shape: Any) -> "Traced":
         return Traced(self.recorder, self.registers.reshape(*shape))
 
     def sum(self, axis: int | tuple[int, ...] | None = None) -> "Traced":
@@ -130,10 +130,10 @@ class Traced(NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         recorder = self.recorder
-        if function is np.concatenate:
-            return Traced(
-                recorder, np.concatenate([recorder.registers(part) for part in arguments[0]], **options)
-            )
+        if function in (np.concatenate, np.stack):
+            return Traced(recorder, function([recorder.registers(part) for part in arguments[0]], **options))
+        if function is np.moveaxis:
+            return Traced(recorder, np.moveaxis(self.registers, *arguments[1:]))
         if function is not np.where:
             return NotImplemented
         condition, chosen, otherwise = arguments

@@ -41,6 +41,7 @@ _NAMES = {
 _FIELD_OF = {
     name.replace("_", ""): ours for ours, others in _NAMES.items() for name in (ours, *others.split())
 }
+FIELDS = tuple(_NAMES)
 _NEVER_ASSUMED = ("sd", "variance")
 _LEVEL = re.compile(r"(?<![\d.])(50|68|8[059]|9[0459])(?!\d) ?%?")
 _PERCENT = re.compile(r"%|(?<![a-z])(?:in )?(?:per ?cent(?:age)?|pct)\b")

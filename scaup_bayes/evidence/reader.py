@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from scaup_bayes.common.errors import InputError, suggest
-from scaup_bayes.evidence.cells import CellError, as_text, is_missing, key
+from scaup_bayes.evidence.cells import is_missing, key
 from scaup_bayes.evidence.columns import lay_out, likely_misspellings
-from scaup_bayes.evidence.filters import Condition, parse_condition
+from scaup_bayes.evidence.filters import parse_condition
 from scaup_bayes.evidence.grid import read_grid
 from scaup_bayes.evidence.precision import Reading, derive, individual_cv, trusted_se
 from scaup_bayes.evidence.review import review_evidence, summary_problems
@@ -123,9 +123,10 @@ class _Reader:
         before = len(self.rows) + len(self.summaries) + len(self.problems)
         for number, cells in grid.rows:
             row = Row(sheet, number, cells)
-            if reason := self.reason_to_set_aside(row, conditions):
-                shown = " | ".join(as_text(cell) for cell in cells if cell != "")
-                self.set_aside.append({"file": file, "row": number, "reason": reason, "cells": shown})
+            reason = row.reason_to_set_aside(conditions)
+            is_blank = all(row.cell(field) is None for field in ("estimate", "successes", "process_sd"))
+            if reason or (is_blank and not row.problems):
+                self.set_aside.append(row.set_aside(reason or "no estimate"))
             elif not row.problems:
                 self.read_row(row, added)
             self.problems += row.problems
@@ -135,35 +136,6 @@ class _Reader:
             reasons = Counter(entry["reason"] for entry in self.set_aside if entry["file"] == file)
             why = "; ".join(f"{count} set aside: {reason}" for reason, count in reasons.most_common(3))
             raise InputError(f"{file} has no rows to use{f' ({why})' if why else ''}.")
-
-    def reason_to_set_aside(self, row: Row, conditions: list[Condition]) -> str:
-        grid = row.sheet.grid
-        if as_text(row.cells[0]).startswith("# "):
-            return "a comment"
-        if [key(as_text(cell)) for cell in row.cells] == [key(name) for name in grid.header]:
-            return "the header, repeated"
-        if len(row.cells) > len(grid.header):
-            if grid.separator in (",", " "):
-                row.problem(
-                    "",
-                    f"{len(row.cells)} cells under {len(grid.header)} headers. Put quotes round any cell "
-                    f'that holds "{grid.separator}", or name every column.',
-                )
-                return ""
-            row.notes.append(
-                "beyond the last header: " + " ".join(map(as_text, row.cells[len(grid.header) :])).strip()
-            )
-        for condition in conditions:
-            try:
-                if not condition.holds(row.cells[condition.index], row.sheet.marks):
-                    return f"does not meet {condition.text}"
-            except CellError as error:
-                row.problem("", f'--where "{condition.text}": {error}')
-        if row.choice("use", "spread") == "no":
-            return row.text("reason") or "marked as not to be used"
-        if all(row.cell(field) is None for field in ("estimate", "successes", "process_sd")):
-            return "no estimate"
-        return ""
 
     def rate_of(self, row: Row) -> tuple[str, str] | None:
         name = row.name("rate") or row.sheet.table.rate

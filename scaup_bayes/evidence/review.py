@@ -101,8 +101,8 @@ def review_evidence(evidence: Evidence) -> list[str]:
             found.append(f"{_listed(rows[noted])}: {note}{', and n is used if given' * (note != NO_YEARS)}.")
     if (unread := rows["year"].map(lambda text: bool(text) and not years_in(text)[0]).astype(bool)).any():
         found.append(
-            f'{_listed(rows[unread])}: a year such as "{rows["year"][unread].iloc[0][:30]}" cannot be read, so the '
-            "row counts as undated. Write it like 2011, 2011-15 or 2011;2014."
+            f'{_listed(rows[unread])}: a year such as "{rows["year"][unread].iloc[0][:30]}" '
+            "cannot be read, so the row counts as undated. Write it like 2011, 2011-15 or 2011;2014."
         )
     derived = rows["study"].str.fullmatch(r"(?i)(grand )?total|mean|average|overall|pooled")
     if derived.any():

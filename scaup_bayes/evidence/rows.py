@@ -19,6 +19,7 @@ from scaup_bayes.evidence.cells import (
     years_in,
 )
 from scaup_bayes.evidence.columns import Layout
+from scaup_bayes.evidence.filters import Condition
 from scaup_bayes.evidence.grid import Grid
 from scaup_bayes.evidence.precision import NO_YEARS, Reading, convert
 from scaup_bayes.evidence.table import Table
@@ -103,6 +104,37 @@ class Row:
         return "; ".join(
             f"{c.header}: {as_text(self.cells[c.index])}" for c in kept if self.cells[c.index] != ""
         )
+
+    def reason_to_set_aside(self, conditions: list[Condition]) -> str:
+        grid = self.sheet.grid
+        if as_text(self.cells[0]).startswith("# "):
+            return "a comment"
+        if [key(as_text(cell)) for cell in self.cells] == [key(name) for name in grid.header]:
+            return "the header, repeated"
+        if len(self.cells) > len(grid.header):
+            if grid.separator in (",", " "):
+                self.problem(
+                    "",
+                    f"{len(self.cells)} cells under {len(grid.header)} headers. Put quotes round any cell "
+                    f'that holds "{grid.separator}", or name every column.',
+                )
+                return ""
+            self.notes.append(
+                "beyond the last header: " + " ".join(map(as_text, self.cells[len(grid.header) :])).strip()
+            )
+        for condition in conditions:
+            try:
+                if not condition.holds(self.cells[condition.index], self.sheet.marks):
+                    return f"does not meet {condition.text}"
+            except CellError as error:
+                self.problem("", f'--where "{condition.text}": {error}')
+        if self.choice("use", "spread") == "no":
+            return self.text("reason") or "marked as not to be used"
+        return ""
+
+    def set_aside(self, reason: str) -> dict[str, str | int]:
+        shown = " | ".join(as_text(cell) for cell in self.cells if cell != "")
+        return {"file": self.sheet.grid.file, "row": self.number, "reason": reason, "cells": shown}
 
     def _parse(self, field: str, parser: Callable[[Cell, set[str]], T]) -> T | None:
         cell = self.cell(field)

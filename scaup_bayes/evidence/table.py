@@ -30,6 +30,21 @@ SUMMARY_COLUMNS: dict[str, type] = {
     "added": bool,
     "other": str,
 }
+COUNT_ROW_COLUMNS: dict[str, type] = {
+    **_PLACE,
+    "region": str,
+    "year": int,
+    "count": float,
+    "se": float,
+    "note": str,
+}
+GROWTH_COLUMNS: dict[str, type] = {
+    **_PLACE,
+    "region": str,
+    **dict.fromkeys(("first_year", "last_year"), int),
+    **dict.fromkeys(("log_growth", "se"), float),
+}
+COVARIATE_COLUMNS: dict[str, type] = {"name": str, "region": str, "year": int, "value": float}
 SET_ASIDE_COLUMNS: dict[str, type] = {**_PLACE, "reason": str, "cells": str}
 
 
@@ -66,7 +81,8 @@ class Evidence:
 
     In ``rows``, ``size`` is the effective sample size of a probability, and the effective exposure
     of a positive rate: the n at which a binomial or Poisson estimate would have that SE. ``n_years`` is
-    as the table gave it, and ``year_sd`` is the SD among those years; both may be missing.
+    as the table gave it, and ``year_sd`` is the SD among those years; both may be missing. A covariate with
+    no region holds in them all.
     """
 
     rows: pd.DataFrame
@@ -75,6 +91,14 @@ class Evidence:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     listed_first: tuple[str, ...] = ()
+    counts: pd.DataFrame = field(default_factory=lambda: as_frame([], COUNT_ROW_COLUMNS))
+    growth_rates: pd.DataFrame = field(default_factory=lambda: as_frame([], GROWTH_COLUMNS))
+    covariates: pd.DataFrame = field(default_factory=lambda: as_frame([], COVARIATE_COLUMNS))
+
+    @property
+    def has_counts(self) -> bool:
+        """Counts themselves, or growth rates that were published from them."""
+        return bool(len(self.counts) or len(self.growth_rates))
 
     @cached_property
     def regions(self) -> list[str]:

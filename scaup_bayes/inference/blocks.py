@@ -49,7 +49,7 @@ def sample_in_blocks(
 
 def _blocks(design: Design, evidence: Evidence) -> list[set[str]]:
     size, cycle = sum(map(math.prod, shapes_of(design).values())), design.cycle
-    if size < _LARGE:
+    if size < _LARGE or design.timeline:
         return []
     group = {name: {name} for name in cycle.free_rates}
     for measure in evidence.kinds:

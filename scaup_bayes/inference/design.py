@@ -17,6 +17,7 @@ from scaup_bayes.evidence.table import Evidence
 from scaup_bayes.inference.families import FAMILIES
 from scaup_bayes.inference.scales import Scale, link_prior, scale_of
 from scaup_bayes.inference.summaries import Averages, Spreads, published_arrays
+from scaup_bayes.inference.timeline import Series, Timeline, build_timeline, timeline_years, varying_rates
 from scaup_bayes.life_cycle.model import LifeCycle
 
 T = TypeVar("T")
@@ -39,7 +40,7 @@ class Component:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """``index`` is into the design's estimates, and ``span`` into the part's distinct sets of years.
+    """``index`` is into the design's estimates, and ``span`` and ``period`` into the part's.
 
     ``source`` indexes the cells, then the sites, then the groups of rows that inform the process SD alone,
     each of which has a mean of its own. Of one year's variance, a row has the share ``local`` of its own, the
@@ -50,9 +51,11 @@ class Rows:
     cell: Any
     source: Any
     span: Any
+    period: Any
     local: Any
     dated: Any
     undated: Any
+    is_ordinary: Any
 
     def only(self, chosen: np.ndarray) -> "Rows":
         return Rows(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -70,7 +73,11 @@ class YearlySds:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """All that concerns one kind of measured quantity. Each span is a weighted sum of year effects."""
+    """All that concerns one kind of measured quantity.
+
+    A *span* is a weighted sum of year effects. On a timeline, a *period* is one of the cells' yearly means,
+    numbered year × cells + cell, and then of their overall means. ``year_place`` finds each effect's there.
+    """
 
     measures: tuple[str, ...]
     sites: tuple[str, ...]
@@ -83,6 +90,9 @@ class Part:
     spread_cell: Any
     span_years: Any
     span_weights: Any
+    period_places: Any
+    period_weights: Any
+    year_place: Any
     rows: Rows
     yearly: YearlySds
     averages: Averages
@@ -110,6 +120,16 @@ class Design:
     size: Any
     table_order: Any
     parts: dict[str, Part]
+    timeline: Timeline | None
+
+    @property
+    def series(self) -> Series | None:
+        return self.timeline.series if self.timeline else None
+
+    @property
+    def varying(self) -> tuple[str, ...]:
+        """With counts, the shared-year effects are of these rates, and not of what studies measure."""
+        return self.timeline.varying if self.timeline else ()
 
     @property
     def kinds_with_rows(self) -> list[str]:
@@ -151,6 +171,7 @@ def build_design(
     structure: Structure | None = None,
     kept: np.ndarray | None = None,
     regions: Sequence[str] = (),
+    use_counts: bool = True,
 ) -> Design:
     """Rows not ``kept`` leave the likelihood but not the summaries, and the parameters stay the same."""
     regions, structure = tuple(regions or evidence.regions), structure or structure_for(cycle, evidence)
@@ -158,10 +179,14 @@ def build_design(
     links = [link_prior(cycle, name, scale) for name, scale in zip(cycle.free_rates, scales, strict=True)]
     prior_mean, prior_sd, freedom, region_sd = np.array(links, dtype=float).reshape(-1, 4).T
     rows = placed(evidence.rows.reset_index(drop=True)).assign(kept=True if kept is None else kept)
-    kinds, parts = evidence.kinds, {}
+    kinds, parts, evidence = evidence.kinds, {}, replace(evidence, rows=rows)
+    seen: list[tuple[str, str, int]] = []
     for kind in FAMILIES:
         if measures := tuple(name for name in cycle.measures if kinds.get(name) == kind):
-            parts[kind] = _part(cycle, replace(evidence, rows=rows), measures, regions, structure)
+            parts[kind], years = _part(cycle, evidence, measures, regions, structure)
+            seen += [
+                (measures[cell // len(regions)], regions[cell % len(regions)], year) for cell, year in years
+            ]
     return Design(
         cycle,
         regions,
@@ -176,6 +201,7 @@ def build_design(
         rows.loc[rows["kept"], "size"].to_numpy(),
         np.argsort([row for part in parts.values() for row in part.rows.index]),
         parts,
+        build_timeline(cycle, evidence, regions, scales, seen, use_counts),
     )
 
 
@@ -185,7 +211,11 @@ def _part(
     measures: tuple[str, ...],
     regions: Sequence[str],
     structure: Structure,
-) -> Part:
+) -> tuple[Part, list[tuple[int, int]]]:
+    """The part, and the cell and year of each of its year effects."""
+    timeline, varying = timeline_years(cycle, evidence), varying_rates(cycle, evidence)
+    if evidence.has_counts:
+        structure = replace(structure, shared_years=varying)
     rows = evidence.rows[evidence.rows["rate"].isin(measures)]
     cells = [f"{measure}, {region}" for measure in measures for region in regions]
     cell = pd.Index(measures).get_indexer(rows["rate"]) * len(regions) + pd.Index(regions).get_indexer(
@@ -214,23 +244,43 @@ def _part(
     has_sd = rows["year_sd"].notna().to_numpy()
     local = 1 / np.where(has_sd | structure.pools_years, rows["pooled"], 1)
     dated = np.array([1 / len(span) if span else 0.0 for span in covered])
+    offsets = {year: number * len(cells) for number, year in enumerate(timeline)}
+    during = [
+        tuple(offsets[year] + number for year in years if timeline and not alone)
+        or (len(timeline) * len(cells) + number,)
+        for number, years, alone in zip(cell, rows["years"], spread_only, strict=True)
+    ]
+    periods = {period: number for number, period in enumerate(dict.fromkeys(during))}
+    if varying:
+        dated = np.array(
+            [1 / len(period) * (period[0] < len(timeline) * len(cells)) for period in during], dtype=float
+        )
     index = (evidence.rows["kept"].cumsum() - 1)[rows.index].to_numpy()
-    columns = index, cell, source, _integers([spans[span] for span in covered]), local, dated, local - dated
+    span, period = _integers([spans[span] for span in covered]), _integers([periods[own] for own in during])
+    columns = index, cell, source, span, period, local, dated, local - dated, 1.0 - spread_only
 
     reported = rows[has_sd & kept & varies]
     pooled = reported["pooled"].to_numpy(float)
-    return Part(
+    part = Part(
         measures,
         tuple(f"{cells[number]}, {name}" for number, name in sites),
         tuple(f"{cells[number]}, {year}" for number, year in years),
         tuple(cells[number] for number in spread_cell),
-        _components(cycle, measures, len(regions), structure, set(rows["rate"][has_sd])),
+        _components(
+            cycle,
+            measures,
+            len(regions),
+            replace(structure, shared_years=()) if varying else structure,
+            set(rows["rate"][has_sd]),
+        ),
         np.repeat([float(cycle.measures[name].prior.on_logit) for name in measures], len(regions)),
         _integers([number for number, _ in sites]),
         _integers([number for number, _ in years]),
         spread_cell,
         span_years,
         span_weights,
+        *padded([dict.fromkeys(period, 1 / len(period)) for period in periods if timeline]),
+        _integers([offsets[year] + number for number, year in years if timeline]),
         Rows(*columns).only(kept),
         YearlySds(
             cell[rows.index.get_indexer(reported.index)],
@@ -240,6 +290,7 @@ def _part(
         ),
         *published_arrays(evidence, measures, regions),
     )
+    return part, list(years)
 
 
 def _components(

@@ -20,6 +20,7 @@ from scaup_bayes.inference.process import Process, Values
 
 class Effects:
     def __init__(self, design: Design, kind: str) -> None:
+        self.design = design
         self.kind, self.family, self.part = kind, FAMILIES[kind], design.parts[kind]
         self.cells, self.sources, self.years = guess_groups(design, self.family, self.part)
         part, n_cells = self.part, len(self.cells.mean)
@@ -58,7 +59,7 @@ class Effects:
 
     def of_cells(self, values: Values, ops: Any) -> tuple[Any, Any]:
         """On the link scale, how far each cell's mean should lie from its guess, and its variance."""
-        family, process = self.family, Process(self.kind, self.part, self.cells.mean, values, ops)
+        family, process = self.family, Process(self.design, self.kind, self.cells.mean, values, ops)
         own = self.cells.variance(process.local_share(self.cells.mean))
         if not process.has_effects:
             return 0 * own, own
@@ -94,13 +95,22 @@ class Effects:
         local = self._error(self.cells, slice(None), slice(None), process)
         shared, others = sd**2 * self.per_year, local + (process.site_sd * site_step) ** 2 * self.per_site
         gap = self.typical - base - site_step * self.family.typical_site(process.mean, process.site_sd, ops)
-        together = (gap * sd * self.per_year / (shared + others))[..., cell]
-        variance = sd[..., cell] ** 2 + error
-        apart = sd[..., cell] / variance * (self.year_link - self.typical_year[cell])
-
+        apart = self.year_link - self.typical_year[cell]
         _, group = np.unique(cell, return_inverse=True)
         members = [np.flatnonzero(group == number) for number in range(group.max() + 1)]
         indices, weights = padded([dict.fromkeys(own, 1 / len(own)) for own in members])
+        gap = gap[..., cell]
+        if self.design.timeline and self.design.timeline.slopes:
+            # What trends and covariates explain is not for the effects.
+            expected = self.family.site_link(process.over_time(expected=True)[..., self.part.year_place], ops)
+            explained = (expected - self.family.site_link(process.mean, ops)[..., cell]) * site_step[
+                ..., cell
+            ]
+            average = (explained[..., indices] * weights).sum(axis=-1)[..., group]
+            gap, apart = gap - average, apart - explained + average
+        together = gap * (sd * self.per_year / (shared + others))[..., cell]
+        variance = sd[..., cell] ** 2 + error
+        apart = sd[..., cell] / variance * apart
         left = error / variance
         stretch = (others / (shared + others))[..., cell] / (left[..., indices] * weights).sum(axis=-1)[
             ..., group
@@ -114,8 +124,26 @@ class Effects:
             self.source_link[self.sites],
             family.typical_site(process.mean, process.site_sd, ops)[..., cell],
         )
-        if self.part.years:
-            indices, weights, dated, undated = self._years_of_sites()
+        part = self.part
+        if self.design.timeline:
+            indices, weights = padded(
+                self._by_site(
+                    np.arange(len(part.period_places))[:, None],
+                    np.ones((len(part.period_places), 1)),
+                    part.rows.period,
+                )
+            )
+            regional = (process.in_periods[..., indices] * weights).sum(axis=-1) + process.mean[..., cell] * (
+                weights.sum(axis=-1) == 0
+            )
+            typical = family.typical_site(regional, sd, ops)
+        if "shared_sd" in part.sds and part.years:
+            indices, weights = padded(self._by_site(part.span_years, part.span_weights, part.rows.span))
+            site, weight, at_site = self._weights_at_sites()
+            dated, undated = (
+                np.bincount(site, shares, len(cell))
+                for shares in (weight * part.rows.dated[at_site], weight**2 * part.rows.undated[at_site])
+            )
             effect = (process.values[f"year_effect_{self.kind}"][..., indices] * weights).sum(axis=-1)
             base, site_step, year_step = self._in_years(process, cell, dated)
             seen = (seen + (self.typical_year - self.cell_link)[cell] - base - year_step * effect) / site_step
@@ -123,19 +151,21 @@ class Effects:
         variance = sd**2 + error
         return Frame(sd / variance * (seen - typical), ops.sqrt(error / variance))
 
-    def _years_of_sites(self) -> tuple[np.ndarray, ...]:
-        """Each site's average year effect as a padded sum; and its rows' dated and undated shares."""
-        part, rows = self.part, self.part.rows
-        site = rows.source - self.sites.start
-        at_site = (site >= 0) & (site < len(part.sites))
-        site, count = site[at_site], 1 / rows.local[at_site]
-        weight = count / np.bincount(site, count)[site]
-        sums: list[dict[int, float]] = [defaultdict(float) for _ in part.sites]
-        for number, span, share in zip(site, rows.span[at_site], weight, strict=True):
-            for year, within in zip(part.span_years[span], part.span_weights[span], strict=True):
-                sums[number][year] += share * within
-        dated, undated = weight * rows.dated[at_site], weight**2 * rows.undated[at_site]
-        return *padded(sums), *(np.bincount(site, shares, len(sums)) for shares in (dated, undated))
+    def _weights_at_sites(self) -> tuple[np.ndarray, ...]:
+        """For the rows at a site: which site, each row's share of its years, and which rows they are."""
+        site = self.part.rows.source - self.sites.start
+        at_site = (site >= 0) & (site < len(self.part.sites))
+        site, count = site[at_site], 1 / self.part.rows.local[at_site]
+        return site, count / np.bincount(site, count)[site], at_site
+
+    def _by_site(self, indices: Integers, weights: Array, of_row: Integers) -> list[dict[int, float]]:
+        """Each site's average of the padded sums that its rows have."""
+        sites, shares, at_site = self._weights_at_sites()
+        sums: list[dict[int, float]] = [defaultdict(float) for _ in self.part.sites]
+        for site, share, which in zip(sites, shares, of_row[at_site], strict=True):
+            for index, weight in zip(indices[which], weights[which], strict=True):
+                sums[site][index] += share * weight
+        return sums
 
     def of_spread_groups(self, process: Process) -> Frame:
         which, (mu, sigma) = slice(self.sites.stop, None), self.family.wide_prior

@@ -16,7 +16,18 @@ from scaup_bayes.common.arrays import Array
 NUMPY = SimpleNamespace(
     **{
         name: getattr(np, name)
-        for name in ("exp", "log", "log1p", "sqrt", "concatenate", "stack", "zeros_like", "where")
+        for name in (
+            "exp",
+            "log",
+            "log1p",
+            "sqrt",
+            "concatenate",
+            "stack",
+            "maximum",
+            "moveaxis",
+            "zeros_like",
+            "where",
+        )
     },
     **{name: getattr(special, name) for name in ("expit", "gammaln", "erfc", "erfcinv")},
 )

@@ -43,7 +43,10 @@ def open_data(design: Design) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
 
 
 def bare_model(design: Design) -> Any:
-    """The density alone, with every array in ``pm.Data``, so that one graph serves any table like it."""
+    """The density alone, with every array in ``pm.Data``, so that one graph serves any table like it.
+
+    It leaves out the counts. Their term loops over years, so the engine records it from its own formulas.
+    """
     with _new_model(coordinates_of(design)) as (pm, pt, model):
         data = map_arrays(design, lambda name, array: pm.Data(f"data_{name}", array) if array.size else array)
         values: dict[str, Any] = {}
@@ -90,6 +93,8 @@ def build_model(
         _add_summaries(pm, found)
         if design.estimate.size:
             _add_estimates(design, data, found)
+        if design.series:
+            pm.Potential("counts", likelihood.counts_logp(data, values, pt))
     return model
 
 

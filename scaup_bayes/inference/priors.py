@@ -8,9 +8,15 @@ import numpy as np
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.inference.design import Design, Part
 from scaup_bayes.inference.families import FAMILIES, NUMPY
+from scaup_bayes.inference.timeline import Timeline
 
 # The SD among regions lies within a factor of about 3 of its stated median.
 REGION_SD_DOUBT = 0.6
+# The SD of the yearly mismatch in log growth is lognormal, with this median and doubt. It is never 0, because
+# some movement and some change in detection always happen.
+YEARLY_MISMATCH = 0.04, 0.6
+# The prior means of the extra error of a log count, and of the SD of one animal's contribution to growth.
+COUNT_ERROR, DEMOGRAPHIC_SD = 0.1, 0.7
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,32 @@ def parameters_of(design: Design, ops: Any = NUMPY) -> dict[str, Parameter]:
             found[f"spread_mean_{kind}"] = Parameter(
                 "Normal", {"mu": mu, "sigma": sigma}, (f"{kind}_spread_group",)
             )
+    return found | (_over_time(design.timeline) if design.timeline else {})
+
+
+def _over_time(timeline: Timeline) -> dict[str, Parameter]:
+    standard, series, by_region = {"mu": 0.0, "sigma": 1.0}, timeline.series, ("counted_region",)
+    found = {
+        f"{name}_slope": Parameter(
+            "Normal", {"mu": 0.0, "sigma": slopes.prior}, ("fitted_region", f"{name}_of")
+        )
+        for name, slopes in timeline.slopes.items()
+    }
+    if timeline.varying:
+        found["shared_sd"] = Parameter(
+            "Gamma", {"alpha": timeline.shape, "beta": timeline.shape / timeline.prior}, ("varying_rate",)
+        )
+    if timeline.unseen:
+        found["unseen_year_effect"] = Parameter("Normal", standard, ("unseen_year",), False)
+    if series:
+        median, doubt = YEARLY_MISMATCH
+        found["yearly_mismatch_sd"] = Parameter(
+            "LogNormal", {"mu": np.log(median), "sigma": doubt}, by_region
+        )
+        found["count_error_sd"] = Parameter("Exponential", {"scale": COUNT_ERROR}, by_region)
+        found["start_effect"] = Parameter("Normal", standard, (*by_region, "stage"), False)
+        if series.is_small:
+            found["demographic_sd"] = Parameter("Exponential", {"scale": DEMOGRAPHIC_SD}, by_region)
     return found
 
 
@@ -76,6 +108,11 @@ def coordinates_of(design: Design) -> dict[str, list[str]]:
             f"{kind}_year": list(part.years),
             f"{kind}_spread_group": list(part.spread_groups),
         }
+    if timeline := design.timeline:
+        found |= {f"{name}_of": list(slopes.labels) for name, slopes in timeline.slopes.items()}
+        found |= {"varying_rate": list(timeline.varying), "unseen_year": list(timeline.unseen)}
+    if design.series:
+        found |= {"counted_region": list(design.series.regions), "stage": list(design.cycle.stages)}
     return {name: labels for name, labels in found.items() if labels}
 
 

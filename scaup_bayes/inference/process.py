@@ -9,11 +9,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from scaup_bayes.inference.design import Design, Part, Rows
 from scaup_bayes.inference.families import FAMILIES, NUMPY
+from scaup_bayes.inference.yearly import shared_sds, yearly_rates
 
 # Keeps differences of log-gamma functions accurate. It is a process SD of at most 0.01% of the scale.
 SMALLEST_SHARE = 1e-8
+_STEP = 1e-3
 
 Values = Mapping[str, Any]
 
@@ -27,18 +31,18 @@ def regional_rates(design: Design, link_mean: Any, ops: Any = NUMPY) -> dict[str
 
 def measure_means(design: Design, link_mean: Any, ops: Any = NUMPY) -> dict[str, Any]:
     """For each kind, what studies observe on average, shaped (..., cell)."""
-    rates, measures = regional_rates(design, link_mean, ops), design.cycle.measures
-    return {
-        kind: ops.concatenate(
-            [measures[name].formula.evaluate(rates, ops) for name in part.measures], axis=-1
-        )
-        for kind, part in design.parts.items()
-    }
+    rates = regional_rates(design, link_mean, ops)
+    return {kind: _observed(design, kind, rates, ops) for kind in design.parts}
+
+
+def _observed(design: Design, kind: str, rates: Values, ops: Any) -> Any:
+    formulas = (design.cycle.measures[name].formula for name in design.parts[kind].measures)
+    return ops.concatenate([formula.evaluate(rates, ops) for formula in formulas], axis=-1)
 
 
 def processes(design: Design, values: Values, ops: Any = NUMPY) -> dict[str, "Process"]:
     means = measure_means(design, values["link_mean"], ops)
-    return {kind: Process(kind, design.parts[kind], mean, values, ops) for kind, mean in means.items()}
+    return {kind: Process(design, kind, mean, values, ops) for kind, mean in means.items()}
 
 
 def _floored(share: Any) -> Any:
@@ -49,11 +53,15 @@ def _floored(share: Any) -> Any:
 class Process:
     """Of one kind. Arrays are shaped (..., cell), and a *share* is a variance over the unit variance."""
 
+    design: Design
     kind: str
-    part: Part
     mean: Any
     values: Values
     ops: Any
+
+    @property
+    def part(self) -> Part:
+        return self.design.parts[self.kind]
 
     def sd(self, component: str) -> Any:
         """0 for a cell without that component."""
@@ -64,7 +72,7 @@ class Process:
 
     @property
     def has_effects(self) -> bool:
-        return bool(self.part.sds.keys() & {"site_sd", "shared_sd"})
+        return bool(self.part.sds.keys() & {"site_sd", "shared_sd"} or self.design.varying)
 
     @cached_property
     def to_site_scale(self) -> Any:
@@ -81,7 +89,35 @@ class Process:
 
     @cached_property
     def shared_sd(self) -> Any:
-        return self._on_site_scale("shared_sd")
+        design, ops, family = self.design, self.ops, FAMILIES[self.kind]
+        if not (design.timeline and design.varying):
+            return self._on_site_scale("shared_sd")
+        # The rates carry the effects, and a formula has their variances to first order.
+        links, n_free = self.values["link_mean"], len(design.scales)
+        nudges = np.concatenate([np.zeros((1, n_free)), _STEP * np.eye(n_free)])[:, None, :]
+        nudged = family.link(
+            _observed(design, self.kind, regional_rates(design, links[..., None, :, :] + nudges, ops), ops),
+            ops,
+        )
+        slopes = (nudged[..., 1:, :] - nudged[..., :1, :]) / _STEP
+        sds = ops.moveaxis(shared_sds(design, design.timeline, self.values, ops), -1, -2)
+        sds = ops.concatenate([sds] * len(self.part.measures), axis=-1)
+        return ops.sqrt(((slopes * sds) ** 2).sum(axis=-2) + 1e-30) * self.to_site_scale
+
+    def over_time(self, expected: bool = False) -> Any:
+        """Each cell's mean in each year of the timeline, numbered as a part's periods number them."""
+        design, ops = self.design, self.ops
+        assert design.timeline
+        yearly = _observed(
+            design, self.kind, yearly_rates(design, design.timeline, self.values, ops, expected), ops
+        )
+        size = len(design.timeline.years) * len(design.regions) * len(self.part.measures)
+        return ops.concatenate([yearly.reshape((*tuple(yearly.shape)[:-2], size)), self.mean], axis=-1)
+
+    @cached_property
+    def in_periods(self) -> Any:
+        """The mean over all sites, in the years of each of the part's periods."""
+        return (self.over_time()[..., self.part.period_places] * self.part.period_weights).sum(axis=-1)
 
     def local_share(self, mean: Any, cell: Any = slice(None)) -> Any:
         """Of one site's year around ``mean``. A cell has one of the two terms."""
@@ -120,14 +156,24 @@ class Process:
         """The mean around which each row's true value varies, and the share by which it does."""
         family, part, ops, values = FAMILIES[self.kind], self.part, self.ops, self.values
         groups = [family.natural(values[f"spread_mean_{self.kind}"], ops)] if part.spread_groups else []
-        if part.sites or part.years:
-            sources = [family.site_link(mean, ops) for mean in (self.mean, *groups)]
+        # A row starts from its region's mean, which on a timeline is that of its own years.
+        mean = self.in_periods[..., rows.period] if self.design.timeline else self.mean[..., rows.cell]
+        zeros, has_own_years = [0 * self.mean], "shared_sd" in part.sds and part.years
+        if part.sites:
+            effects = values[f"site_effect_{self.kind}"]
+            zeros.append(0 * effects)
+        if groups:
+            # Such a row has a mean of its own instead, and no effects.
+            mean = mean * rows.is_ordinary + ops.concatenate([*zeros, *groups], axis=-1)[..., rows.source]
+        if part.sites or has_own_years:
+            link = family.site_link(mean, ops)
             if part.sites:
-                typical = family.typical_site(self.mean, self.site_sd, ops)[..., part.site_cell]
-                effect = self.site_sd[..., part.site_cell] * values[f"site_effect_{self.kind}"]
-                sources.insert(1, typical + effect)
-            link = ops.concatenate(sources, axis=-1)[..., rows.source]
-            if part.years:
+                sd = self.site_sd[..., rows.cell] * rows.is_ordinary
+                effect = ops.concatenate([zeros[0], effects, *(0 * group for group in groups)], axis=-1)[
+                    ..., rows.source
+                ]
+                link = family.in_years(link, sd, effect, 1.0, ops)
+            if has_own_years:
                 spans = (values[f"year_effect_{self.kind}"][..., part.span_years] * part.span_weights).sum(
                     axis=-1
                 )
@@ -135,10 +181,8 @@ class Process:
                     link, self.shared_sd[..., rows.cell], spans[..., rows.span], rows.dated, ops
                 )
             mean = family.site_mean(link, ops)
-        else:
-            mean = ops.concatenate([self.mean, *groups], axis=-1)[..., rows.source]
         share = self.local_share(mean, rows.cell) * rows.local
-        if part.years:
+        if has_own_years or self.design.varying:
             # Shared effects of years that are not known are one more part of the row's own variation.
             unknown = ((self.shared_sd / self.to_site_scale) ** 2)[..., rows.cell] * rows.undated
             share = family.total_share(share, family.share_of(unknown, mean))

@@ -16,6 +16,7 @@ from scaup_bayes.engine.nuts import Draws, Run, Sampler
 from scaup_bayes.engine.tape import Recorder
 from scaup_bayes.inference.coordinates import Coordinates
 from scaup_bayes.inference.design import Design
+from scaup_bayes.inference.likelihood import counts_logp
 from scaup_bayes.inference.model import bare_model, build_model, data_of
 from scaup_bayes.inference.priors import coordinates_of
 from scaup_bayes.life_cycle.formula import Formula
@@ -68,6 +69,8 @@ def record_density(design: Design, coordinates: Coordinates) -> Integers:
         ),
         design.scales,
         design.is_heavy_tailed,
+        # A timeline's graph has its sizes and its stated SDs written in.
+        design.timeline and object(),
         tuple(coordinates.shapes),
         tuple(coordinates_of(design)),
         tuple(data),
@@ -86,7 +89,8 @@ def record_density(design: Design, coordinates: Coordinates) -> Integers:
     known |= {
         model.dim_lengths[name]: np.array(len(labels)) for name, labels in coordinates_of(design).items()
     }
-    return recorder.finish(sum((term.sum() for term in trace(terms, known, recorder)), log_jacobian))
+    traced = trace(terms, known, recorder) + ([counts_logp(design, values)] if design.series else [])
+    return recorder.finish(sum((term.sum() for term in traced), log_jacobian))
 
 
 def _sampler(design: Design, name: str, progress: bool) -> Sampler:
@@ -99,16 +103,17 @@ def _sampler(design: Design, name: str, progress: bool) -> Sampler:
     return (compiled.with_nutpie if name == "nutpie" else compiled.with_pymc)(build_model(design))
 
 
-def _until_settled(draw: Sampler, run: Run, progress: bool) -> tuple[Draws, Run]:
-    label, wanted = "Sampling", run.draws
+def _until_settled(draw: Sampler, run: Run, wanted: int, progress: bool) -> tuple[Draws, Run]:
+    label, may_lengthen = "Sampling", wanted >= _WORTH_LENGTHENING and run.chains > 1
     smaller = [target for target in TARGET_ACCEPTANCES if target > run.target_acceptance]
     while True:
         with progress_bar(label, run.steps, progress) as advance:
             drawn = draw(run, advance if progress else None).thinned(run.draws // wanted)
         if drawn.statistics["diverging"].any() and smaller:
             label, run = "Sampling again, with smaller steps", replace(run, target_acceptance=smaller.pop(0))
-        elif run.draws == wanted >= _WORTH_LENGTHENING and run.chains > 1 and _mixes_slowly(drawn):
-            label, run = "Sampling again, for longer", replace(run, draws=_LONGER * wanted)
+        elif may_lengthen and _mixes_slowly(drawn):
+            may_lengthen = False
+            label, run = "Sampling again, for longer", replace(run, draws=run.draws + (_LONGER - 1) * wanted)
         else:
             return drawn, run
 
@@ -134,14 +139,16 @@ def sample(
     if not design.cycle.free_rates:
         raise InputError(f"{design.cycle.file}: every rate is fixed, so there is nothing to estimate.")
     import_pymc()  # No sampler can do without it, so its failure is no reason to fall back.
-    has_effects = design.structure.sites or design.structure.shared_years
+    has_effects = design.structure.sites or design.structure.shared_years or design.varying
     first = _FIRST_WITH_EFFECTS if has_effects else TARGET_ACCEPTANCES[0]
+    # With counts, the SDs of rates that no row follows from year to year move slowly.
+    thinning = 2 if design.series and draws >= _WORTH_LENGTHENING and chains > 1 else 1
     notes: list[str] = []
     for name in SAMPLERS[SAMPLERS.index(sampler) :]:
         try:
             with np.errstate(all="ignore"):
-                run = Run(seed, TUNING_STEPS[name], draws, chains, first)
-                drawn, run = _until_settled(_sampler(design, name, progress), run, progress)
+                run = Run(seed, TUNING_STEPS[name], draws * thinning, chains, first)
+                drawn, run = _until_settled(_sampler(design, name, progress), run, draws, progress)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # Another release of a library can fail in any way.

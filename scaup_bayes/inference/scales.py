@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from scaup_bayes.inference.families import FAMILIES
+from scaup_bayes.inference.families import FAMILIES, Family
 from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, natural_bounds
 
 # A Student t with this many degrees of freedom is a normal, to six figures.
@@ -24,6 +24,40 @@ class Scale:
         if self.limits is None:
             return FAMILIES[self.kind].natural(link, ops)
         return self.limits[0] + (self.limits[1] - self.limits[0]) * FAMILIES["probability"].natural(link, ops)
+
+    def slope(self, link: Any, ops: Any) -> Any:
+        """Of the rate, by its link."""
+        family, width = self._family
+        return width * family.link_slope(family.natural(link, ops))
+
+    def in_year(self, link: Any, sd: Any, effect: Any, has_effect: Any, ops: Any) -> Any:
+        """The rate in a year with this standard effect. ``sd`` is on the link scale; the mean is kept."""
+        family, width = self._family
+        mean = family.natural(link, ops)
+        value = family.in_years(
+            family.site_link(mean, ops), sd * family.to_site_scale(mean, ops) * has_effect, effect, 1.0, ops
+        )
+        return (self.limits or (0.0,))[0] + width * family.site_mean(value, ops)
+
+    def sd_among_years(self, link: Any, sd: Any, ops: Any) -> Any:
+        family, width = self._family
+        mean = family.natural(link, ops)
+        share = family.site_share(mean, sd * family.to_site_scale(mean, ops), ops)
+        return width * ops.sqrt(share * family.unit_variance(mean) + 1e-300)
+
+    @property
+    def _family(self) -> tuple[Family, float]:
+        return (
+            (FAMILIES["probability"], self.limits[1] - self.limits[0])
+            if self.limits
+            else (FAMILIES[self.kind], 1.0)
+        )
+
+
+def stretch(scale: Scale) -> float:
+    """A step on the kind's own link, as one on this scale: in the middle of the range, or else near 0."""
+    lower, upper = scale.limits or (0.0, 0.0)
+    return 4 * FAMILIES[scale.kind].link_slope((lower + upper) / 2) / (upper - lower) if lower else 1.0
 
 
 def scale_of(cycle: LifeCycle, name: str) -> Scale:
@@ -58,10 +92,7 @@ def link_prior(cycle: LifeCycle, name: str, scale: Scale) -> tuple[float, float,
             return *family.link_prior(prior.mean, prior.sd), AS_NORMAL, prior.region_sd
         return *family.wide_prior, min(prior.freedom, AS_NORMAL), prior.region_sd
     lower, upper = scale.limits
-    # region_sd keeps its meaning in the middle of the range; or near 0, where the two scales agree.
-    region_sd = prior.region_sd * (
-        4 * family.link_slope((lower + upper) / 2) / (upper - lower) if lower else 1
-    )
+    region_sd = prior.region_sd * stretch(scale)
     logit = FAMILIES["probability"]
     if prior.mean and prior.sd:
         place = (prior.mean - lower) / (upper - lower)

@@ -11,9 +11,11 @@ from scaup_bayes.evidence.table import COMPOSITE, Evidence
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.families import FAMILIES, NUMPY
 from scaup_bayes.inference.process import Values, processes, regional_rates
+from scaup_bayes.inference.yearly import shared_sds
 from scaup_bayes.life_cycle.model import LifeCycle
 
 Weights = dict[str, Array]
+_NUDGE = 1e-3
 
 
 def reported_regions(regions: Any) -> list[str]:
@@ -89,10 +91,10 @@ def observed(design: Design, values: Values, weights: Weights, ops: Any = NUMPY)
         varies = np.repeat([float(design.cycle.varies(name)) for name in process.part.measures], n_regions)
         unit = family.unit_variance(process.mean) * varies
         variances = {"process_sd": unit * process.total}
-        if design.structure.sites or design.structure.shared_years:
+        if design.structure.sites or design.structure.shared_years or design.varying:
             variances["site_sd"] = unit * process.sites
             variances["year_sd"] = variances["process_sd"] - variances["site_sd"]
-        if design.structure.shared_years:
+        if design.structure.shared_years or design.varying:
             variances["shared_year_sd"] = unit * process.shared
         for number, name in enumerate(design.parts[kind].measures):
             cells = slice(number * n_regions, (number + 1) * n_regions)
@@ -108,11 +110,37 @@ def by_rate(design: Design, values: Values, weights: Weights, ops: Any = NUMPY) 
     """``rate``, ``process_sd`` and its parts, each shaped (..., reported region, rate)."""
     means = rate_means(design, values["link_mean"], weights, ops)
     measured: dict[str, Any] = {"process_sd": {}} | observed(design, values, weights, ops)
-    return {"rate": means} | {
-        quantity: rate_sds(design.cycle, quantity, sds, ops.zeros_like(means[..., 0]), ops)
+    zeros = ops.zeros_like(means[..., 0])
+    found = {
+        quantity: rate_sds(design.cycle, quantity, sds, zeros, ops)
         for quantity, sds in measured.items()
         if quantity != "mean"
     }
+    if design.varying:
+        # With counts every rate has a shared part, even one whose SD the life cycle ties or leaves at 0.
+        found["shared_year_sd"] = shared = _shared_by_rate(design, values, weights, ops)
+        found |= {
+            name: ops.maximum(found.get(name, found["process_sd"]), shared)
+            for name in ("process_sd", "year_sd")
+        }
+    return {"rate": means} | found
+
+
+def _shared_by_rate(design: Design, values: Values, weights: Weights, ops: Any) -> Any:
+    """A rate that follows from others has their variances, to first order."""
+    assert design.timeline
+    cycle, links = design.cycle, values["link_mean"]
+    sds, means = shared_sds(design, design.timeline, values, ops), regional_rates(design, links, ops)
+    variances = dict.fromkeys(cycle.rates, 0 * links[..., 0] + 1e-300)
+    for column, (name, scale) in enumerate(zip(cycle.free_rates, design.scales, strict=True)):
+        sd = scale.sd_among_years(links[..., column], sds[..., column], ops)
+        for other, nudged in cycle.complete(means | {name: means[name] + _NUDGE * sd}, ops).items():
+            equals = cycle.rates[other].equals
+            if name in (equals.names if equals else [other]):
+                variances[other] = variances[other] + ((nudged - means[other]) / _NUDGE) ** 2
+    return ops.sqrt(
+        ops.stack([with_composite(own, weights[name], ops) for name, own in variances.items()], axis=-1)
+    )
 
 
 def sd_source(cycle: LifeCycle, measured: Any, name: str) -> str:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from scaup_bayes.common.arrays import Array
+from scaup_bayes.evidence.covariates import Term
 from scaup_bayes.evidence.structure import AUTO
+from scaup_bayes.evidence.survey import Survey
 from scaup_bayes.life_cycle.formula import Formula, parse_formula
 
 
@@ -34,6 +36,9 @@ DEFAULT_PRIORS = {
     "probability": Prior(region_sd=0.5, variation=0.6, on_logit=True, freedom=3, effect_shape=0.5),
     "positive": Prior(region_sd=0.25, variation=0.3, effect_shape=0.5),
 }
+# The prior SD of the constant gap between the counts' log growth and the rates'. Kept up for 50 years, that
+# gap is a factor of 2.7.
+MISMATCH_SD = 0.02
 # Those behind every posterior.nc of format 1, in which a rate's range did not bound its mean either.
 FORMAT_1_PRIORS = {
     "probability": Prior(region_sd=0.5, variation=1 / 3),
@@ -66,6 +71,8 @@ class Rate:
     equals: Formula | None = None
     process_sd: Formula | None = None
     weights: Mapping[str, float] = field(default_factory=dict)
+    trend: bool = False
+    covariates: tuple[Term, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +92,9 @@ class LifeCycle:
     correlation: Array | None = None
     structure: str = AUTO
     format_1_priors: bool = False
+    observes: tuple[str, ...] = ()
+    mismatch_sd: float = MISMATCH_SD
+    survey: Survey = field(default_factory=Survey)
 
     @property
     def free_rates(self) -> list[str]:
@@ -121,11 +131,18 @@ def natural_bounds(kind: str) -> tuple[float, float]:
     return 0.0, 1.0 if kind == "probability" else np.inf
 
 
-def for_pooling(kinds: Mapping[str, str], format_1_priors: bool = False) -> LifeCycle:
+def for_pooling(
+    kinds: Mapping[str, str],
+    format_1_priors: bool = False,
+    trend: bool = False,
+    covariates: tuple[Term, ...] = (),
+) -> LifeCycle:
     """Unrelated rates, each measured directly."""
     rates, measures, priors = {}, {}, FORMAT_1_PRIORS if format_1_priors else DEFAULT_PRIORS
     for name, kind in kinds.items():
-        rates[name] = Rate(name, kind, name, priors[kind], *natural_bounds(kind))
+        rates[name] = Rate(
+            name, kind, name, priors[kind], *natural_bounds(kind), trend=trend, covariates=covariates
+        )
         measures[name] = Measure(name, kind, name, just(name), priors[kind])
     return LifeCycle("", rates, measures, format_1_priors=format_1_priors)
 

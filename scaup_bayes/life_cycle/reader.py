@@ -15,6 +15,8 @@ from scaup_bayes.common import shipped
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.common.files import decode, read_bytes
+from scaup_bayes.evidence.covariates import Term, parse_terms
+from scaup_bayes.evidence.survey import COUNT_COLUMNS, Survey
 from scaup_bayes.life_cycle.formula import NAME, Formula, parse_formula
 from scaup_bayes.life_cycle.model import (
     DEFAULT_PRIORS,
@@ -82,6 +84,9 @@ class _Reader:
             self.correlation(),
             keys.structure,
             self.format_1_priors,
+            self.observes(),
+            keys.counts.mismatch_sd,
+            self.survey(),
         )
         if self.problems:
             raise InputError(*self.problems)
@@ -207,8 +212,48 @@ class _Reader:
         prior = self.prior(entry.prior, entry.kind, key)
         label = entry.label or name
         return Rate(
-            name, entry.kind, label, prior, lower, upper, has_own_prior, equals, process_sd, entry.weights
+            name,
+            entry.kind,
+            label,
+            prior,
+            lower,
+            upper,
+            has_own_prior,
+            equals,
+            process_sd,
+            entry.weights,
+            entry.trend,
+            self.terms(entry, key),
         )
+
+    def terms(self, entry: RateKeys, key: str) -> tuple[Term, ...]:
+        if (entry.trend or entry.covariates) and (entry.value is not None or entry.equals is not None):
+            self.problem(
+                key, "a trend or a covariate needs a rate that is estimated, with no value or equals."
+            )
+        try:
+            return parse_terms(entry.covariates)
+        except InputError as error:
+            self.problem(f"{key}.covariates", str(error))
+            return ()
+
+    def observes(self) -> tuple[str, ...]:
+        stages, named = self.keys.stages, self.keys.counts.observes
+        for name in [name for name in named or () if name not in stages]:
+            self.problem("counts.observes", f'no stage is called "{name}". {suggest(name, stages)}')
+        if named == []:
+            self.problem("counts.observes", "name at least one stage, or leave the key out for them all.")
+        return tuple(named or stages)
+
+    def survey(self) -> Survey:
+        keys = self.keys.counts
+        for name in [name for name in keys.columns if name not in COUNT_COLUMNS]:
+            self.problem(f"counts.columns.{name}", f"no such column. {suggest(name, COUNT_COLUMNS)}")
+        strata = {region: tuple(map(str, names)) for region, names in keys.strata.items()}
+        for stratum, count in Counter(name for names in strata.values() for name in names).items():
+            if count > 1:
+                self.problem("counts.strata", f"stratum {stratum} is listed {count} times.")
+        return Survey(keys.columns, keys.species, strata)
 
     def measures(self, rates: dict[str, Rate]) -> dict[str, Measure]:
         measures = {}

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from scaup_bayes.common.errors import InputError, suggest
+from scaup_bayes.life_cycle.model import MISMATCH_SD
 
 FORMAT_VERSION = 1
 MAX_STAGES = 200
@@ -47,6 +48,8 @@ class RateKeys(_Named):
     process_sd: Any = None
     range: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     weights: dict[str, Annotated[float, Field(ge=0)]] = {}
+    trend: bool = False
+    covariates: list[str] = []
 
 
 class ObservedKeys(_Named):
@@ -56,6 +59,14 @@ class ObservedKeys(_Named):
 class CorrelationKeys(_Table):
     rates: Annotated[list[str], Field(min_length=2, max_length=2)]
     value: Annotated[float, Field(gt=-1, lt=1)]
+
+
+class CountKeys(_Table):
+    observes: list[str] | None = None
+    mismatch_sd: Positive = MISMATCH_SD
+    columns: dict[str, str] = {}
+    species: str = ""
+    strata: dict[str, list[int | str]] = {}
 
 
 class FileKeys(_Table):
@@ -72,6 +83,7 @@ class FileKeys(_Table):
     observed: dict[str, ObservedKeys] = {}
     priors: PriorsByKind = PriorsByKind()
     correlations: list[CorrelationKeys] = []
+    counts: CountKeys = CountKeys()
 
 
 def read_keys(text: str, file: str) -> FileKeys:
@@ -108,6 +120,8 @@ def _explain(problem: Any) -> str:
 def _table_at(place: tuple[Any, ...]) -> type[_Table]:
     if not place:
         return FileKeys
+    if place[0] == "counts":
+        return CountKeys
     if place[0] == "priors":
         return PriorsByKind if len(place) == 1 else PriorKeys
     tables: dict[str, type[_Table]] = {"rates": RateKeys, "observed": ObservedKeys}

@@ -102,7 +102,10 @@ def projections(fitted: Fitted) -> Section:
     blocks: list[Block] = [
         "These projections assume no density dependence and no movement, and start from the stable stage "
         "distribution. "
-        "They show what the rates imply, and are not forecasts. " + fitted.cycle.caveat,
+        "They show what the rates imply, and are not forecasts. "
+        + "They use one site's variation among years. For a region, use the forecast from the counts. "
+        * bool(len(fitted.evidence.counts))
+        + fitted.cycle.caveat,
         Picture(
             "projection",
             f"A fan chart of population size over {YEARS} years, on a logarithmic scale.",
@@ -165,8 +168,12 @@ def publications(fitted: Fitted) -> Section:
         }
         blocks.append(
             Grid(
-                "An independent yardstick: growth from the counts in Brook (2002). Counts include "
-                "movement, and λ does not.",
+                "Growth from the counts in Brook (2002). Counts include movement, and λ does not. "
+                + (
+                    "This fit uses counts, so they may not be an independent yardstick."
+                    if fitted.evidence.has_counts
+                    else "They are an independent yardstick."
+                ),
                 pd.DataFrame(yardstick),
                 "surveys",
             )

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from scaup_bayes.analysis.fitted import Fitted
-from scaup_bayes.reporting.formats import MISSING, estimates, place
+from scaup_bayes.reporting.formats import MISSING, capitalised, estimates, place
 
 MOST_ROWS = 300
 _REGIONS_ACROSS = 4
@@ -87,3 +87,7 @@ def regions_across(rows: pd.DataFrame, values: Any, **labels: Any) -> pd.DataFra
     cells = pd.DataFrame(records, columns=[*labels, *map(place, regions)])
     cells.attrs["labels"] = len(labels)
     return cells
+
+
+def with_places(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.assign(region=cells["region"].map(place)).rename(columns=capitalised)

@@ -4,12 +4,15 @@ import pandas as pd
 
 from scaup_bayes.analysis.cautions import NOT_CONVERGED
 from scaup_bayes.analysis.choices import face_value_sentence, structure_sentence, with_one_estimate
+from scaup_bayes.analysis.conflict import CONFLICT
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
-from scaup_bayes.reporting import findings
+from scaup_bayes.reporting import findings, time_findings
 from scaup_bayes.reporting.formats import aligned, estimates, level, number, span
 
 _LEADING = 3
+# Warnings that start so are repeated wherever the answer is shown.
+LOUD = NOT_CONVERGED, CONFLICT
 PARTS = {"site_sd": "site SD", "year_sd": "year SD", "shared_year_sd": "shared-year SD"}
 
 
@@ -78,6 +81,7 @@ def headline(fitted: Fitted) -> str:
     blocks = ["\n".join(opening), aligned(main_table(fitted))]
     if "face_value" in fitted.tables:
         blocks.append(f"{face_value_sentence(fitted)}\n{aligned(face_values(fitted))}")
+    blocks += [f"{caption}\n{aligned(cells)}" for caption, cells in time_findings.tables(fitted).items()]
     if fitted.has_matrix and len(leading := leading_elasticities(fitted)):
         blocks.append(f"Leading elasticities\n{aligned(leading)}")
     if not fitted.has_matrix:
@@ -90,7 +94,5 @@ def headline(fitted: Fitted) -> str:
             f"{'λ' if fitted.has_matrix else 'Means'} with and without the added "
             f"rows\n{aligned(side_by_side(fitted.tables['with_and_without']))}"
         )
-    blocks += [
-        f"*** WARNING: {message} ***" for message in fitted.warnings if message.startswith(NOT_CONVERGED)
-    ]
+    blocks += [f"*** WARNING: {message} ***" for message in fitted.warnings if message.startswith(LOUD)]
     return "\n\n".join(filter(None, blocks))

@@ -7,8 +7,18 @@ from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.words import counted, listed
 from scaup_bayes.evidence.precision import DEFAULT_N
-from scaup_bayes.evidence.table import COMPOSITE, WHOLE_RANGE
-from scaup_bayes.reporting.formats import capitalised, estimate, level, number, percent, place, span
+from scaup_bayes.reporting import time_findings
+from scaup_bayes.reporting.formats import (
+    capitalised,
+    estimate,
+    level,
+    number,
+    percent,
+    place,
+    rate_name,
+    span,
+    within,
+)
 
 _MOST_SENTENCES = 4
 
@@ -27,6 +37,8 @@ def basis(fitted: Fitted) -> str:
     summaries = f" and {counted(len(evidence.summaries), 'published summary', 'published summaries')}" * bool(
         len(evidence.summaries)
     )
+    for frame, name in ((evidence.counts, "count"), (evidence.growth_rates, "published growth rate")):
+        summaries += f", with {counted(len(frame), name)}" * bool(len(frame))
     source = counted(len(evidence.rows), "study estimate") if fitted.has_model else "draws made elsewhere"
     return (
         f"From {source}{summaries}; {counted(sizes['chain'], 'chain')} of "
@@ -35,21 +47,8 @@ def basis(fitted: Fitted) -> str:
     )
 
 
-def within(region: str) -> str:
-    named = f"in {place(region)}" if "region" in region.lower() else f"in the {place(region)} region"
-    return {COMPOSITE: "across all regions", WHOLE_RANGE: "overall"}.get(region, named)
-
-
 def _sentence(words: str) -> str:
     return capitalised(words) + "."
-
-
-def rate_name(fitted: Fitted, name: str) -> str:
-    """A label as it stands inside a sentence."""
-    label = fitted.cycle.label(name)
-    label = label[0].lower() + label[1:] if label != name and label[1:2].islower() else label
-    head, comma, tail = label.partition(", ")
-    return f"{head} ({tail})" if comma else label
 
 
 def quantity(fitted: Fitted, name: str) -> pd.DataFrame:
@@ -65,10 +64,8 @@ def published_growth(fitted: Fitted) -> dict[str, float]:
 
 
 def findings(fitted: Fitted) -> list[str]:
-    return [
-        _sentence(words)
-        for words in ([*_growth(fitted), *_answers(fitted)] if fitted.has_matrix else _pooled(fitted))
-    ]
+    main, answers = (_growth(fitted), _answers(fitted)) if fitted.has_matrix else (_pooled(fitted), [])
+    return [_sentence(words) for words in (*main, *time_findings.findings(fitted), *answers)]
 
 
 def _growth(fitted: Fitted) -> list[str]:
@@ -100,7 +97,8 @@ def _answers(fitted: Fitted) -> list[str]:
     if len(ranks) and len(ranks := ranks[(ranks["by"] == "elasticity") & (ranks["region"] == last)]):
         best = ranks.loc[ranks["p_first"].idxmax()]
         names = [
-            rate_name(fitted, name) for name in [best["rate"], *filter(None, best["tied_with"].split(", "))]
+            rate_name(fitted.cycle, name)
+            for name in [best["rate"], *filter(None, best["tied_with"].split(", "))]
         ]
         leaders = listed(names, 4) + ", which are tied" * (len(names) > 1)
         found.append(
@@ -120,7 +118,9 @@ def _answers(fitted: Fitted) -> list[str]:
         ]
         side, chance = ("higher", gap["p_above_0"]) if gap["median"] > 0 else ("lower", 1 - gap["p_above_0"])
         causes = (parts["mean"] * gap["median"]).nlargest(1).index
-        cause = "".join(f"; {rate_name(fitted, name)} contributes most" for name in parts.loc[causes, "rate"])
+        cause = "".join(
+            f"; {rate_name(fitted.cycle, name)} contributes most" for name in parts.loc[causes, "rate"]
+        )
         found.append(
             f"λ is {side} {within(gap['region'])} than {within(gap['reference'])} with probability "
             f"{percent(chance)}{cause}"
@@ -128,8 +128,8 @@ def _answers(fitted: Fitted) -> list[str]:
     for study in table(fitted, "next_study").to_dict("records")[:1]:
         where = f" {within(study['region'])}" * (len(fitted.regions) > 1)
         found.append(
-            f"the most useful next study is of {rate_name(fitted, study['rate'])}{where}: one more year, "
-            f"with a sample of {study['n']:g}, is expected to narrow the uncertainty in "
+            f"the most useful next study is of {rate_name(fitted.cycle, study['rate'])}{where}: one more "
+            f"year, with a sample of {study['n']:g}, is expected to narrow the uncertainty in "
             f"λ{' there' * bool(where)} by {percent(study['narrowing'])}"
         )
     return found
@@ -171,6 +171,7 @@ def trust(fitted: Fitted) -> list[str]:
         if fitted.has_model
         else ["The draws were made elsewhere, so their model, priors and evidence are not checked here."]
     )
+    found += time_findings.trust(fitted)
     if vague := int((fitted.evidence.rows["precision"] == "default").sum()):
         found.append(
             f"No precision is given for {vague:,} of {counted(len(fitted.evidence.rows), 'estimate')}. "
@@ -211,7 +212,7 @@ def _thin_evidence(fitted: Fitted) -> list[str]:
         for name, own in rows.groupby("rate", sort=False):
             regions = listed([place(region) for region in own["region"]], 2)
             where = "" if len(own) == len(fitted.design.regions) else f"in {regions}, "
-            rates_in.setdefault(where, []).append(rate_name(fitted, str(name)))
+            rates_in.setdefault(where, []).append(rate_name(fitted.cycle, str(name)))
         parts = [where + listed(rates, 3) for where, rates in sorted(rates_in.items())]
         return "; ".join(parts[:3] + ["and others"] * (len(parts) > 3))
 

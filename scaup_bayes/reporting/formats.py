@@ -6,6 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from scaup_bayes.evidence.table import COMPOSITE, WHOLE_RANGE
+from scaup_bayes.life_cycle.model import LifeCycle
+
 MISSING = "–"
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
@@ -68,7 +71,14 @@ def aligned(table: pd.DataFrame) -> str:
     """Columns of plain text, never cut short."""
     lines: list[Iterable[Any]] = [table.columns, *table.itertuples(index=False)]
     cells = [
-        ["" if cell != cell else f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in line]
+        [
+            ""
+            if cell != cell
+            else f"{cell:.{6 if abs(cell) < 1e5 else 9}g}"
+            if isinstance(cell, float)
+            else str(cell)
+            for cell in line
+        ]
         for line in lines
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -88,3 +98,16 @@ def as_csv(table: pd.DataFrame) -> str:
 def study_name(row: Any) -> str:
     name = row["study"] or row["site"]
     return ", ".join(filter(None, [name, row["year"]])) or f"{row['file']}, row {row['row']}"
+
+
+def within(region: str) -> str:
+    named = f"in {place(region)}" if "region" in region.lower() else f"in the {place(region)} region"
+    return {COMPOSITE: "across all regions", WHOLE_RANGE: "overall"}.get(region, named)
+
+
+def rate_name(cycle: LifeCycle, name: str) -> str:
+    """A label as it stands inside a sentence."""
+    label = cycle.label(name)
+    label = label[0].lower() + label[1:] if label != name and label[1:2].islower() else label
+    head, comma, tail = label.partition(", ")
+    return f"{head} ({tail})" if comma else label

@@ -161,6 +161,10 @@ def methods(fitted: Fitted) -> Section:
         + "Sites have means of their own within each region. " * bool(fitted.design.structure.sites)
         + "The sites of a region share part of each year's variation. "
         * bool(fitted.design.structure.shared_years)
+        + "Each year's shared rates project the stages from one count to the next. A count is lognormal "
+        "around that size, and a constant and a yearly mismatch allow for movement and for changes in "
+        "detection. "
+        * fitted.evidence.has_counts
         + "A published summary counts only for those of its estimates that are not rows. "
         * bool(len(evidence.summaries))
         + f"The PyMC model was sampled with {library}: {fitted.posterior.sizes['chain']} chains of "

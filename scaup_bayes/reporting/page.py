@@ -4,11 +4,17 @@ from base64 import b64encode
 from collections.abc import Mapping
 from typing import Any
 
-from scaup_bayes.analysis.cautions import NOT_CONVERGED
 from scaup_bayes.analysis.choices import face_value_sentence, structure_sentence
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.reporting import answer_sections as answers
-from scaup_bayes.reporting import console, findings, method_sections, outside_sections
+from scaup_bayes.reporting import (
+    console,
+    findings,
+    method_sections,
+    outside_sections,
+    time_findings,
+    time_sections,
+)
 from scaup_bayes.reporting import results_sections as results
 from scaup_bayes.reporting.blocks import MOST_ROWS, Section
 
@@ -17,6 +23,9 @@ def sections(fitted: Fitted) -> list[Section]:
     matrix = fitted.has_matrix
     wanted = (
         (matrix, results.growth),
+        (fitted.evidence.has_counts, time_sections.counts),
+        ("yearly" in fitted.tree.children, time_sections.rates),
+        (fitted.evidence.has_counts, time_sections.drivers),
         (fitted.has_model, results.rates),
         (not fitted.has_model, outside_sections.rates),
         (fitted.cycle.process_variance and fitted.has_model, results.process_sd),
@@ -47,7 +56,7 @@ def _render(template: str, fitted: Fitted, **values: Any) -> str:
         "title": findings.title(fitted),
         "basis": f"{findings.basis(fitted)} {structure_sentence(fitted)}".strip(),
         "warnings": fitted.warnings,
-        "loud": NOT_CONVERGED,
+        "loud": console.LOUD,
     }
     return templates.get_template(template).render(about | values)
 
@@ -62,7 +71,7 @@ def report(fitted: Fitted, drawings: Mapping[str, bytes]) -> str:
 
 
 def notebook_view(fitted: Fitted) -> str:
-    tables = {"": console.main_table(fitted)}
+    tables = {"": console.main_table(fitted)} | time_findings.tables(fitted)
     if fitted.has_matrix:
         tables["Leading elasticities"] = console.leading_elasticities(fitted)
     if "face_value" in fitted.tables:

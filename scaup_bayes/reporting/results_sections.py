@@ -14,11 +14,11 @@ from scaup_bayes.reporting.blocks import (
     labelled,
     refits_across,
     regions_across,
+    with_places,
 )
-from scaup_bayes.reporting.findings import quantity, rate_name, within
+from scaup_bayes.reporting.findings import quantity
 from scaup_bayes.reporting.formats import (
     MISSING,
-    capitalised,
     estimate,
     estimates,
     inner_band,
@@ -26,8 +26,10 @@ from scaup_bayes.reporting.formats import (
     number,
     percent,
     place,
+    rate_name,
     span,
     study_name,
+    within,
 )
 
 
@@ -57,10 +59,6 @@ def _several(fitted: Fitted, names: dict[str, str], caption: str) -> Grid:
     return Grid(caption, regions_across(rows, values, Quantity=what), folded=len(set(what)) > 12)
 
 
-def _with_places(cells: pd.DataFrame) -> pd.DataFrame:
-    return cells.assign(region=cells["region"].map(place)).rename(columns=capitalised)
-
-
 def growth(fitted: Fitted) -> Section:
     blocks: list[Block] = [
         "λ is the factor by which the population would change each year if every year were average. "
@@ -73,7 +71,7 @@ def growth(fitted: Fitted) -> Section:
             "The posterior of λ. Below 1, the population declines."
             + limits.of_regions(fitted, limits.PANELS),
         ),
-        Grid("Population growth rate.", _with_places(console.main_table(fitted)), "growth"),
+        Grid("Population growth rate.", with_places(console.main_table(fitted)), "growth"),
     ]
     if "with_and_without" in fitted.tables:
         blocks.append(
@@ -89,7 +87,7 @@ def growth(fitted: Fitted) -> Section:
 def _face_value(fitted: Fitted) -> list[Block]:
     if "face_value" not in fitted.tables:
         return []
-    cells = _with_places(console.face_values(fitted))
+    cells = with_places(console.face_values(fitted))
     return [face_value_sentence(fitted), Grid("As fitted, and at face value.", cells, "face_value")]
 
 
@@ -105,7 +103,7 @@ def rates(fitted: Fitted) -> Section:
         ),
         _by_rate(fitted, "rate", "The mean rates, as the life cycle uses them.", folded=False)
         if fitted.has_matrix
-        else Grid("Pooled means and process SDs.", _with_places(console.main_table(fitted))),
+        else Grid("Pooled means and process SDs.", with_places(console.main_table(fitted))),
         Grid(
             "What supports each mean. A study of a formula that holds the rate counts as its own.",
             regions_across(support, support["support"], Rate=labelled(fitted, support["rate"])),
@@ -239,7 +237,7 @@ def derivatives(fitted: Fitted) -> Section:
         caption = f"The probability of ranking first / in the top three, by {by}."
         if ties:
             groups = "; ".join(
-                " = ".join(rate_name(fitted, name) for name in group) for group in sorted(ties)
+                " = ".join(rate_name(fitted.cycle, name) for name in group) for group in sorted(ties)
             )
             caption += f" These are tied by the life cycle's structure, and share a rank: {groups}."
         blocks.append(

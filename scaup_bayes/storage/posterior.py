@@ -18,6 +18,7 @@ import xarray as xr
 from scaup_bayes.analysis.fitted import Fitted, Settings
 from scaup_bayes.analysis.tables import all_tables
 from scaup_bayes.common.errors import InputError
+from scaup_bayes.evidence.covariates import Term
 from scaup_bayes.evidence.table import Evidence
 from scaup_bayes.life_cycle.model import for_pooling
 from scaup_bayes.life_cycle.reader import parse_life_cycle
@@ -28,6 +29,8 @@ FORMAT_VERSION = 2
 _MARK = b"\nscaup_bayes sha256 "
 _TRAILER = len(_MARK) + 64
 _EVIDENCE = ("rows", "summaries", "set_aside")
+# Format 1 has none of these.
+_OVER_TIME = ("counts", "growth_rates", "covariates")
 _DTYPES: dict[str, type] = {"b": bool, "i": int, "f": float, "O": str}
 
 
@@ -40,7 +43,10 @@ def write_posterior(fitted: Fitted, path: Path) -> None:
         "listed_first": evidence.listed_first,
     }
     about["format_1_priors"] = cycle.format_1_priors
-    inputs = {name: _to_json(getattr(evidence, name)) for name in _EVIDENCE}
+    if not cycle.text:  # In pooling, every rate has the same trend and covariates.
+        rate = next(iter(cycle.rates.values()))
+        about |= {"trend": rate.trend, "covariates": [asdict(term) for term in rate.covariates]}
+    inputs = {name: _to_json(getattr(evidence, name)) for name in (*_EVIDENCE, *_OVER_TIME)}
     tree["inputs"] = xr.Dataset(inputs | {"life_cycle": cycle.text, "about": json.dumps(about)})
     tree["tables"] = xr.Dataset({name: _to_json(table) for name, table in fitted.tables.items()})
     tree.attrs |= {
@@ -107,10 +113,12 @@ def _restore(tree: xr.DataTree) -> Fitted:
     rows = rows.assign(**{name: np.nan for name in ("n_years", "year_sd") if name not in rows})
     format_1_priors = about.get("format_1_priors", True)
     evidence = Evidence(rows, summaries, set_aside, listed_first=tuple(about["listed_first"]))
+    evidence = replace(evidence, **{name: _from_json(inputs[name]) for name in _OVER_TIME if name in inputs})  # type: ignore[arg-type]
+    terms = tuple(Term(**term) for term in about.get("covariates", ()))
     cycle = (
         parse_life_cycle(inputs["life_cycle"], about["file"], format_1_priors)
         if inputs["life_cycle"]
-        else for_pooling(evidence.kinds, format_1_priors)
+        else for_pooling(evidence.kinds, format_1_priors, about.get("trend", False), terms)
     )
     settings, warnings, notes = (json.loads(tree.attrs[name]) for name in ("settings", "warnings", "notes"))
     draws = tree.drop_nodes(["inputs", "tables"])

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scaup_bayes.analysis.fitted import Fitted, flat
+from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ _MODULES = {
     ),
     **dict.fromkeys(("studies", "rates", "process_sd"), "evidence"),
     **dict.fromkeys(("ranks", "contributions", "uncertainty", "projection", "risk"), "answers"),
+    **dict.fromkeys(("counts", "over_time", "before_and_after", "drivers"), "years"),
     **dict.fromkeys(("predictive", "chains", "energy", "influence"), "checks"),
 }
 FIGURE_NAMES = tuple(_MODULES)
@@ -42,6 +44,10 @@ def figure_names(fitted: Fitted) -> list[str]:
         "stochastic": len(defined("lambda_s")) > 1,
         "process_sd": fitted.cycle.process_variance and fitted.has_model,
         "contributions": derivatives and len(fitted.regions) > 1,
+        "counts": len(fitted.evidence.counts),
+        "over_time": "yearly" in fitted.tree.children,
+        "before_and_after": fitted.evidence.has_counts,
+        "drivers": fitted.evidence.has_counts and len(table(fitted, "drivers")),
         "influence": "influence" in fitted.tables,
         **dict.fromkeys(("studies", "predictive"), has_rows),
         **dict.fromkeys(("rates", "chains"), True),

@@ -151,3 +151,17 @@ def sized(height: float, **options: Any) -> dict[str, Any]:
         "backend": "matplotlib",
         "figure_kwargs": {"figsize": (WIDTH, height), "figsize_units": "inches", **options},
     }
+
+
+def by_region(
+    fitted: Fitted, names: list[str], regions: list[str], columns: int
+) -> tuple[Figure, list[Axes]]:
+    labels = [text(place(region), 22) for region in regions]
+    figure, axes = panels(len(names), columns, 0.75 + len(regions) * row_height(labels, 2), sharey=True)
+    for panel, title in zip(
+        axes, rate_labels(fitted, names, 75 // columns_for(len(names), columns)), strict=True
+    ):
+        panel.set_title(title, size=9)
+        panel.tick_params(axis="y", length=0)
+    name_rows(axes[0], labels)
+    return figure, axes

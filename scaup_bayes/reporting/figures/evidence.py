@@ -29,28 +29,12 @@ def _means(fitted: Fitted, name: str, regions: list[str]) -> pd.DataFrame:
     return pd.DataFrame(fitted.describe(flat(draws)), regions)
 
 
-def _by_region(
-    fitted: Fitted, names: list[str], regions: list[str], columns: int
-) -> tuple[Figure, list[Axes]]:
-    labels = [text(place(region), 22) for region in regions]
-    figure, axes = canvas.panels(
-        len(names), columns, 0.75 + len(regions) * canvas.row_height(labels, 2), sharey=True
-    )
-    for panel, title in zip(
-        axes, canvas.rate_labels(fitted, names, 75 // canvas.columns_for(len(names), columns)), strict=True
-    ):
-        panel.set_title(title, size=9)
-        panel.tick_params(axis="y", length=0)
-    canvas.name_rows(axes[0], labels)
-    return figure, axes
-
-
 def rates(fitted: Fitted) -> Figure:
     evidence, regions = fitted.evidence, limits.regions(fitted, limits.REGIONS_AS_ROWS)
     names = [
         name for name in fitted.cycle.measures if name in evidence.kinds or name in fitted.cycle.free_rates
     ][: limits.PANELS]
-    figure, axes = _by_region(fitted, names, regions, 3)
+    figure, axes = canvas.by_region(fitted, names, regions, 3)
     rows_at = {region: position for position, region in enumerate(regions)}
     for panel, name in zip(axes, names, strict=True):
         canvas.intervals(
@@ -146,7 +130,7 @@ def process_sd(fitted: Fitted) -> Figure:
     own = found[found["rate"].isin(fitted.evidence.kinds) & (found["tied_to"] == "")]
     own = own if len(own) else found
     names = own["rate"].unique().tolist()[: limits.PANELS]
-    figure, axes = _by_region(fitted, names, regions, 3)
+    figure, axes = canvas.by_region(fitted, names, regions, 3)
     y = np.arange(len(regions))
     for panel, name in zip(axes, names, strict=True):
         rows = own[own["rate"] == name].set_index("region").loc[regions]

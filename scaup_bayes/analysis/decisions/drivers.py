@@ -1,0 +1,104 @@
+"""Which rate drove the change?"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scaup_bayes.analysis.fitted import Fitted, flat, spaced_draws
+from scaup_bayes.analysis.matrices import matrix_model
+from scaup_bayes.common.errors import InputError
+from scaup_bayes.demography import ltre
+from scaup_bayes.inference.history import spans
+from scaup_bayes.life_cycle.over_time import rows_of
+
+VARIANCE, CHANGE = "variance", "change"
+STRUCTURE, MISMATCH = "stage structure", "mismatch"
+YEARLY_DATA, PRIOR = "yearly estimates", "the prior"
+# A rate with estimates in fewer of the years than this has a share that rests on the prior.
+_ENOUGH_YEARS = 1 / 3
+
+Period = Sequence[int] | None
+
+
+def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.DataFrame:
+    """Each driver's share of the variance of yearly log growth, and of the change between two periods.
+
+    A period is its first and last count. By default they are the two halves of each region's years.
+    """
+    if not fitted.evidence.has_counts:
+        raise InputError("What drove growth can be told only from a fit with counts.")
+    if (first is None) != (second is None):
+        raise InputError("Give both periods, or neither.")
+    series, yearly, frames = fitted.design.series, fitted.group("yearly"), []
+    assert series
+    yearly = yearly.isel(draw=spaced_draws(yearly, fitted.affordable(1000)))
+    names = [*fitted.cycle.rates, STRUCTURE, MISMATCH]
+    for region, start, end in zip(series.regions, *spans(series), strict=True):
+        if end - start < 2:
+            continue
+        own = yearly.sel(region=region).isel(year=slice(start, end))
+        years = own["year"].values
+        parts = ltre.yearly_contributions(
+            matrix_model(fitted.cycle), flat(own["rate"]), flat(own["stage_share"])
+        )
+        parts = np.concatenate(
+            [parts, np.log(flat(own["lambda"] / own["lambda_from_rates"]))[..., None]], axis=-1
+        )
+        middle, whole = years[len(years) // 2], (years[0], years[-1] + 1)
+        periods = [
+            _checked(given or half, *whole)
+            for given, half in ((first, (whole[0], middle)), (second, (middle, whole[1])))
+        ]
+        earlier, later = (parts[:, (years >= a) & (years < b)].mean(axis=1) for a, b in periods)
+        change = later - earlier
+        with_data = [*(_years_with_data(fitted, name, region, years) for name in fitted.cycle.rates), 0, 0]
+        basis = [
+            _basis(fitted, name, count / len(years)) for name, count in zip(names, with_data, strict=True)
+        ]
+        for question, draws, size, when in (
+            (VARIANCE, shares := ltre.variance_shares(parts), shares, "{}-{}".format(*whole)),
+            (
+                CHANGE,
+                change,
+                change * np.sign(change.sum(axis=-1, keepdims=True)),
+                "{}-{} to {}-{}".format(*periods[0], *periods[1]),
+            ),
+        ):
+            columns: dict[str, Any] = {"question": question, "region": region, "years": when, "driver": names}
+            columns |= fitted.describe(draws) | {
+                "p_first": np.bincount(np.nan_to_num(size).argmax(axis=-1), minlength=len(names)) / len(size)
+            }
+            table = pd.DataFrame(columns | {"years_with_estimates": with_data, "rests_on": basis})
+            frames.append(table.sort_values("p_first", ascending=False, kind="stable"))
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+
+def _checked(period: Any, start: int, end: int) -> tuple[int, int]:
+    if (
+        np.shape(period) != (2,)
+        or np.asarray(period).dtype.kind != "i"
+        or not start <= period[0] < period[1] <= end
+    ):
+        raise InputError(
+            f"A period is a first and a later last year, within {start} to {end}; found {period}."
+        )
+    return period[0], period[1]
+
+
+def _years_with_data(fitted: Fitted, name: str, region: str, years: np.ndarray) -> int:
+    """Those with an estimate of that one year: of the rate or, if it has none, of a formula that holds it."""
+    equals = fitted.cycle.rates[name].equals
+    rows = rows_of(fitted.cycle, fitted.evidence, list(equals.names) if equals else [name])
+    rows = rows[rows["rate"] == name] if (rows["rate"] == name).any() else rows
+    return len({own[0] for own in rows["years"][rows["region"] == region] if len(own) == 1} & {*years})
+
+
+def _basis(fitted: Fitted, name: str, share_of_years: float) -> str:
+    rate = fitted.cycle.rates.get(name)
+    if rate is None:
+        return "the counts and the prior" if name == MISMATCH else "the rates"
+    if rate.equals and not rate.equals.names:
+        return "a fixed value"
+    return YEARLY_DATA if share_of_years >= _ENOUGH_YEARS else PRIOR

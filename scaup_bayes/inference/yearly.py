@@ -1,0 +1,68 @@
+"""Each rate in each year: its mean, its trend and covariates, and with counts its shared-year effect."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scaup_bayes.inference.design import Design
+from scaup_bayes.inference.families import NUMPY
+from scaup_bayes.inference.timeline import Slopes, Timeline
+
+Values = Mapping[str, Any]
+
+
+def yearly_links(slopes: Mapping[str, Slopes], values: Values) -> Any:
+    """Shaped (..., year, region, free rate), with no year effects. With no slopes, that axis has length 1."""
+    links = values["link_mean"][..., None, :, :]
+    for name, own in slopes.items():
+        effects = values[f"{name}_slope"][..., None, :, :] * own.values
+        links = links + (effects[..., None] * own.on).sum(axis=-2)
+    return links
+
+
+def shared_sds(design: Design, timeline: Timeline, values: Values, ops: Any = NUMPY) -> Any:
+    """On the link scale, shaped (..., region, free rate). A stated process SD is their limit."""
+    own, links, columns = values["shared_sd"], values["link_mean"], []
+    for column, (name, scale) in enumerate(zip(design.cycle.free_rates, design.scales, strict=True)):
+        sd, stated = 0 * links[..., column], design.cycle.rates[name].process_sd
+        if name in timeline.varying:
+            place = timeline.varying.index(name)
+            sd = sd + own[..., place, None]
+            if stated and not stated.names:
+                sd = (
+                    (1 - ops.exp(-sd / timeline.prior[place]))
+                    * stated.evaluate({})
+                    / scale.slope(links[..., column], ops)
+                )
+        columns.append(sd)
+    return ops.stack(columns, axis=-1)
+
+
+def year_effects(design: Design, timeline: Timeline, values: Values, ops: Any = NUMPY) -> Any:
+    """Shaped (..., year, region, free rate), and 0 where the model has none."""
+    names = [f"year_effect_{kind}" for kind, part in design.parts.items() if part.years]
+    effects = [values[name] for name in (*names, *["unseen_year_effect"] * bool(timeline.unseen))]
+    return ops.concatenate([*effects, 0 * values["shared_sd"][..., :1]], axis=-1)[..., timeline.effect]
+
+
+def rates_at(
+    design: Design, links: Any, sds: Any, effects: Any, has_effect: Any, ops: Any = NUMPY
+) -> dict[str, Any]:
+    """Every rate, shaped (..., year, region). A fixed rate is a plain number."""
+    free = {}
+    for column, (name, scale) in enumerate(zip(design.cycle.free_rates, design.scales, strict=True)):
+        link, has = links[..., column], has_effect[..., column]
+        if sds is not None and name in design.varying:
+            free[name] = scale.in_year(link, sds[..., None, :, column], effects[..., column], has, ops)
+        else:
+            free[name] = scale.natural(link, ops) + 0 * has
+    return design.cycle.complete(free, ops)
+
+
+def yearly_rates(
+    design: Design, timeline: Timeline, values: Values, ops: Any = NUMPY, expected: bool = False
+) -> dict[str, Any]:
+    """With ``expected``, as they would be with no year effects."""
+    sds = effects = None
+    if timeline.varying and not expected:
+        sds, effects = shared_sds(design, timeline, values, ops), year_effects(design, timeline, values, ops)
+    return rates_at(design, yearly_links(timeline.slopes, values), sds, effects, timeline.has_effect, ops)

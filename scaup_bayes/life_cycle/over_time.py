@@ -1,0 +1,128 @@
+"""The years of a fit, and the trends and covariates that its life cycle makes of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.words import counted, listed
+from scaup_bayes.evidence.cells import tidy_years
+from scaup_bayes.evidence.covariates import Term
+from scaup_bayes.evidence.structure import placed
+from scaup_bayes.evidence.table import Evidence
+from scaup_bayes.life_cycle.model import LifeCycle
+
+
+def count_years(evidence: Evidence) -> list[int]:
+    """Every year from the first count to the last."""
+    years = [
+        *evidence.counts["year"],
+        *evidence.growth_rates["first_year"],
+        *evidence.growth_rates["last_year"],
+    ]
+    return list(range(min(years), max(years) + 1)) if years else []
+
+
+def changing_rates(cycle: LifeCycle) -> list[str]:
+    return [name for name, rate in cycle.rates.items() if rate.trend or rate.covariates]
+
+
+def rows_of(cycle: LifeCycle, evidence: Evidence, rates: list[str]) -> pd.DataFrame:
+    """The rows that observe any of these free rates, with their years."""
+    measures = [name for name in evidence.kinds if cycle.free_rates_in(name) & {*rates}]
+    return placed(evidence.rows[evidence.rows["rate"].isin(measures) & ~evidence.rows["spread_only"]])
+
+
+def years_in_use(cycle: LifeCycle, evidence: Evidence) -> list[int]:
+    """Trends and covariates are centred on these: the counts' years, or else those of their own rows."""
+    dated = rows_of(cycle, evidence, changing_rates(cycle))["years"]
+    return count_years(evidence) or sorted({year for years in dated for year in years})
+
+
+@dataclass(frozen=True, eq=False)
+class Standardised:
+    """A term, shaped (year, region), which is 0 where it is unknown. ``unit`` is 1 in the user's units."""
+
+    values: Array
+    is_known: np.ndarray
+    unit: float
+
+
+def standardised(
+    term: Term, evidence: Evidence, regions: list[str], in_use: list[int], years: list[int]
+) -> Standardised:
+    """Each region is centred by itself, so that its mean rate stays the mean. They share one SD."""
+    own = evidence.covariates[evidence.covariates["name"] == term.name]
+    wide = own.assign(year=own["year"] + term.lag).pivot(index="year", columns="region", values="value")
+    wide = wide.reindex(columns=["", *regions])
+    wide = wide[regions].apply(lambda column: column.fillna(wide[""]))
+    wide = wide - wide.reindex(in_use).mean()
+    sd = float(np.sqrt((wide.reindex(in_use) ** 2).stack().mean()))
+    if not sd > 1e-12 * own["value"].abs().max():
+        raise InputError(
+            f'The covariate "{term}" needs two or more different values in the years in use, '
+            f"{tidy_years(' '.join(map(str, in_use)))}. It has values from {own['year'].min()} to "
+            f"{own['year'].max()}."
+        )
+    wide = wide / sd
+    if term.is_squared:
+        wide = wide**2 - (wide.reindex(in_use) ** 2).mean()
+    wide = wide.reindex(years)
+    return Standardised(wide.fillna(0.0).to_numpy(), wide.notna().to_numpy(), sd ** (1 + term.is_squared))
+
+
+def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[str]]:
+    """Notes, and warnings of rows with no year and of years with no covariate."""
+    changing, in_use, regions = changing_rates(cycle), years_in_use(cycle, evidence), evidence.regions
+    notes, warnings = [], []
+    if evidence.has_counts:
+        rows = placed(evidence.rows)
+        if undated := int((rows["years"].map(len) == 0).sum()):
+            notes.append(
+                f"With no year, {counted(undated, 'row')} can inform the means and SDs, but no one year."
+            )
+    for name in changing:
+        rows = rows_of(cycle, evidence, [name])
+        dated = sorted({year for years in rows["years"] for year in years})
+        if len(dated) < 2 and not evidence.has_counts:
+            raise InputError(
+                f"A trend or a covariate needs counts, or estimates of {name} from two or more years."
+            )
+        if len(undated_rows := rows[rows["years"].map(len) == 0]):
+            places = [f"{row.file}, row {row.row}" for row in undated_rows.itertuples()]
+            warnings.append(
+                f"{listed(places, 5)}: no year. Such a row is used as an estimate of {name} in an average "
+                "year, and says nothing of its trend or covariates."
+            )
+        for term in cycle.rates[name].covariates:
+            for region, is_known in zip(
+                regions,
+                standardised(term, evidence, regions, in_use, years := sorted({*in_use, *dated})).is_known.T,
+                strict=True,
+            ):
+                where = f" in {region}" * (len(regions) > 1)
+                needed = {
+                    *count_years(evidence),
+                    *(year for own in rows["years"][rows["region"] == region] for year in own),
+                }
+                if not is_known.any():
+                    warnings.append(
+                        f'The covariate "{term}" has no values{where}, so it has no effect there.'
+                    )
+                elif lacking := [
+                    str(year)
+                    for year, known in zip(years, is_known, strict=True)
+                    if year in needed and not known
+                ]:
+                    warnings.append(
+                        f'The covariate "{term}" is missing{where} for {tidy_years(" ".join(lacking))}. '
+                        "Those years are kept, with its mean value."
+                    )
+    if changing:
+        notes.append(
+            f"Trends and covariates are centred on {tidy_years(' '.join(map(str, in_use)))}. The mean rates "
+            "are those of an average year among these, and the process SDs are of what is left."
+        )
+    return notes, list(dict.fromkeys(warnings))

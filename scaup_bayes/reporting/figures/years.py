@@ -1,0 +1,160 @@
+"""Figures of counts, of the rates over time, and of what drove growth."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
+
+from scaup_bayes.analysis.decisions.drivers import CHANGE, PRIOR, VARIANCE
+from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.tables import table
+from scaup_bayes.evidence.structure import placed
+from scaup_bayes.evidence.table import WHOLE_RANGE
+from scaup_bayes.life_cycle.over_time import changing_rates
+from scaup_bayes.reporting import limits
+from scaup_bayes.reporting.blocks import labelled
+from scaup_bayes.reporting.figures import canvas
+from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREY, REFERENCE, VERMILION, key, text
+from scaup_bayes.reporting.formats import level, place
+
+_DOT: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": ""}
+
+
+def _band(panel: Axes, rows: pd.DataFrame, shade: str, **line: Any) -> None:
+    panel.fill_between(rows["year"], rows["lower"], rows["upper"], color=shade, alpha=0.2, linewidth=0)
+    panel.plot(rows["year"], rows["median"], color=shade, linewidth=1.3, **line)
+
+
+def counts(fitted: Fitted) -> Figure:
+    seen, sizes, coming = fitted.evidence.counts, table(fitted, "by_year"), table(fitted, "forecast")
+    regions = [region for region in fitted.regions if region in {*seen["region"]}][: limits.REGIONS]
+    figure, axes = canvas.panels(
+        len(regions), 1 + (len(regions) > 2), 2.8 if len(regions) == 1 else 2.1, sharex=True
+    )
+    for panel, region in zip(axes, regions, strict=True):
+        own, path, ahead = (frame[frame["region"] == region] for frame in (seen, sizes, coming))
+        path = path[(path["quantity"] == "size") & (path["year"] >= own["year"].min())]
+        _band(panel, path, BLUE)
+        _band(panel, pd.concat([path[-1:], ahead[ahead["quantity"] == "size"]]), VERMILION, linestyle="--")
+        positive, zeros = own[own["count"] > 0], own[own["count"] == 0]
+        factor = np.exp(1.96 * np.sqrt(np.log1p((positive["se"] / positive["count"]) ** 2)))
+        panel.vlines(
+            positive["year"], positive["count"] / factor, positive["count"] * factor, GREY, linewidth=0.7
+        )
+        panel.plot(positive["year"], positive["count"], color=BLACK, **_DOT)
+        panel.set(yscale="log", title=text(place(region), 40) * (region != WHOLE_RANGE))
+        low, high = panel.get_ylim()
+        panel.plot(zeros["year"], np.full(len(zeros), low), "v", color=BLACK, markersize=4, clip_on=False)
+        steps = (1,) if high > 300 * low else (1, 2, 5)
+        panel.set_ylim(low, high)
+        panel.yaxis.set(
+            major_locator=LogLocator(subs=steps, numticks=12) if high > 6 * low else MaxNLocator(5),
+            major_formatter=FuncFormatter(lambda value, _: f"{value:,.10g}"),
+            minor_locator=NullLocator(),
+        )
+        panel.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    figure.supylabel("Count", size=10)
+    figure.supxlabel("Year", size=10)
+    keys = [
+        key("count ± 1.96 SE" if seen["se"].any() else "count", color=BLACK, **_DOT),
+        key("fitted size", color=BLUE),
+    ]
+    keys += [key("forecast", color=VERMILION, linestyle="--")]
+    keys += [key("count of 0", color=BLACK, marker="v", linestyle="")] * bool((seen["count"] == 0).any())
+    canvas.legend(
+        figure, [*keys, Patch(color=GREY, alpha=0.3, label=f"{level(fitted.settings.interval)} interval")]
+    )
+    return figure
+
+
+def over_time(fitted: Fitted) -> Figure:
+    found, regions, rows = (
+        table(fitted, "by_year"),
+        fitted.own_regions[: limits.REGIONS],
+        placed(fitted.evidence.rows),
+    )
+    names = (
+        list(dict.fromkeys([*changing_rates(fitted.cycle), *fitted.design.varying]))
+        or fitted.cycle.free_rates
+    )
+    names = names[: limits.RATES]
+    figure, axes = canvas.panels(len(names), 2, 2.8 if len(names) == 1 else 1.7, sharex=True)
+    for panel, name, title in zip(axes, names, canvas.rate_labels(fitted, names, 40), strict=True):
+        for region in regions:
+            shade = canvas.colour(fitted, region)
+            _band(panel, found[(found["rate"] == name) & (found["region"] == region)], shade)
+            own = rows[(rows["rate"] == name) & (rows["region"] == region) & (rows["years"].map(len) > 0)]
+            if fitted.cycle.measures[name].formula.is_just(name):
+                panel.plot([np.mean(years) for years in own["years"]], own["estimate"], color=shade, **_DOT)
+        panel.set_title(title, size=9)
+        panel.set_xlim(found["year"].min() - 0.5, found["year"].max() + 0.5)
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    figure.supxlabel("Year", size=10)
+    figure.supylabel("Value of the rate", size=10)
+    band = Patch(color=GREY, alpha=0.3, label=f"{level(fitted.settings.interval)} interval")
+    canvas.legend(figure, [*canvas.region_keys(fitted, regions), band])
+    return figure
+
+
+def before_and_after(fitted: Fitted) -> Figure:
+    found, regions = fitted.tables["before_and_after"], fitted.own_regions[: limits.REGIONS]
+    names = fitted.cycle.free_rates[: limits.PANELS]
+    figure, axes = canvas.by_region(fitted, names, regions, 3)
+    for panel, name in zip(axes, names, strict=True):
+        rows = found[found["rate"] == name].set_index("region").loc[regions]
+        for offset, when, shade in ((-0.16, "before", GREY), (0.16, "after", BLUE)):
+            own = rows[[when, f"{when}_lower", f"{when}_upper"]].set_axis(
+                ["median", "lower", "upper"], axis=1
+            )
+            canvas.intervals(panel, np.arange(len(regions)) + offset, own, shade)
+    figure.supxlabel("Mean of the rate", size=10)
+    canvas.legend(
+        figure,
+        [key("from the rates alone", color=GREY, marker="o"), key("with the counts", color=BLUE, marker="o")],
+    )
+    return figure
+
+
+def drivers(fitted: Fitted) -> Figure:
+    found = table(fitted, "drivers")
+    regions = found["region"].unique().tolist()[: limits.REGIONS]
+    names = (
+        found[found["question"] == VARIANCE]
+        .groupby("driver")["mean"]
+        .max()
+        .nlargest(limits.RATES)
+        .index.tolist()
+    )
+    labels = [text(name, 30) for name in labelled(fitted, names)]
+    figure, axes = canvas.panels(
+        2, 2, 0.7 + len(names) * canvas.row_height(labels, len(regions)), sharey=True
+    )
+    canvas.name_rows(axes[0], labels)
+    for panel, question in zip(axes, (VARIANCE, CHANGE), strict=True):
+        asked = found[found["question"] == question]
+        for position, region in enumerate(regions):
+            rows = asked[asked["region"] == region].set_index("driver").loc[names]
+            y, shade = (
+                np.arange(len(names)) + canvas.dodge(position, len(regions)),
+                canvas.colour(fitted, region),
+            )
+            canvas.intervals(panel, y, rows, shade)
+            is_prior = (rows["rests_on"] == PRIOR).to_numpy()
+            panel.scatter(rows["median"][is_prior], y[is_prior], 9, "white", zorder=4, linewidths=0)
+        panel.axvline(0, **REFERENCE)
+        panel.tick_params(axis="y", length=0)
+        panel.set_title(
+            asked["years"].iloc[0] if asked["years"].nunique() == 1 else "Each region's own years", size=9
+        )
+    axes[0].set_xlabel("Share of the variance\nof yearly growth")
+    axes[0].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes[1].set_xlabel("Part of the change\nin mean log growth")
+    hollow = key("rests on the prior", color=GREY, marker="o", markerfacecolor="white", linestyle="")
+    canvas.legend(
+        figure, canvas.region_keys(fitted, regions) + [hollow] * bool((found["rests_on"] == PRIOR).any())
+    )
+    return figure
