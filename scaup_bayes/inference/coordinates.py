@@ -79,15 +79,15 @@ class Coordinates:
                 if name in self.shapes:
                     yield name, frame
         yield from self._means(values, ops)
-        for kind, process in processes(self.design, values, ops).items():
-            effects = self.effects[kind]
-            for name, frame_for in (
-                (f"year_effect_{kind}", effects.of_years),
-                (f"site_effect_{kind}", effects.of_sites),
-                (f"spread_mean_{kind}", effects.of_spread_groups),
-            ):
-                if name in self.shapes:
-                    yield name, frame_for(process)
+        found = processes(self.design, values, ops)
+        for start, frame_for in (
+            ("year_effect", Effects.of_years),
+            ("site_effect", Effects.of_sites),
+            ("spread_mean", Effects.of_spread_groups),
+        ):
+            for kind, process in found.items():
+                if (name := f"{start}_{kind}") in self.shapes:
+                    yield name, frame_for(self.effects[kind], process)
 
     def _in_rows_years(self, slopes: Slopes) -> np.ndarray:
         """Each trend's or covariate's average over the rows that observe its rate, shaped (region, slope)."""

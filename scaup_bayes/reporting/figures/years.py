@@ -48,7 +48,8 @@ def counts(fitted: Fitted) -> Figure:
         panel.plot(positive["year"], positive["count"], color=BLACK, **_DOT)
         panel.set(yscale="log", title=text(place(region), 40) * (region != WHOLE_RANGE))
         low, high = panel.get_ylim()
-        panel.plot(zeros["year"], np.full(len(zeros), low), "v", color=BLACK, markersize=4, clip_on=False)
+        if len(zeros):
+            panel.plot(zeros["year"], np.full(len(zeros), low), "v", color=BLACK, markersize=4, clip_on=False)
         steps = (1,) if high > 300 * low else (1, 2, 5)
         panel.set_ylim(low, high)
         panel.yaxis.set(
