@@ -76,7 +76,7 @@ class Recorder:
             live[left[kept]] = live[right[kept]] = True
             if len(kept):
                 blocks.append((operation, first + kept, left[kept], right[kept]))
-        operations, results, lefts, rights = zip(*reversed(blocks), strict=True)
+        operations, results, lefts, rights = zip(*_merged(blocks[::-1], self.size), strict=True)
         places, numbers = (np.concatenate(column) for column in zip(*self.constants, strict=True))
         order = np.concatenate([self.inputs.registers, places[live[places]], *results])
         moved = np.zeros(self.size, dtype=np.int64)
@@ -89,6 +89,21 @@ class Recorder:
         return np.concatenate(
             [header, operations, ends, numbers[live[places]].view(np.int64), operands.view(np.int64).ravel()]
         )
+
+
+def _merged(blocks: list[Any], size: int) -> list[Any]:
+    """Join the instructions of one operation that are ready at the same time: long blocks run faster."""
+    depth = np.zeros(size, dtype=np.int64)
+    for _, results, left, right in blocks:
+        depth[results] = np.maximum(depth[left], depth[right]) + 1
+    operation = np.concatenate([np.full(len(block[1]), block[0]) for block in blocks])
+    results, left, right = (np.concatenate(column) for column in list(zip(*blocks, strict=True))[1:])
+    place = depth[results] * len(OPERATIONS) + operation
+    order = np.argsort(place, kind="stable")
+    return [
+        (operation[own[0]], results[own], left[own], right[own])
+        for own in np.split(order, np.flatnonzero(np.diff(place[order])) + 1)
+    ]
 
 
 class Traced(NDArrayOperatorsMixin):

@@ -113,17 +113,21 @@ def log_density(n_inputs: int, position: Any, gradient: Any, density: Any, addre
             np.uint64(blocks[3 + n_blocks + block] if block else 0),
             np.uint64(blocks[4 + n_blocks + block]),
         )
-        for k in range(first, end):
-            x, y = values[operands[two * k]], values[operands[two * k + one]]
-            if operation == MULTIPLY:
-                results[k] = x * y
-            elif operation == ADD:
-                results[k] = x + y
-            elif operation == SUBTRACT:
-                results[k] = x - y
-            elif operation == DIVIDE:
-                results[k] = x / y
-            else:
+        # A loop for each operation, so that none chooses among them at every step.
+        if operation == MULTIPLY:
+            for k in range(first, end):
+                results[k] = values[operands[two * k]] * values[operands[two * k + one]]
+        elif operation <= SUBTRACT:
+            sign = 1.0 if operation == ADD else -1.0
+            for k in range(first, end):
+                results[k] = values[operands[two * k]] + sign * values[operands[two * k + one]]
+        elif operation == DIVIDE:
+            for k in range(first, end):
+                slopes[k] = 1 / values[operands[two * k + one]]
+                results[k] = values[operands[two * k]] / values[operands[two * k + one]]
+        else:
+            for k in range(first, end):
+                x, y = values[operands[two * k]], values[operands[two * k + one]]
                 results[k], slopes[k] = _function(operation, x, y)
 
     adjoints[output] = 1.0
@@ -133,24 +137,33 @@ def log_density(n_inputs: int, position: Any, gradient: Any, density: Any, addre
             np.uint64(blocks[3 + n_blocks + block] if block else 0),
             np.uint64(blocks[4 + n_blocks + block]),
         )
-        for k in range(first, end):  # No instruction depends on another in its own block.
-            weight, left, right = owed[k], operands[two * k], operands[two * k + one]
-            if weight == 0:
-                continue  # A branch that was not taken may hold NaN.
-            if operation == MULTIPLY:
-                adjoints[left] += weight * values[right]
-                adjoints[right] += weight * values[left]
-            elif operation <= SUBTRACT:
+        # No instruction depends on another in its own block. A branch that was not taken has a weight of 0,
+        # and may hold NaN.
+        if operation == MULTIPLY:
+            for k in range(first, end):
+                weight, left, right = owed[k], operands[two * k], operands[two * k + one]
+                if weight != 0:
+                    adjoints[left] += weight * values[right]
+                    adjoints[right] += weight * values[left]
+        elif operation <= SUBTRACT:
+            sign = 1.0 if operation == ADD else -1.0
+            for k in range(first, end):
+                weight, left, right = owed[k], operands[two * k], operands[two * k + one]
                 adjoints[left] += weight
-                adjoints[right] += weight if operation == ADD else -weight
-            elif operation == DIVIDE:
-                weight /= values[right]
-                adjoints[left] += weight
-                adjoints[right] -= weight * results[k]
-            else:
-                adjoints[left] += weight * slopes[k]
-                if operation == POWER and results[k] != 0 and (right < inputs or right >= leaves):
-                    adjoints[right] += weight * results[k] * math.log(values[left])
+                adjoints[right] += sign * weight
+        elif operation == DIVIDE:
+            for k in range(first, end):
+                weight, left, right = owed[k], operands[two * k], operands[two * k + one]
+                if weight != 0:
+                    adjoints[left] += weight * slopes[k]
+                    adjoints[right] -= weight * slopes[k] * results[k]
+        else:
+            for k in range(first, end):
+                weight, left, right = owed[k], operands[two * k], operands[two * k + one]
+                if weight != 0:
+                    adjoints[left] += weight * slopes[k]
+                    if operation == POWER and results[k] != 0 and (right < inputs or right >= leaves):
+                        adjoints[right] += weight * results[k] * math.log(values[left])
 
     density[0] = values[output]
     status = 0 if math.isfinite(values[output]) else 4
