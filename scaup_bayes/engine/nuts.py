@@ -44,6 +44,13 @@ class Draws:
     values: dict[str, Array]
     statistics: dict[str, np.ndarray]
 
+    def followed_by(self, more: "Draws") -> "Draws":
+        values, statistics = (
+            {name: np.concatenate([first[name], second[name]], axis=1) for name in first}
+            for first, second in ((self.values, more.values), (self.statistics, more.statistics))
+        )
+        return Draws(values, statistics)
+
     def thinned(self, step: int) -> "Draws":
         """Every ``step``-th draw. Each answers for a divergence in any of those that it stands for."""
         if step == 1:

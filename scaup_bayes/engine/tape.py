@@ -57,6 +57,8 @@ class Recorder:
             )
         elif name == "divide":
             result = np.where((b == _ONE) | (a == _ZERO), a, result)
+        elif name == "sqrt":
+            result = np.where(a <= _ONE, a, result)
         needed = result == _LEAF
         pairs, which = np.unique(a[needed] << 32 | b[needed], return_inverse=True)
         operation = OPERATIONS.index(name)
@@ -134,6 +136,8 @@ class Traced(NDArrayOperatorsMixin):
         name, record = function.__name__, self.recorder.record
         if name == "negative":
             return record("subtract", 0.0, self)
+        if name == "divide" and not isinstance(operands[1], Traced):
+            return record("multiply", self, 1 / np.asarray(operands[1], dtype=float))
         if name == "square" or (name == "power" and operands[0] is self and _is_two(operands[1])):
             base = self + np.zeros(np.shape(operands[-1]) if name == "power" else ())
             return record("multiply", base, base)

@@ -124,7 +124,8 @@ class Probability:
         return typical / ops.sqrt(1 + sd**2)
 
     def site_mean(self, value: Any, ops: Any) -> Any:
-        return _inside(normal_cdf(value, ops))
+        """The normal distribution function, kept inside 0 and 1."""
+        return _EDGE + (0.5 - _EDGE) * ops.erfc(value * -math.sqrt(0.5))
 
     def site_share(self, mean: Any, site_sd: Any, ops: Any) -> Any:
         """The variance of the sites' means is a difference of Owen's T functions, found by quadrature."""

@@ -29,9 +29,9 @@ CHAINS = 4
 # After any divergence, sampling starts again with the next of these, and so with smaller steps.
 TARGET_ACCEPTANCES = (0.85, 0.95, 0.99)
 # Site and year effects would seldom get through the first without one.
-_FIRST_WITH_EFFECTS = 0.92
-# A run of at least this many draws that mixes slowly is made again, longer, and thinned to the same number.
-_WORTH_LENGTHENING, _LONGER = 1000, 4
+_FIRST_WITH_EFFECTS, _FIRST_WITH_COUNTS = 0.92, 0.96
+# A run of at least this many draws that mixes slowly is doubled, at most so often, and thinned to that number.
+_WORTH_LENGTHENING, _DOUBLINGS = 1000, 2
 LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
 _GRAPHS_KEPT = 16
 _graphs: dict[Any, tuple[Any, list[Any]]] = {}
@@ -104,18 +104,22 @@ def _sampler(design: Design, name: str, progress: bool) -> Sampler:
 
 
 def _until_settled(draw: Sampler, run: Run, wanted: int, progress: bool) -> tuple[Draws, Run]:
-    label, may_lengthen = "Sampling", wanted >= _WORTH_LENGTHENING and run.chains > 1
+    """The draws, and a run as long as all of those that they were thinned from."""
+    label, doublings = "Sampling", _DOUBLINGS if wanted >= _WORTH_LENGTHENING and run.chains > 1 else 0
     smaller = [target for target in TARGET_ACCEPTANCES if target > run.target_acceptance]
+    earlier: Draws | None = None
     while True:
         with progress_bar(label, run.steps, progress) as advance:
             drawn = draw(run, advance if progress else None).thinned(run.draws // wanted)
         if drawn.statistics["diverging"].any() and smaller:
             label, run = "Sampling again, with smaller steps", replace(run, target_acceptance=smaller.pop(0))
-        elif may_lengthen and _mixes_slowly(drawn):
-            may_lengthen = False
-            label, run = "Sampling again, for longer", replace(run, draws=run.draws + (_LONGER - 1) * wanted)
-        else:
+            continue
+        if earlier:
+            drawn, run = earlier.followed_by(drawn).thinned(2), replace(run, draws=2 * run.draws)
+        if not (doublings and _mixes_slowly(drawn)):
             return drawn, run
+        label, earlier, doublings = "Sampling for longer", drawn, doublings - 1
+        run = replace(run, seed=int(np.random.default_rng(run.seed).integers(2**62)))
 
 
 def _mixes_slowly(drawn: Draws) -> bool:
@@ -141,8 +145,10 @@ def sample(
     import_pymc()  # No sampler can do without it, so its failure is no reason to fall back.
     has_effects = design.structure.sites or design.structure.shared_years or design.varying
     first = _FIRST_WITH_EFFECTS if has_effects else TARGET_ACCEPTANCES[0]
-    # With counts, the SDs of rates that no row follows from year to year move slowly.
-    thinning = 2 if design.series and draws >= _WORTH_LENGTHENING and chains > 1 else 1
+    thinning = 1
+    if design.series and draws >= _WORTH_LENGTHENING and chains > 1:
+        # The SDs of rates that no row follows from year to year move slowly, and need long, careful paths.
+        thinning, first = 2, _FIRST_WITH_COUNTS
     notes: list[str] = []
     for name in SAMPLERS[SAMPLERS.index(sampler) :]:
         try:
