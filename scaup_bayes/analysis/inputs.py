@@ -13,6 +13,7 @@ from scaup_bayes.common import shipped
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest
 from scaup_bayes.evidence.counts import parse_year_choice, read_counts
 from scaup_bayes.evidence.covariates import parse_terms, read_covariates
+from scaup_bayes.evidence.problems import PartlyReadError
 from scaup_bayes.evidence.reader import read_evidence
 from scaup_bayes.evidence.review import precision_note
 from scaup_bayes.evidence.table import SET_ASIDE_COLUMNS, Evidence, Table, as_frame
@@ -143,7 +144,12 @@ def check(
     ``attrs`` holds the ``notes``, and as lists of records the ``summaries``, ``set_aside``, ``counts`` and
     ``growth_rates``.
     """
-    evidence = read_for_check(tables, add, model, kind, OverTime(counts, years, covariates)).evidence
+    try:
+        evidence = read_for_check(tables, add, model, kind, OverTime(counts, years, covariates)).evidence
+    except PartlyReadError as error:
+        if len(own := as_understood(error.evidence)):
+            error.add_note(f"Understood so far:\n{own.iloc[:, :6].to_string(max_rows=40)}")
+        raise
     for message in evidence.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=2)
     rows = as_understood(evidence)
@@ -253,4 +259,4 @@ def _check_against_life_cycle(cycle: LifeCycle, evidence: Evidence) -> None:
             if region not in evidence.regions
         ]
     if problems:
-        raise InputError(*problems)
+        raise PartlyReadError(evidence, *problems)

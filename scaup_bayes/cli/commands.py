@@ -9,6 +9,7 @@ import typer
 import scaup_bayes
 from scaup_bayes.cli import options as o
 from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.progress import tell
 from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED
 
 if TYPE_CHECKING:
@@ -22,14 +23,9 @@ app = typer.Typer(
 _RESULTS = Path("results")
 
 
-def _tell(*lines: str) -> None:
-    for line in lines:
-        print(line, file=sys.stderr)
-
-
 def _finish(result: "Result", out: Path) -> None:
     headline = repr(result)
-    _tell(
+    tell(
         *(f"Note: {note}" for note in result.notes if note not in headline),
         f"Wrote {out / 'report.html'}, with summary.csv, posterior.nc, tables and figures.\n",
     )
@@ -126,58 +122,24 @@ def check(
     options_for: o.OptionsFor = None,
 ) -> None:
     """Show every row as understood, without sampling."""
-    from scaup_bayes.analysis.inputs import OverTime, as_understood, read_for_check
-    from scaup_bayes.common.words import counted
-    from scaup_bayes.reporting.formats import aligned, as_csv
+    from scaup_bayes.analysis.inputs import OverTime, read_for_check
+    from scaup_bayes.cli.understood import show_evidence
+    from scaup_bayes.evidence.problems import PartlyReadError
 
     own, added, series, others = o.Reading(
         sheet, column, where, rate, region, percent, decimal, encoding, options_for
     ).tables(tables, add, counts=counts, count_column=count_column, covariates=covariates)
     try:
-        evidence = read_for_check(own, added, model, kind, OverTime(series, years, others)).evidence
+        inputs = read_for_check(own, added, model, kind, OverTime(series, years, others))
     except InputError as error:
-        if (
-            own
-            and not (model or kind)
-            and any("no rate is called" in text or "no rate column" in text for text in error.problems)
-        ):
+        if isinstance(error, PartlyReadError) and len(error.evidence.rows):
+            show_evidence(error.evidence, csv)
+        signs = ("no rate is called", "no rate column", "no row gives an estimate")
+        if own and not (model or kind) and any(sign in text for text in error.problems for sign in signs):
             hint = "The scaup life cycle was assumed. For another species give --model, or for pool, --kind."
             raise InputError(*error.problems, hint) from None
         raise
-    rows = as_understood(evidence)
-    blocks = {
-        counted(len(rows), "study estimate"): rows.drop(columns=["kind", "size", "other"]),
-        counted(len(evidence.summaries), "published summary", "published summaries"): evidence.summaries.drop(
-            columns=["kind", "other"]
-        ),
-        counted(len(evidence.counts), "count"): evidence.counts,
-        counted(len(evidence.growth_rates), "published growth rate"): evidence.growth_rates,
-        counted(
-            len(evidence.covariates), "value of a covariate", "values of covariates"
-        ): evidence.covariates,
-        f"{counted(len(evidence.set_aside), 'row')} set aside": evidence.set_aside.drop(columns="cells"),
-    }
-    if csv:
-        sys.stdout.write(as_csv(rows))
-        _tell(
-            *(
-                f"Note: {title}. Leave out --csv to see which."
-                for title, table in list(blocks.items())[1:]
-                if len(table)
-            )
-        )
-    else:
-        for title, table in blocks.items():
-            used = [
-                name
-                for name, cells in table.items()
-                if name in ("estimate", "se", "value") or (cells.notna() & cells.astype(bool)).any()
-            ]
-            print(f"{title}\n{aligned(table[used])}\n" * bool(len(table)), end="\n" * bool(len(table)))
-    _tell(
-        *(f"Note: {note}" for note in evidence.notes),
-        *(f"Warning: {warning}" for warning in evidence.warnings),
-    )
+    show_evidence(inputs.evidence, csv)
 
 
 @app.command()
@@ -223,7 +185,7 @@ def report(
     check_writable(out, outputs.REPORT_FILES, [posterior])
     with written_whole(out, outputs.REPORT_FILES) as new:
         outputs.write_report(fitted, new, progress=True)
-    _tell(
+    tell(
         *(f"Warning: {warning}" for warning in fitted.warnings),
         f"Wrote {out / outputs.PAGE}, with summary.csv, tables and figures.\n",
     )

@@ -20,7 +20,7 @@ class InputError(ValueError):
 
     def _render_traceback_(self) -> list[str]:
         """Notebooks show this in place of a traceback."""
-        return [f"InputError: {self}"]
+        return [f"InputError: {self}", *getattr(self, "__notes__", ())]
 
 
 class AnalysisWarning(UserWarning):

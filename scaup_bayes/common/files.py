@@ -28,6 +28,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(content: bytes, file: str, encoding: str | None = None) -> tuple[str, str]:
     """The text, and a note if its encoding had to be inferred."""
+    if file.lower().endswith((".rda", ".rds", ".rdata")) or content.startswith((b"RDX2\n", b"RDX3\n")):
+        opens = f'x <- readRDS("{file}")' if file.lower().endswith(".rds") else f'x <- get(load("{file}"))'
+        raise InputError(f'{file} is in R\'s own format. In R, run {opens}; write.csv(x, "table.csv").')
+    if content.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY")):
+        raise InputError(f"{file} is compressed. Unpack it; or, if R saved it, write it with write.csv.")
     note = ""
     encoding = encoding or _marked_encoding(content)
     if encoding is None:

@@ -18,6 +18,10 @@ class CellError(ValueError):
     """The cause and remedy. The reader adds the file, row and column."""
 
 
+class UnclearMarkError(CellError):
+    """A mark that could be a decimal or a thousands mark."""
+
+
 @dataclass(frozen=True)
 class Number:
     """``unit`` is "" for a bare number, "%" for one typed in percent, and "1" for a known proportion."""
@@ -65,18 +69,45 @@ _PARTS = [
         rf"(?:± ?)?(?P<se>{_NUMBER}) ?\(?s\.?e\b\.?\)?",
         _COMMA_LIMITS,
         _LIMITS,
-        rf"(?:± ?|(?<=[(\[]))(?P<spread>{_NUMBER})",
+        rf"± ?(?P<plus>{_NUMBER})",
+        rf"(?<=[(\[])(?P<bracket>{_NUMBER})",
     )
 ]
 _FRACTION = re.compile(r"(?P<successes>\d+) ?(?:/|of|out of) ?(?P<n>\d+)")
+_RAISED = "⁰¹²³⁴-⁹ᵃ-ᵛᶜᶠʰ-ʸⁱⁿªº"
+_POWER_OF_TEN = re.compile(r" ?[×x*·] ?10(?:\^\(?([-−+]?\d+)\)?|([⁻⁺]?[⁰¹²³⁴-⁹]+))")
+_MARK = rf"(?:[{_RAISED}]+(?:[,˒ ][{_RAISED}]+)*|[*†‡§¶]+)"
+# Beside a figure, also a letter as papers use them, and a mark as Markdown writes it.
+_MARK_BY_FIGURE = re.compile(rf" ?⁽?{_MARK}⁾?|(?<=[\d)%]) ?(?:\^\w\^?|[a-d]{{1,3}})(?= ?[(±]|$|\))")
+_MARK_BY_NAME = re.compile(rf"(?<=[\w.)][\w.)]) ?{_MARK}$")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 
 
 @lru_cache(maxsize=10_000)
 def key(text: str) -> str:
     """A name with its letter case, spaces and punctuation evened out."""
-    text = unicodedata.normalize("NFKC", text).casefold()
+    text = unicodedata.normalize("NFKC", unmarked(text)).casefold()
     return re.sub(r"[\s_.,:;/()\[\]'’\"*‐-―-]+", "_", text).strip("_") or text
+
+
+def unmarked(name: str) -> str:
+    """Without a footnote's mark. One after a single letter, as in σ² or p*, is part of the name."""
+    return _MARK_BY_NAME.sub("", name)
+
+
+def is_numeric(cell: Cell) -> bool:
+    return not isinstance(cell, str) or (
+        len(cell) < _LONGEST_NUMBER_CELL and bool(re.fullmatch(_NUMBER, _plain(cell)))
+    )
+
+
+def is_decimal(cell: Cell) -> bool:
+    """A figure with a fraction, alone or with its precision. A header such as 2.5% is none."""
+    return (
+        bool(re.match(r"[-−]?\d*[.,]\d*[1-9]\d*(?:$| ?[(±\[e])", cell))
+        if isinstance(cell, str)
+        else cell % 1 > 0
+    )
 
 
 def is_missing(cell: Cell) -> bool:
@@ -87,8 +118,17 @@ def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
+def _without_powers(text: str) -> str:
+    return _POWER_OF_TEN.sub(lambda power: "e" + unicodedata.normalize("NFKC", power[1] or power[2]), text)
+
+
+def has_footnote_mark(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_MARK_BY_FIGURE.search(_without_powers(cell)))
+
+
 def _plain(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).casefold()
+    # The marks go first, because normalising would turn 8¹ into 81, as it would 8½ into 81⁄2.
+    text = unicodedata.normalize("NFKC", _MARK_BY_FIGURE.sub("", _without_powers(text))).casefold()
     text = re.sub("[−‐-―]", "-", text).replace("·", ".").lstrip("'")
     return re.sub(r"\+ ?/? ?-", "±", re.sub(r'^="(.*)"$', r"\1", text))
 
@@ -130,9 +170,9 @@ def _with_point(digits: str, marks: set[str]) -> str:
         if digits.count(decimal) > 1 or (marks and decimal not in marks):
             return digits.replace(decimal, "")
         if marks != {decimal} and (marks or decimal == ","):
-            raise CellError(
-                f'in "{digits}" the mark could be a decimal or a thousands mark. Say which is the '
-                'decimal mark, with --decimal "." or --decimal ",".'
+            raise UnclearMarkError(
+                f'"{digits}" could be {digits.replace(decimal, "")} or {float(digits.replace(",", ".")):g}. '
+                'Say which is the decimal mark, with --decimal "." or --decimal ",".'
             )
     whole, _, fraction = digits.rpartition(decimal)
     other = "," if decimal == "." else "."
@@ -144,8 +184,8 @@ def _with_point(digits: str, marks: set[str]) -> str:
 def parse_estimate(cell: Cell, marks: set[str], leading: bool = True) -> dict[str, Number]:
     """The parts of a cell such as ``0.61 ± 0.05``, ``0.61 (0.51-0.70)`` or ``3 of 10``.
 
-    An unnamed figure after ± or in brackets is returned as "spread". Without ``leading`` the cell
-    holds no estimate, only limits.
+    An unnamed figure is returned as "plus" after ±, and as "bracket" or "bracket2" in brackets. Without
+    ``leading`` the cell holds no estimate, only limits.
     """
     if not isinstance(cell, str):
         return {"estimate": parse_number(cell, marks)}
@@ -165,6 +205,8 @@ def parse_estimate(cell: Cell, marks: set[str], leading: bool = True) -> dict[st
     while (position := len(text) - len(text[position:].lstrip(" ()[],;"))) < len(text):
         part = next(filter(None, (pattern.match(text, position) for pattern in _PARTS)), None)
         named = {name: digits for name, digits in part.groupdict().items() if digits} if part else {}
+        if "bracket" in named.keys() & found.keys():
+            named = {"bracket2": named["bracket"]}
         if not part or named.keys() & found.keys():
             raise unreadable
         found |= {name: parse_number(digits, marks) for name, digits in named.items()}

@@ -10,8 +10,9 @@ import pandas as pd
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.common.words import counted
 from scaup_bayes.evidence.cells import key, parse_years, tidy_years, years_in
-from scaup_bayes.evidence.grid import Grid, read_grid
+from scaup_bayes.evidence.grid import Grid
 from scaup_bayes.evidence.rows import Row
+from scaup_bayes.evidence.sources import read_grid
 from scaup_bayes.evidence.survey import COUNT_COLUMNS, Survey, survey_counts
 from scaup_bayes.evidence.table import COUNT_ROW_COLUMNS, GROWTH_COLUMNS, Table, as_frame
 from scaup_bayes.evidence.yearly import Findings, layout_with, region_of, rows_in_use, year_of
@@ -56,6 +57,7 @@ def read_counts(
     for table in tables:
         grid = read_grid(table)
         found.notes += grid.notes
+        found.warnings += grid.warnings
         for ours in [ours for ours in table.columns if ours not in COUNT_COLUMNS]:
             raise InputError(f'"{ours}" is not a column of a table of counts. {suggest(ours, COUNT_COLUMNS)}')
         headers = {*map(key, grid.header)}

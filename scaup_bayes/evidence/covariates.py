@@ -8,7 +8,7 @@ import pandas as pd
 
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.evidence.columns import find_column
-from scaup_bayes.evidence.grid import read_grid
+from scaup_bayes.evidence.sources import read_grid
 from scaup_bayes.evidence.table import COVARIATE_COLUMNS, Table, as_frame
 from scaup_bayes.evidence.yearly import Findings, layout_with, region_of, rows_in_use, year_of
 
@@ -50,6 +50,7 @@ def read_covariates(
     for table in tables:
         grid = read_grid(table)
         found.notes += grid.notes
+        found.warnings += grid.warnings
         for name in names:
             try:
                 header = grid.header[find_column(grid.header, name, grid.file)]

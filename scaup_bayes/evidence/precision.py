@@ -22,6 +22,8 @@ ZERO_SE = "an SE of 0 is treated as unknown"
 ON_BOUNDARY = "the SE of an estimate on a boundary is treated as unknown"
 TOO_SMALL = "an SE too small to be true is treated as unknown"
 NO_YEARS = "an SD with neither n_years nor n_estimates is not used"
+BARE_FIGURE = "the figure beside the estimate is read as its SE"
+FOOTNOTE_MARK = "a footnote mark is ignored"
 FROM_YEARS = "year_sd"
 
 
@@ -51,8 +53,11 @@ class Reading:
         return (self.limits[1] - self.limits[0]) / (2 * self.z) or None
 
 
-def convert(reading: Reading, conversion: str, days: float | None) -> None:
-    """Turn apparent or daily nest survival into nest success. Limits are converted as they are."""
+def convert(reading: Reading, conversion: str, days: float | None, exposure: float | None = None) -> None:
+    """Turn apparent or daily nest survival into nest success. Limits are converted as they are.
+
+    ``exposure`` is in nest-days, each of which is one trial of daily survival. ``reading.n`` is of nests.
+    """
     function: Callable[[float], object] = nest_success_from_apparent
     if days is not None and conversion == "daily":
         function = partial(nest_success_from_daily, days=days)
@@ -61,9 +66,11 @@ def convert(reading: Reading, conversion: str, days: float | None) -> None:
         return float(function(min(max(value, 0.0), 1.0)))  # type: ignore[arg-type]
 
     printed = reading.estimate
-    if not reading.reported_se and reading.n and conversion == "apparent":
-        reading.se = math.sqrt(printed * (1 - printed) / reading.n) or None
+    if not reading.reported_se and (trials := reading.n if conversion == "apparent" else exposure):
+        reading.se = math.sqrt(printed * (1 - printed) / trials) or None
         reading.source = "n"
+    if exposure and days and not reading.n and not reading.reported_se:
+        reading.n = exposure / days  # With no loss there is no SE, and this many whole nests survived.
     if reading.se:
         low, high = max(printed - 1e-6, 0), min(printed + 1e-6, 1)
         reading.se *= (converted(high) - converted(low)) / (high - low)

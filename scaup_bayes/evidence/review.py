@@ -7,10 +7,18 @@ from itertools import combinations
 import pandas as pd
 
 from scaup_bayes.evidence.cells import key, years_in
-from scaup_bayes.evidence.precision import FROM_YEARS, NO_YEARS, ON_BOUNDARY, TOO_SMALL, ZERO_SE
+from scaup_bayes.evidence.precision import (
+    FOOTNOTE_MARK,
+    FROM_YEARS,
+    NO_YEARS,
+    ON_BOUNDARY,
+    TOO_SMALL,
+    ZERO_SE,
+)
 from scaup_bayes.evidence.table import COMPOSITE, Evidence
 
 _MOST_OF_A_KIND = 10
+_NOT_BY_CHOICE = "a summary of other rows|a footnote$|fixed, and not estimated|fixed: "
 # Names that differ only in these are meant to differ.
 _TELLS_APART = re.compile(r"\d+|(?<=_)\w$|(north|south|east|west)+")
 
@@ -119,6 +127,11 @@ def precision_note(evidence: Evidence) -> list[str]:
             f"{_listed(sites)}: each is read as a site's mean, with its SD among years. With no n, that SD "
             "is taken to hold no sampling error, so the yearly SD may be a little high."
         )
+    if len(marked := evidence.rows[evidence.rows["note"].str.contains(FOOTNOTE_MARK, regex=False)]):
+        found.append(f"{_listed(marked)}: {FOOTNOTE_MARK}.")
+    aside = evidence.set_aside
+    for reason, own in aside[aside["reason"].str.match(_NOT_BY_CHOICE)].groupby("reason", sort=False):
+        found += [f"{_listed(own)}: set aside as {reason}."]
     if unknown.empty:
         return found
     rates = ", ".join(unknown["rate"].unique()[:20])

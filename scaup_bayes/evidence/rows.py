@@ -1,27 +1,29 @@
-"""Read the numbers of one row: an estimate with its precision, or a published summary."""
+"""The cells of one row, as text and as numbers on the scale of proportions."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
+from scaup_bayes.evidence.asides import rows_aside
+from scaup_bayes.evidence.beside import as_header_says
 from scaup_bayes.evidence.cells import (
     Cell,
     CellError,
     Number,
+    UnclearMarkError,
     as_text,
     decimal_marks,
+    has_footnote_mark,
     is_missing,
     key,
     parse_estimate,
     parse_number,
     tidy_years,
-    years_in,
 )
 from scaup_bayes.evidence.columns import Layout
 from scaup_bayes.evidence.filters import Condition
 from scaup_bayes.evidence.grid import Grid
-from scaup_bayes.evidence.precision import NO_YEARS, Reading, convert
+from scaup_bayes.evidence.precision import FOOTNOTE_MARK
 from scaup_bayes.evidence.table import Table
 
 T = TypeVar("T")
@@ -39,6 +41,7 @@ class Sheet:
     layout: Layout
     marks: set[str]
     largest_se: float
+    aside: Mapping[int, str]
 
 
 def describe_sheet(table: Table, grid: Grid, layout: Layout) -> Sheet:
@@ -55,7 +58,7 @@ def describe_sheet(table: Table, grid: Grid, layout: Layout) -> Sheet:
             largest_se = max(largest_se, parse_number(cell, marks).value)
         except CellError:
             continue  # Reported with its row.
-    return Sheet(table, grid, layout, marks, largest_se)
+    return Sheet(table, grid, layout, marks, largest_se, rows_aside(grid, layout) | dict(grid.aside))
 
 
 class Row:
@@ -100,7 +103,10 @@ class Row:
 
     def other(self) -> str:
         """The cells that the analysis does not use, kept with the row."""
-        kept = [*self.sheet.layout.unused, *filter(None, [self.sheet.layout.columns.get("reason")])]
+        kept = [
+            *self.sheet.layout.unused,
+            *filter(None, map(self.sheet.layout.columns.get, ("n_unit", "exposure", "reason"))),
+        ]
         return "; ".join(
             f"{c.header}: {as_text(self.cells[c.index])}" for c in kept if self.cells[c.index] != ""
         )
@@ -111,6 +117,8 @@ class Row:
             return "a comment"
         if [key(as_text(cell)) for cell in self.cells] == [key(name) for name in grid.header]:
             return "the header, repeated"
+        if self.number in self.sheet.aside and self.choice("use", "spread") != "yes":
+            return self.sheet.aside[self.number]
         if len(self.cells) > len(grid.header):
             if grid.separator in (",", " "):
                 self.problem(
@@ -136,12 +144,17 @@ class Row:
         shown = " | ".join(as_text(cell) for cell in self.cells if cell != "")
         return {"file": self.sheet.grid.file, "row": self.number, "reason": reason, "cells": shown}
 
-    def _parse(self, field: str, parser: Callable[[Cell, set[str]], T]) -> T | None:
+    def parse(self, field: str, parser: Callable[[Cell, set[str]], T]) -> T | None:
         cell = self.cell(field)
+        if cell is None:
+            return None
+        if has_footnote_mark(cell):
+            self.notes.append(f'{FOOTNOTE_MARK} in "{as_text(cell)[:30]}"')
         try:
-            return None if cell is None else parser(cell, self.sheet.marks)
+            return parser(cell, self.sheet.marks)
         except CellError as error:
-            self.problem(field, str(error))
+            is_text = isinstance(error, UnclearMarkError) and self.sheet.grid.is_workbook
+            self.problem(field, str(error) + " The cell holds text: or retype it, as a number." * is_text)
             return None
 
     def numbers(self) -> dict[str, Number]:
@@ -149,25 +162,23 @@ class Row:
         columns = self.sheet.layout.columns
         found: dict[str, Number] = {}
         parts = {
-            field: {field: number} for field in _PLAIN_NUMBERS if (number := self._parse(field, parse_number))
+            field: {field: number} for field in _PLAIN_NUMBERS if (number := self.parse(field, parse_number))
         }
         parts["interval"] = (
-            self._parse("interval", lambda cell, marks: parse_estimate(cell, marks, False)) or {}
+            self.parse("interval", lambda cell, marks: parse_estimate(cell, marks, False)) or {}
         )
-        parts["estimate"] = self._parse("estimate", parse_estimate) or {}
+        parts["estimate"] = self.parse("estimate", parse_estimate) or {}
         if parts["interval"] and "lower" not in parts["interval"]:
             self.problem("interval", "an interval needs both of its limits, such as 0.51-0.70.")
             parts["interval"] = {}
         for field, numbers in parts.items():
+            try:
+                numbers = as_header_says(numbers, columns[field], self.notes) if numbers else {}
+            except CellError as error:
+                self.problem(field, str(error))
+                continue
             for name, number in numbers.items():
                 column = columns[field]
-                if name == "spread" and column.spread in ("", "se"):
-                    name = "se"
-                    self.notes += (
-                        [] if column.spread else ["the figure beside the estimate is read as its SE"]
-                    )
-                elif name == "spread":
-                    name = "sd" if column.spread == "sd" else "margin"
                 if name in found and found[name].value != number.value:
                     self.problem(
                         field,
@@ -211,127 +222,3 @@ class Row:
         if "estimate" in percent and "variance" in values:
             values["variance"] /= 1e4
         return values | {name: float(f"{values[name] / 100:.15g}") for name in percent}
-
-    def check_estimate(self, rate: str, kind: str, estimate: float, can_choose_kind: bool) -> None:
-        if estimate < 0:
-            self.problem("estimate", f"{estimate:g} for {rate} is below 0.")
-        elif kind == "probability" and estimate > 1:
-            remedy = " If it is not a probability, give --kind positive." if can_choose_kind else ""
-            self.problem(
-                "estimate",
-                f'{estimate:g} for {rate} is above 1. If this column is in percent, name it "estimate (%)" '
-                f"or give --percent.{remedy}",
-            )
-
-    def reading(self, kind: str, values: dict[str, float]) -> Reading:
-        estimate = values["estimate"]
-        for name in ("se", "sd", "variance", "margin", "n", "days"):
-            if values.get(name, 1) < 0 or (name in ("n", "days") and values.get(name) == 0):
-                self.problem(
-                    name,
-                    f"{name} must be above 0; found {values.pop(name):g}. Leave it blank if it is unknown.",
-                )
-        reading = Reading(
-            kind, estimate, values.get("se"), None, values.get("level", 95), values.get("n"), self.notes
-        )
-        self._among_years(reading, values)
-        if "margin" in values:
-            values |= {"lower": estimate - values["margin"], "upper": estimate + values["margin"]}
-        if ("lower" in values) != ("upper" in values):
-            self.problem("lower" if "upper" in values else "upper", "an interval needs both of its limits.")
-        elif "lower" in values:
-            reading.limits = values["lower"], values["upper"]
-            if not values["lower"] - 1e-9 <= estimate <= values["upper"] + 1e-9:
-                self.problem(
-                    "lower",
-                    f"the limits {values['lower']:g} and {values['upper']:g} do not enclose the estimate "
-                    f"{estimate:g}.",
-                )
-            elif kind == "probability" and values["upper"] > 2:
-                self.problem(
-                    "upper",
-                    f"the limit {values['upper']:g} is far above 1. If it is in percent, end the "
-                    'header with "(%)".',
-                )
-            elif not 50 <= reading.level < 100:
-                self.problem("interval", f"a {reading.level:g}% interval is not a usual confidence interval.")
-        if not self.problems and not reading.reported_se and not reading.year_sd:
-            self._from_sd_or_variance(reading, values)
-        if kind == "probability" and (reading.se or 0) > 0.5:
-            self.problem(
-                "se",
-                f"an SE of {reading.se:g} is impossible for a probability. If it is in percent, end the "
-                'header with "(%)".',
-            )
-        self._convert(reading, values.get("days"))
-        return reading
-
-    def _among_years(self, reading: Reading, values: dict[str, float]) -> None:
-        """A site's summary: a mean, the SD among its years, and their number."""
-        count = reading.n_years = values.get("n_years")
-        if count is not None and (count < 1 or count % 1):
-            self.problem(
-                "n_years", f"the number of years must be a whole number, 1 or more; found {count:g}."
-            )
-            return
-        # With n, an sd is among individuals. With a number of years and no n, it can only be among years.
-        names = ["year_sd", *["process_sd", *["sd"] * (not reading.n)] * (count is not None)]
-        if (name := next((name for name in names if name in values), None)) is None:
-            if "process_sd" in values:
-                self.notes.append(f"{NO_YEARS} (process SD {values['process_sd']:g})")
-            return
-        sd, years = values.pop(name), count or years_in(self.years())[1]
-        if years < 2 and sd:
-            self.problem(name, "an SD among years needs 2 or more years. Give their number, as n_years.")
-        elif sd < 0 or (
-            reading.kind == "probability"
-            and sd
-            > 0.01 + math.sqrt(max(reading.estimate * (1 - reading.estimate), 0) * years / max(years - 1, 1))
-        ):
-            self.problem(
-                name, f"an SD of {sd:g} among years is impossible with a mean of {reading.estimate:g}."
-            )
-        elif self.text("conversion"):
-            self.problem(name, "an SD among years cannot be converted. Give each year as a row of its own.")
-        elif sd == 0 or not reading.estimate:
-            self.notes.append("an SD among years of 0, or beside a mean of 0, is treated as unknown")
-        else:
-            reading.year_sd, reading.n_years = sd, years
-            self.notes += [f"{name} is read as the SD among years"] * (name != "year_sd")
-
-    def _from_sd_or_variance(self, reading: Reading, values: dict[str, float]) -> None:
-        doubtful = [c.header for c in self.sheet.layout.doubtful if not is_missing(self.cells[c.index])]
-        if "variance" in values:
-            reading.se = math.sqrt(values["variance"])
-        elif "sd" in values and reading.n:
-            reading.se = values["sd"] / math.sqrt(reading.n)
-            self.notes.append("SE is the SD over √n")
-        elif "sd" in values:
-            self.problem(
-                "sd" if self.cell("sd") is not None else "estimate",
-                "an SD among individuals gives an SE only with n. Add n, or give the SE. For an SD among "
-                "years, add n_years.",
-            )
-        elif doubtful:
-            name = doubtful[0]
-            self.problems.append(
-                f'{self.sheet.grid.file}, row {self.number}, column "{name}": an SD or a variance is not '
-                "taken for the SE. "
-                f'Give --column "se={name}" if it is the SE, "sd={name}" for an SD among n individuals, '
-                f'"year_sd={name}" for an SD among years, '
-                f'"variance={name}" for a sampling variance, or "sd=" or "variance=" to ignore it.'
-            )
-
-    def _convert(self, reading: Reading, days: float | None) -> None:
-        conversion = key(self.text("conversion"))
-        if not conversion or self.problems:
-            return
-        if conversion not in ("apparent", "daily") or reading.kind != "probability":
-            self.problem(
-                "conversion",
-                f'"{conversion}" should be apparent or daily, and applies to probabilities only.',
-            )
-        elif conversion == "daily" and not days:
-            self.problem("conversion", "daily survival needs the number of days, in a column called days.")
-        else:
-            convert(reading, conversion, days)

@@ -16,6 +16,11 @@ MAX_UNPACKED_BYTES = 100_000_000
 UNCALCULATED = "#UNCALCULATED FORMULA"
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 
+_RAISED_RUN = re.compile(
+    r'(<(?:\w+:)?vertAlign val="superscript"(?:(?!rPr>).){0,500}rPr>\s*<(?:\w+:)?t\b[^>]*>)([^<]*)'
+)
+_RAISED = str.maketrans("0123456789-−abcdefgh", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻ᵃᵇᶜᵈᵉᶠᵍʰ")
+
 SheetRows = Iterator[tuple[int, list[Any]]]
 
 
@@ -28,6 +33,7 @@ def read_sheets(content: bytes, file: str) -> Iterator[dict[str, Callable[[], Sh
         archive = zipfile.ZipFile(io.BytesIO(content))
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"{file} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB.")
+        content = _with_superscripts(archive) or content
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
             values, formulas = (
@@ -43,6 +49,25 @@ def read_sheets(content: bytes, file: str) -> Iterator[dict[str, Callable[[], Sh
         raise InputError(
             f"{file} is damaged, or is not an xlsx workbook ({error}). Save it again as xlsx or CSV."
         ) from None
+
+
+def _with_superscripts(archive: zipfile.ZipFile) -> bytes | None:
+    """Raised text as Unicode's superscripts. openpyxl would join a footnote's 1 to the 8 before it."""
+    raised = {
+        name: _RAISED_RUN.sub(lambda run: run[1] + _raise(run[2]), xml.decode()).encode()
+        for name in archive.namelist()
+        if re.search("sharedStrings|worksheets/", name) and b'"superscript"' in (xml := archive.read(name))
+    }
+    if not raised:
+        return None
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as new:
+        for name in archive.namelist():
+            new.writestr(name, raised.get(name) or archive.read(name))
+    return copy.getvalue()
+
+
+def _raise(text: str) -> str:
+    return text if "&" in text else text.translate(_RAISED)
 
 
 def _rows(sheet: Any, formulas: Any, archive: zipfile.ZipFile) -> SheetRows:

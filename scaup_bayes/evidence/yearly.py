@@ -7,8 +7,9 @@ from typing import Any
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.evidence.cells import as_text, key, years_in
 from scaup_bayes.evidence.columns import FIELDS, Layout, lay_out
-from scaup_bayes.evidence.filters import parse_condition
+from scaup_bayes.evidence.filters import conditions_of
 from scaup_bayes.evidence.grid import Grid
+from scaup_bayes.evidence.problems import condensed
 from scaup_bayes.evidence.rows import Row, describe_sheet
 from scaup_bayes.evidence.table import WHOLE_RANGE, Table
 
@@ -29,7 +30,7 @@ class Findings:
 
     def raise_any(self) -> None:
         if self.problems:
-            raise InputError(*self.problems)
+            raise InputError(*condensed(self.problems))
 
 
 def layout_with(grid: Grid, wanted: Sequence[str], mapping: Mapping[str, str]) -> Layout:
@@ -46,8 +47,7 @@ def layout_with(grid: Grid, wanted: Sequence[str], mapping: Mapping[str, str]) -
 def rows_in_use(table: Table, grid: Grid, layout: Layout, found: Findings) -> Iterator[Row]:
     """Whatever problems the caller finds in a row are collected too."""
     sheet = describe_sheet(table, grid, layout)
-    where = [table.where] if isinstance(table.where, str) else table.where
-    conditions = [parse_condition(text, grid.header, grid.file) for text in where]
+    conditions = conditions_of(table, grid)
     for number, cells in grid.rows:
         row = Row(sheet, number, cells)
         if reason := row.reason_to_set_aside(conditions):

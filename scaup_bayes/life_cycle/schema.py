@@ -1,6 +1,8 @@
 """The keys of a life-cycle file, and errors that name the key and what is allowed."""
 
+import re
 import tomllib
+import unicodedata
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -86,13 +88,31 @@ class FileKeys(_Table):
     counts: CountKeys = CountKeys()
 
 
-def read_keys(text: str, file: str) -> FileKeys:
+def parse_toml(text: str, file: str) -> dict[str, Any]:
     try:
-        document = tomllib.loads(text)
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
-        raise InputError(
-            f"{file} is not valid TOML: {error}. Text and formulas need straight quotes."
-        ) from None
+        raise InputError(f"{file} is not valid TOML: {error}. {_toml_hint(text, str(error))}") from None
+
+
+def _toml_hint(text: str, error: str) -> str:
+    """Word processors and web pages put in characters that look like the right ones."""
+    place = re.search(r"line (\d+)", error)
+    line = "".join(text.split("\n")[int(place[1]) - 1 :][:1]).partition("#")[0] if place else ""
+    if odd := re.search("[\u00a0\u2000-\u200f\u202f\u2060\u3000\ufeff]", line):
+        return (
+            f"That line holds a {unicodedata.name(odd[0]).lower()}, at column {odd.end()}: retype it as a "
+            "plain space."
+        )
+    if re.search("=[^\"']*[−–]", line):
+        return "That line holds a dash: retype it as a plain minus sign."
+    if re.search(r"= *\d+,\d+ *$", line):
+        return "Numbers take a decimal point, and no comma."
+    return "Text and formulas need straight quotes."
+
+
+def read_keys(text: str, file: str) -> FileKeys:
+    document = parse_toml(text, file)
     version = document.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
