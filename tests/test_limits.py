@@ -8,7 +8,7 @@ import pytest
 from openpyxl import Workbook
 
 import scaup_bayes as sb
-from scaup_bayes.evidence import grid, workbook
+from scaup_bayes.evidence import grid, sources, workbook
 from scaup_bayes.life_cycle.formula import parse_formula
 from scaup_bayes.life_cycle.reader import parse_life_cycle, read_life_cycle
 
@@ -33,7 +33,7 @@ def saved(write):
 
 
 def read(source, **options):
-    return grid.read_grid(sb.Table(source, **options))
+    return sources.read_grid(sb.Table(source, **options))
 
 
 def holds_at(limit, attempt, message):
@@ -84,7 +84,7 @@ def test_the_size_of_a_file(saved, monkeypatch):
         unpacked = sum(member.file_size for member in archive.infolist())
     for module, name, size in [
         (workbook, "MAX_UNPACKED_BYTES", unpacked),
-        (grid, "MAX_BYTES", path.stat().st_size),
+        (sources, "MAX_BYTES", path.stat().st_size),
     ]:
         monkeypatch.setattr(module, name, size)
         read(path)

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 
-from scaup_bayes.evidence.cells import as_text, is_missing, is_numeric, key
+from scaup_bayes.evidence.cells import as_text, is_decimal, is_missing, key
 from scaup_bayes.evidence.columns import LABELS, Layout
 from scaup_bayes.evidence.grid import Grid
 
@@ -35,11 +35,7 @@ def rows_aside(grid: Grid, layout: Layout) -> dict[int, str]:
     for number, cells in grid.rows:
         cells = cells + [""] * (len(grid.header) - len(cells))
         start = next((as_text(cell) for cell in cells if cell != ""), "")
-        if (
-            _FOOTNOTE.match(start)
-            and not any(is_numeric(cells[index]) for index in values)
-            and not any(re.match(r"\d*[.,]\d", as_text(cells[index])) for index in values)
-        ):
+        if _FOOTNOTE.match(start) and not any(is_decimal(cells[index]) for index in values):
             aside[number] = "a footnote"
             continue
         labels = {index: key(as_text(cells[index])) for index in named}

@@ -7,6 +7,7 @@ from itertools import zip_longest
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.evidence.cells import Cell, as_text, is_decimal, is_missing, is_numeric, parse_years
 from scaup_bayes.evidence.columns import LABELS, PRECISION, field_of, header_score, level_in, year_in
+from scaup_bayes.evidence.forms.stems import split_header
 from scaup_bayes.evidence.grid import MAX_ROWS_ABOVE_HEADER, ROW_NAME, Grid, Rows, check_length
 from scaup_bayes.evidence.table import Table
 
@@ -131,11 +132,12 @@ def joined(upper: list[str], lower: list[str]) -> list[str]:
 def _with_both_limits(grid: Grid) -> Grid:
     """One header, such as "95% CI", may stand over two columns."""
     for index, name in enumerate(grid.header):
-        if field_of(name) == "interval" and not any(grid.header[index + 1 : index + 2]):
+        stem, role = split_header(name)
+        if role == "interval" and not any(grid.header[index + 1 : index + 2]):
             cells = grid.filled(index), grid.filled(index + 1)
             if len(cells[0]) == len(cells[1]) > 0 and all(map(is_numeric, [*cells[0], *cells[1]])):
-                level = f"{level_in(name) or 95:g}%"
-                grid = grid.renamed(index, f"{level} lower").renamed(index + 1, f"{level} upper")
+                start = f"{stem} {level_in(name) or 95:g}%".lstrip()
+                grid = grid.renamed(index, f"{start} lower").renamed(index + 1, f"{start} upper")
     return grid
 
 

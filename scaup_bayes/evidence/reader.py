@@ -34,6 +34,8 @@ from scaup_bayes.evidence.table import (
 MAX_REGIONS = 200
 MAX_POOLED_RATES = 1000
 _ENOUGH_PROBLEMS = 1000
+# The rate of a table with years or regions across, and no other name for it.
+_UNNAMED = "estimate"
 # Columns that are plainly for the reader, so that nobody expects them to be used.
 _REMARKS = {
     "source",
@@ -111,6 +113,7 @@ class _Reader:
         if "rate" not in layout.columns and not table.rate:
             if self.vocabulary is None and not lacking:
                 name = layout.columns["estimate"].header if "estimate" in layout.columns else "rate"
+                name = _UNNAMED if part.is_slice else name
                 part = replace(part, table=replace(table, rate=name))
             elif self.vocabulary is not None:
                 lacking.append("rate")
@@ -150,7 +153,7 @@ class _Reader:
         ):
             for name, value in dict.fromkeys(zip(names, part.numbers(estimate.index), strict=True)):
                 if is_positive(
-                    name, value or 0, part.by_program or (is_wide and not rate and name != estimate.name)
+                    name, value or 0, part.by_program or (is_wide and not rate and name != _UNNAMED)
                 ):
                     self.positive[self.names.matches(name, part.by_program)[0]] = None
 

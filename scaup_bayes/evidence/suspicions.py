@@ -111,6 +111,9 @@ def _tenfold(rate: str, rows: list[Read]) -> Iterator[tuple[Mapping[str, Any], s
     for place, rest, size in ((-1, values[:-1], "ten times"), (0, values[1:], "a tenth of")):
         ratio = values[place] / rest[len(rest) // 2]
         nearest = rest[place] / values[place]
+        # Failed years are common, so a low value is odd only among steady ones.
+        if place == 0 and rest[-1] > 2 * rest[0]:
+            continue
         if max(ratio, 1 / ratio) >= _TENFOLD and max(nearest, 1 / nearest) > max(rest[-1] / rest[0], 4):
             yield (
                 ordered[place][0],

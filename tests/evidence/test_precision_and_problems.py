@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import scaup_bayes as sb
 from scaup_bayes.common import shipped
-from scaup_bayes.evidence import grid
+from scaup_bayes.evidence import grid, sources
 
 
 def check(path, kind="probability", **options):
@@ -45,7 +45,7 @@ def test_an_sd_or_a_variance_is_never_taken_for_the_se(write, header, ours, se):
 
 def test_a_comma_that_could_mean_thousands_needs_an_option(write):
     path = write("estimate;se\n3,250;100")
-    with pytest.raises(sb.InputError, match=r"row 2.*decimal or a thousands mark.*--decimal"):
+    with pytest.raises(sb.InputError, match=r"row 2.*could be 3250 or 3.25.*--decimal"):
         check(path, "positive")
     assert [check(path, "positive", decimal=mark)["estimate"][0] for mark in ".,"] == [3250, 3.25]
 
@@ -123,7 +123,7 @@ def test_warns_of_duplicates_and_near_identical_regions(write):
 
 @pytest.mark.parametrize(("limit", "value"), [("MAX_ROWS", 5), ("MAX_BYTES", 20), ("MAX_COLUMNS", 2)])
 def test_limits(write, monkeypatch, limit, value):
-    monkeypatch.setattr(grid, limit, value)
+    monkeypatch.setattr(sources if limit == "MAX_BYTES" else grid, limit, value)
     with pytest.raises(sb.InputError, match="limit"):
         check(write("estimate,se,n\n" + "0.5,0.1,25\n" * 10))
 

@@ -45,7 +45,7 @@ def plain(part: Part, known: Known) -> list[Part]:
         raise InputError(
             f'{grid.file}: "{chosen}" is a Monte Carlo error. The SE of an estimate is its posterior SD.'
         )
-    sd, mean = part.find(*_SD), part.find("mean", "muvect")
+    sd, mean = part.find(*_SD), part.find("mean", "muvect", "estimate", "median", "50%", "x50", "q50")
     columns = {"se": "" if sd is None else grid.header[sd], "n": ""}
     part = part.mapping(columns | ({} if mean is None else {"estimate": grid.header[mean]}))
     # What describes the sampling of the posterior says nothing of the rate.

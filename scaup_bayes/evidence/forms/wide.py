@@ -140,7 +140,8 @@ def _only(part: Part, groups: list[_Group], chosen: int) -> list[Part]:
         (group for group in groups if group.columns["estimate"] == chosen), _Group("", {"estimate": chosen})
     )
     others = [group for group in groups if group is not own and len(group.columns) > 1]
-    if len(own.columns) == 1 and len(others) == 1 and others[0].by_place:
+    # Another figure may stand between an estimate and its SE, but an SE does not come first.
+    if len(own.columns) == len(others) == 1 and others[0].by_place and chosen < others[0].columns["estimate"]:
         if "se" in others[0].columns and "se" not in part.table.columns:
             header = part.grid.header[others[0].columns["se"]]
             warning = (
