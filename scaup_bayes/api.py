@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from scaup_bayes.analysis import checks as slow_checks
+from scaup_bayes.analysis import refits
 from scaup_bayes.analysis.cautions import NOT_CONVERGED
 from scaup_bayes.analysis.choices import with_one_estimate
 from scaup_bayes.analysis.conflict import CONFLICT
+from scaup_bayes.analysis.decisions.outlook import outlook
 from scaup_bayes.analysis.fitted import Fitted, Settings
 from scaup_bayes.analysis.fitting import analysed, fit_evidence
 from scaup_bayes.analysis.inputs import Inputs, Model, OverTime, Tables, read_inputs, read_pool_inputs
@@ -21,6 +23,7 @@ from scaup_bayes.evidence.structure import INDEPENDENT, STRUCTURES
 from scaup_bayes.inference.sampling import SAMPLERS
 from scaup_bayes.life_cycle.reader import read_life_cycle
 from scaup_bayes.life_cycle.review import review_life_cycle
+from scaup_bayes.life_cycle.scenarios import read_plan
 from scaup_bayes.reporting.outputs import REPORT_FILES
 from scaup_bayes.reporting.second_core import load_matplotlib
 from scaup_bayes.result import Result
@@ -48,6 +51,7 @@ def fit(
     counts: Tables = None,
     years: Any = None,
     covariates: Tables = None,
+    scenario: Any = None,
 ) -> Result:
     """Fit the model to tables of estimates, and put every draw through the life cycle.
 
@@ -69,14 +73,17 @@ def fit(
     counts : a table of counts, or of growth rates published from them. "brook2002" names the shipped ones.
     years : the counts' years to use, such as "1974-2022".
     covariates : a table of the covariates that the life cycle names, by year.
+    scenario : a file of scenarios, whose comparison then joins the report. ``Result.outlook`` gives more.
     """
     inputs = read_inputs(tables, add, model, OverTime(counts, years, covariates))
+    read_plan(scenario, inputs.cycle)  # So that its mistakes are told before sampling.
     return _analyse(
         inputs,
         _settings(inputs, seed, draws, interval, split_sites, sampler, structure),
         out,
         checks,
         progress,
+        scenario,
     )
 
 
@@ -184,7 +191,9 @@ def _settings(
     )
 
 
-def _analyse(inputs: Inputs, settings: Settings, out: Folder, checks: bool, progress: bool) -> Result:
+def _analyse(
+    inputs: Inputs, settings: Settings, out: Folder, checks: bool, progress: bool, scenario: Any = None
+) -> Result:
     if out is not None:
         check_writable(Path(out), [POSTERIOR, *REPORT_FILES], inputs.files)
     for message in inputs.evidence.warnings:
@@ -192,9 +201,17 @@ def _analyse(inputs: Inputs, settings: Settings, out: Folder, checks: bool, prog
     load_matplotlib()  # nutpie imports it, and would not say why that failed.
     fitted = fit_evidence(inputs.cycle, inputs.evidence, settings, progress)
     if inputs.evidence.rows["added"].any() or inputs.evidence.summaries["added"].any():
-        fitted.tables["with_and_without"] = slow_checks.with_and_without(fitted)
+        fitted.tables["with_and_without"] = refits.with_and_without(fitted)
     if with_one_estimate(fitted) and not inputs.evidence.has_counts:
-        fitted.tables["face_value"] = slow_checks.face_value(fitted)
+        fitted.tables["face_value"] = refits.face_value(fitted)
+    if scenario is not None:
+        try:
+            found = outlook(fitted, scenario)
+            fitted.tables["actions"] = found.tables["comparison"]
+            fitted.warnings += found.warnings
+            fitted.notes.append(f"The scenarios: {' '.join(found.notes)}")
+        except InputError as error:  # The fit is too costly to lose.
+            fitted.warnings.append(f"The scenarios were not compared. {error}")
     if checks:
         slow_checks.run_checks(fitted, progress)
     return _finish(fitted, out, progress, stacklevel=4)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,10 @@ from scaup_bayes.analysis import checks, interchange, over_time, tables
 from scaup_bayes.analysis.decisions import comparison, drivers, management, outlook, research
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.population import Population
+from scaup_bayes.common.errors import AnalysisWarning
 from scaup_bayes.reporting import console, figures, outputs, page
+from scaup_bayes.reporting.outlook import FILES as OUTLOOK_FILES
+from scaup_bayes.reporting.outlook import Outlook
 from scaup_bayes.storage.folders import check_writable, written_whole
 from scaup_bayes.storage.posterior import POSTERIOR, write_posterior
 
@@ -87,7 +91,7 @@ class Result:
         return interchange.pymc_model(self._fitted)
 
     def run_checks(self, progress: bool = True) -> Result:
-        """Add the tables power_scaling, refits and influence. They refit the model several times."""
+        """Add the tables power_scaling, refits, influence and alternatives, by refitting the model."""
         checks.run_checks(self._fitted, progress)
         return self
 
@@ -124,14 +128,50 @@ class Result:
         years: int = outlook.YEARS,
         *,
         threshold: float | None = None,
-        start: Mapping[str, float] | None = None,
+        start: float | Mapping[str, float] | None = None,
+        scope: str | None = None,
     ) -> pd.DataFrame:
-        """Size by year, and the chance of having fallen below ``threshold`` (by default, half the start).
+        """With no action: size by year, and the risk of falling below ``threshold``, by source of spread.
 
-        ``start`` gives the number in each stage; by default, a stable population of size 1.
-        It assumes no density dependence and no movement.
+        Read the column ``caution`` first. The arguments are those of ``outlook``, which compares actions.
+        Here there is no demographic chance if ``start`` is given by stage.
         """
-        return outlook.projection(self._fitted, years, threshold, start)
+        return outlook.projection(self._fitted, years, threshold, start, scope)
+
+    def outlook(
+        self,
+        scenario: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+        *,
+        years: int | None = None,
+        start: float | Mapping[str, float] | None = None,
+        threshold: float | None = None,
+        risk: float | None = None,
+        scope: str | None = None,
+        region: str | None = None,
+        out: str | os.PathLike[str] | None = None,
+    ) -> Outlook:
+        """What the command ``project`` does: project the population, and compare scenarios with no action.
+
+        Parameters
+        ----------
+        scenario : a TOML file, or a dictionary with the same keys. The other arguments overrule it.
+        years : by default, 20.
+        start : a number, or one for each stage. By default the last fitted size, or else a relative size of
+            1.
+        threshold : by default, half the start.
+        risk : the risk that the largest harvest may have. By default, 0.1.
+        scope : "site" or "region". By default a region, where the evidence says how much its years vary.
+        region : one region. By default, each in turn.
+        out : a folder for the page, tables and figures.
+        """
+        if out is not None:
+            check_writable(Path(out), OUTLOOK_FILES)
+        found = Outlook(outlook.outlook(self._fitted, scenario, years, start, threshold, risk, scope, region))
+        if out is not None:
+            found.save(out)
+        for message in found.warnings:
+            warnings.warn(message, AnalysisWarning, stacklevel=2)
+        return found
 
     def forecast(self, years: int = over_time.FORECAST_YEARS) -> pd.DataFrame:
         """Size, and the count that a survey would give, in each year after the last count."""

@@ -9,7 +9,7 @@ from scipy import special
 
 from scaup_bayes.analysis import choices
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
-from scaup_bayes.analysis.matrices import matrix_model
+from scaup_bayes.analysis.matrices import NO_SPLIT, matrix_model
 from scaup_bayes.analysis.summary import convergence, labels_of
 from scaup_bayes.common.words import listed
 from scaup_bayes.demography import eigen
@@ -80,6 +80,16 @@ def _review_matrices(fitted: Fitted) -> None:
         fitted.warnings.append(
             f"In {undefined:,} draws a matrix cell is negative, so λ is undefined. Summaries leave them out."
         )
+    if not fitted.cycle.split:
+        fitted.notes.append(f"In {fitted.cycle.file}, {NO_SPLIT}")
+    elif endless := int(
+        (posterior["life_expectancy"].isnull().any("stage") & posterior["lambda"].notnull())
+        .any("region")
+        .sum()
+    ):
+        fitted.warnings.append(
+            f"In {endless:,} draws some individuals never die, so R0 is undefined. Summaries leave them out."
+        )
     matrices = matrix_model(fitted.cycle).matrices(fitted.thinned(8).rates.values)
     matrices = matrices[eigen.is_valid(matrices)]
     for remark in eigen.remarks(matrices, eigen.eigen(matrices)):
@@ -111,11 +121,6 @@ def _review_environments(fitted: Fitted) -> None:
         )
     if rough := int((posterior["lambda_s_error"] > LARGEST_MONTE_CARLO_SD).any("region").sum()):
         fitted.notes.append(f"In {rough:,} draws the Monte Carlo SD of λs is above {LARGEST_MONTE_CARLO_SD}.")
-    if undefined := int((posterior["lambda_s"].isnull() & posterior["lambda"].notnull()).any("region").sum()):
-        fitted.warnings.append(
-            f"In {undefined:,} draws some years give a negative matrix cell, so λs is undefined. Summaries "
-            "leave them out."
-        )
 
 
 def support(fitted: Fitted) -> pd.DataFrame:

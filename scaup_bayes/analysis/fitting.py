@@ -140,7 +140,8 @@ def _add_rows(fitted: Fitted) -> None:
 
 def _add_growth(fitted: Fitted) -> None:
     population = fitted.population
-    found = [population.eigen()]
+    population._warn = fitted.warnings.append  # type: ignore[method-assign, assignment]
+    found = [population.eigen(), *([population.life_history()] if fitted.cycle.split else [])]
     if fitted.cycle.process_variance:
         found.append(population.stochastic_growth(fitted.seed("lambda_s")))
     fitted.tree["posterior"] = xr.merge([*found, fitted.posterior], join="exact", compat="override")
@@ -149,6 +150,7 @@ def _add_growth(fitted: Fitted) -> None:
 def _add_dynamics(fitted: Fitted) -> None:
     """The costly analyses, on as many draws as the size of the life cycle allows."""
     population = fitted.thinned(fitted.affordable(400))
+    population._warn = lambda message: None  # type: ignore[method-assign]  # λs has told of negative cells.
     transients = population.transients()
     found = [
         population.perturbations(rates=leading_rates(fitted)).rename({RATE: "perturbed_rate"}),

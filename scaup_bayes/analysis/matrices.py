@@ -7,10 +7,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import AnalysisWarning, InputError
+from scaup_bayes.common.words import listed
 from scaup_bayes.demography import eigen
 from scaup_bayes.demography.program import MatrixModel, build_matrix_model
 from scaup_bayes.life_cycle.model import LifeCycle
+
+NO_SPLIT = (
+    "the matrix does not settle which terms are survival and which are reproduction. Write them as "
+    "[survival] and [reproduction] to get R0, generation time, life expectancy and demographic chance."
+)
 
 
 def eigen_analysis(matrices: ArrayLike) -> xr.Dataset:
@@ -53,3 +60,27 @@ def eigen_analysis(matrices: ArrayLike) -> xr.Dataset:
 @lru_cache(maxsize=32)
 def matrix_model(cycle: LifeCycle) -> MatrixModel:
     return build_matrix_model([[cell.evaluate for cell in row] for row in cycle.matrix], list(cycle.rates))
+
+
+@lru_cache(maxsize=32)
+def split_models(cycle: LifeCycle) -> tuple[MatrixModel, MatrixModel]:
+    """Survival, and reproduction."""
+    if not cycle.split:
+        raise InputError(f"{cycle.file}: {NO_SPLIT}")
+    survival, reproduction = (
+        build_matrix_model([[cell.evaluate for cell in row] for row in part], list(cycle.rates))
+        for part in (cycle.split.survival, cycle.split.reproduction)
+    )
+    return survival, reproduction
+
+
+def negative_cells(cycle: LifeCycle, counts: Array, years: float) -> str:
+    """A warning, if any of ``counts``, shaped (stage, stage), is above 0."""
+    cells = [
+        f'"{cycle.stages[j]} to {cycle.stages[i]}" ({cycle.matrix[i][j].text}) in {counts[i, j]:,.0f}'
+        for i, j in np.argwhere(counts)
+    ]
+    return bool(cells) * (
+        f"A matrix cell is negative in some simulated years: {listed(cells, 3)} of {years:,.0f}. In such a "
+        "year the cell counts as 0. To avoid that, write competing fates as shares of one survival."
+    )

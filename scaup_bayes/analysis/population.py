@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from scaup_bayes.analysis.matrices import matrix_model
+from scaup_bayes.analysis.matrices import matrix_model, negative_cells, split_models
 from scaup_bayes.analysis.point_values import checked_rates, checked_sds, refuse_unknown
 from scaup_bayes.common.arrays import Array
-from scaup_bayes.common.errors import InputError, suggest, whole_number
+from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest, whole_number
 from scaup_bayes.demography import eigen, importance, perturbation, simulation, stochastic, transient
 from scaup_bayes.demography.environment import Environment, feasible_sd
+from scaup_bayes.demography.life_history import life_history
+from scaup_bayes.demography.stochastic import StochasticGrowth
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.reader import read_life_cycle
 
@@ -109,6 +112,20 @@ class Population:
         names = [f"{cycle.stages[j]} to {cycle.stages[i]}" for i, j in zip(row, column, strict=True)]
         return self._in_pieces(analyse, cell=names)
 
+    def life_history(self) -> xr.Dataset:
+        """R0, generation time (log R0 / log λ), and each stage's life expectancy, this census included."""
+        models = split_models(self._cycle)
+
+        def analyse(rates: Array) -> Variables:
+            net, time, expectancy = life_history(*(model.matrices(rates) for model in models))
+            return {
+                "net_reproductive_rate": (net,),
+                "generation_time": (time,),
+                "life_expectancy": (expectancy, "stage"),
+            }
+
+        return self._in_pieces(analyse)
+
     def perturbations(
         self, changes: Sequence[float] = CHANGES, rates: Sequence[str] | None = None
     ) -> xr.Dataset:
@@ -196,6 +213,7 @@ class Population:
     def stochastic_growth(self, seed: int = 1) -> xr.Dataset:
         """λs alone, simulated until its Monte Carlo SD (``lambda_s_error``) is below 0.005."""
         found = stochastic.stochastic_growth(matrix_model(self._cycle), self._environment(), seed)
+        self._warn_of_cells(found)
         return self._labelled(
             {"lambda_s": (found.growth_rate,), "lambda_s_error": (found.monte_carlo_error,)}
         )
@@ -207,6 +225,7 @@ class Population:
         """
         environment, years = self._environment(), whole_number("years", years, 1, 10**9)
         found = stochastic.stochastic_analysis(matrix_model(self._cycle), environment, seed, years, common)
+        self._warn_of_cells(found)
         at_mean = self.eigen()
         by_sd = stochastic.process_sd_sensitivity(
             environment, at_mean["sensitivity"].values, at_mean["lambda"].values, found.growth_rate
@@ -235,17 +254,20 @@ class Population:
     ) -> xr.Dataset:
         """The central 95% of λ when the rates are drawn with their SDs, and each rate's r² with λ."""
         replicates, rng = whole_number("replicates", replicates, 3, 10**7), np.random.default_rng(seed)
+        made = simulation.Years(matrix_model(self._cycle))
 
         def analyse(means: Array, sds: Array) -> Variables:
             environment = self._environment(means, sds)
             stream = np.random.default_rng(seed) if common else rng
             growth, r_squared = simulation.life_stage_simulation(
-                matrix_model(self._cycle), environment, replicates, stream, common
+                made, environment, replicates, stream, common
             )
             lower, upper = np.quantile(growth, [0.025, 0.975], axis=0)
             return {"lsa_lower": (lower,), "lsa_upper": (upper,), "lsa_r_squared": (r_squared, RATE)}
 
-        return self._in_pieces(analyse, self.process_sd.values, copies=replicates)
+        found = self._in_pieces(analyse, self.process_sd.values, copies=replicates)
+        self._warn_of_cells(made)
+        return found
 
     def project(
         self, years: int = 20, start: Mapping[str, float] | None = None, seed: int = 1
@@ -257,16 +279,36 @@ class Population:
             np.random.default_rng(seed),
         )
 
+        made = simulation.Years(model)
+
         def analyse(means: Array, sds: Array) -> Variables:
             first = eigen.eigen(model.matrices(means)).stable_stage if start is None else self._start(start)
             return {
                 "size": (
-                    simulation.project_varying(model, self._environment(means, sds), first, years, rng),
+                    simulation.project_varying(made, self._environment(means, sds), first, years, rng),
                     "year",
                 )
             }
 
-        return self._in_pieces(analyse, self.process_sd.values, year=np.arange(years + 1))["size"]
+        found = self._in_pieces(analyse, self.process_sd.values, year=np.arange(years + 1))["size"]
+        self._warn_of_cells(made)
+        return found
+
+    def _warn_of_cells(self, found: StochasticGrowth | simulation.Years) -> None:
+        model = matrix_model(self._cycle)
+        if isinstance(found, simulation.Years):
+            counts, years = found.negative, float(found.count)
+        else:
+            counts, years = np.zeros((model.n_stages,) * 2), float(found.years.sum())
+            counts[model.cells[:, 0], model.cells[:, 1]] = found.negative.reshape(-1, len(model.cells)).sum(
+                axis=0
+            )
+        if message := negative_cells(self._cycle, counts, years):
+            self._warn(message)
+
+    def _warn(self, message: str) -> None:
+        """A fit replaces this, to keep the warning with its result."""
+        warnings.warn(message, AnalysisWarning, stacklevel=4)
 
     def _growth(self) -> xr.DataArray:
         """λ alone."""

@@ -6,6 +6,7 @@ import xarray as xr
 
 from scaup_bayes.analysis.fitted import Fitted, flat
 from scaup_bayes.common import shipped
+from scaup_bayes.evidence.cells import parse_years
 from scaup_bayes.evidence.table import WHOLE_RANGE
 
 _INPUT_COLUMNS = {"mean": str, "sd": str}
@@ -113,7 +114,9 @@ def surveys(fitted: Fitted) -> pd.DataFrame:
         table["region"] = fitted.regions[-1]
     table = table[table["region"].isin(fitted.regions)]
     printed = table[["printed", "printed_lower", "printed_upper"]]
-    growth = printed.where(table["method"] == "geometric mean", np.exp(printed))
+    steps = np.array([len(parse_years(years) or ()) - 1 for years in table["years"]])
+    yearly = printed.pow(1 / np.where(table["method"] == "last over first", steps, 1), axis=0)
+    growth = yearly.where(table["method"] != "slope of log counts", np.exp(printed))
     draws = flat(fitted.posterior["lambda"].sel(region=table["region"].tolist()))
     found = fitted.describe(draws)
     return table[["survey", "years", "method", "region"]].assign(

@@ -9,7 +9,7 @@ from scaup_bayes.analysis.decisions import comparison, drivers, management, outl
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.common.errors import InputError, suggest
 
-SLOW_CHECKS = ("power_scaling", "refits", "influence")
+SLOW_CHECKS = ("power_scaling", "refits", "influence", "alternatives")
 TABLE_NAMES = (
     *("summary", "growth", "studies", "summaries", "set_aside", "process_sd", "support", "priors", "ranks"),
     *("regional_differences", "required_rates", "scenarios", "uncertainty", "next_study", "projection"),
@@ -24,7 +24,7 @@ TABLE_NAMES = (
         "drivers",
         "forecast",
     ),
-    *("published", "surveys", "diagnostics", "with_and_without", "face_value", *SLOW_CHECKS),
+    *("published", "surveys", "diagnostics", "with_and_without", "face_value", "actions", *SLOW_CHECKS),
 )
 
 

@@ -8,6 +8,7 @@ import typer
 
 import scaup_bayes
 from scaup_bayes.cli import options as o
+from scaup_bayes.cli.starters import STARTERS, write_starter
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.progress import tell
 from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED
@@ -64,6 +65,7 @@ def run(
     years: o.Years = None,
     count_column: o.CountColumn = None,
     covariates: o.Covariates = None,
+    scenario: o.Scenario = None,
     sheet: o.Sheet = None,
     column: o.Column = None,
     where: o.Where = None,
@@ -93,6 +95,7 @@ def run(
         counts=series,
         years=years,
         covariates=others,
+        scenario=scenario,
     )
     _finish(result, out)
 
@@ -121,14 +124,16 @@ def check(
     encoding: o.Encoding = None,
     options_for: o.OptionsFor = None,
 ) -> None:
-    """Show every row as understood, without sampling."""
+    """Show the matrix and every row as understood, without sampling."""
     from scaup_bayes.analysis.inputs import OverTime, read_for_check
-    from scaup_bayes.cli.understood import show_evidence
+    from scaup_bayes.cli.understood import show_evidence, show_matrix
     from scaup_bayes.evidence.problems import PartlyReadError
 
     own, added, series, others = o.Reading(
         sheet, column, where, rate, region, percent, decimal, encoding, options_for
     ).tables(tables, add, counts=counts, count_column=count_column, covariates=covariates)
+    if not (kind or csv) and (model or not own):
+        show_matrix(model or DEFAULT_MODEL)
     try:
         inputs = read_for_check(own, added, model, kind, OverTime(series, years, others))
     except InputError as error:
@@ -242,26 +247,59 @@ def pool(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")]) -> None:
-    """Write a life-cycle file and a table to edit. Nothing is overwritten."""
-    from shlex import quote
+def project(
+    posterior: Annotated[Path, typer.Argument(metavar="POSTERIOR.nc", help="A saved result.")],
+    years: Annotated[int | None, typer.Option(metavar="N", help="By default, 20.")] = None,
+    start: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="The number at the start. By default the last fitted size, or 1."),
+    ] = None,
+    threshold: Annotated[float | None, typer.Option(metavar="N", help="By default, half the start.")] = None,
+    scenario: o.Scenario = None,
+    risk: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="The risk that the largest harvest may have. By default, 0.1."),
+    ] = None,
+    scope: Annotated[
+        str | None,
+        typer.Option(metavar="site|region", help="By default a region, where the evidence allows."),
+    ] = None,
+    region: Annotated[str | None, typer.Option(metavar="NAME", help="By default, each in turn.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, the folder of the saved result.")
+    ] = None,
+) -> None:
+    """Project the population, and compare actions with none."""
+    from scaup_bayes.result import Result
+    from scaup_bayes.storage.posterior import posterior_file, read_posterior
 
-    from scaup_bayes.storage.folders import written_whole
-
-    examples = sorted((Path(scaup_bayes.__file__).parent / "starter").glob("*.*"))
-    with written_whole(folder) as new:
-        if taken := [
-            folder / path.name
-            for path in examples
-            if (folder / path.name).exists() or (folder / path.name).is_symlink()
-        ]:
-            raise InputError(
-                *(f"{path} already exists, so nothing was written. Choose another folder." for path in taken)
-            )
-        for path in examples:
-            (new / path.name).write_bytes(path.read_bytes())
-    table, cycle = (quote(str(folder / path.name)) for path in examples)
-    print(
-        f"Wrote {table} and {cycle}. Their numbers are made up: put in your own, then run\n\n  scaup-bayes "
-        f"run {table} --model {cycle}"
+    out = out or posterior_file(posterior).parent
+    found = Result(read_posterior(posterior)).outlook(
+        scenario,
+        years=years,
+        start=start,
+        threshold=threshold,
+        risk=risk,
+        scope=scope,
+        region=region,
+        out=out,
     )
+    tell(
+        *(f"Note: {note}" for note in found.notes[1:]),
+        f"Wrote {out / 'projection.html'}, with tables and figures.\n",
+    )
+    print(found)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
+    starter: Annotated[
+        str | None,
+        typer.Option(
+            "--starter", "--species", metavar="|".join(STARTERS), help="By default, a bird of three stages."
+        ),
+    ] = None,
+) -> None:
+    """Write a life cycle, a table and scenarios to edit. Nothing is overwritten."""
+    print(write_starter(folder, starter))

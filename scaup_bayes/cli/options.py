@@ -49,7 +49,8 @@ Structure = Annotated[
     ),
 ]
 Checks = Annotated[
-    bool, Option("--checks", help="Also check the priors and each study's influence, by refitting.")
+    bool,
+    Option("--checks", help="Also check the priors, the declared alternatives and each study's influence."),
 ]
 Sampler = Annotated[
     str,
@@ -72,6 +73,7 @@ Covariate = Annotated[
     list[str] | None,
     _over_time("A covariate for every rate: ponds, ponds^2 or lag(ponds). Repeatable.", "NAME"),
 ]
+Scenario = Annotated[Path | None, Option(metavar="FILE", help="Actions to compare with none, in TOML.")]
 Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
 
 Sheet = Annotated[str | None, _reading("A workbook's sheet, by name or number.", "NAME")]

@@ -2,11 +2,17 @@
 
 import sys
 
+import pandas as pd
+
 from scaup_bayes.analysis.inputs import as_understood
 from scaup_bayes.common.progress import tell
 from scaup_bayes.common.words import counted
 from scaup_bayes.evidence.table import Evidence
+from scaup_bayes.life_cycle.reader import read_life_cycle
+from scaup_bayes.life_cycle.transitions import is_zero
 from scaup_bayes.reporting.formats import aligned, as_csv
+
+_WIDEST = 160
 
 
 def show_evidence(evidence: Evidence, csv: bool) -> None:
@@ -44,3 +50,21 @@ def show_evidence(evidence: Evidence, csv: bool) -> None:
         *(f"Note: {note}" for note in evidence.notes),
         *(f"Warning: {warning}" for warning in evidence.warnings),
     )
+
+
+def show_matrix(model: str) -> None:
+    """As a grid where that fits a terminal, and otherwise cell by cell."""
+    cycle = read_life_cycle(model)
+    cells = [
+        [stage, *(cell.text for cell in row)] for stage, row in zip(cycle.stages, cycle.matrix, strict=True)
+    ]
+    shown = aligned(pd.DataFrame(cells, columns=["to \\ from", *cycle.stages]))
+    if max(map(len, shown.splitlines())) > _WIDEST:
+        filled = [
+            (start, end, row[column].text)
+            for column, start in enumerate(cycle.stages)
+            for end, row in zip(cycle.stages, cycle.matrix, strict=True)
+            if not is_zero(row[column])
+        ]
+        shown = aligned(pd.DataFrame(filled, columns=["from", "to", "cell"]))
+    print(f"The matrix of {cycle.file}\n{shown}\n")

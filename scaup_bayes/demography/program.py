@@ -61,6 +61,13 @@ class MatrixModel:
             matrices[row, column] = registers[register]
         return np.moveaxis(matrices, (0, 1), (-2, -1))
 
+    def cell_values(self, rates: Array) -> Array:
+        """Rates shaped (rate, draw) to the values of ``cells``, shaped (cell, draw)."""
+        registers, values = self._run(rates.T, self.n_forward), np.empty((len(self.cells), rates.shape[1]))
+        for cell, register in enumerate(self.cells[:, 2]):
+            values[cell] = registers[register]
+        return values
+
     def chain_rule(self, rates: Array, cell_sensitivity: Array) -> Array:
         """∂λ/∂θ = Σ ∂λ/∂a · ∂a/∂θ (Koons et al. 2006, Eq. 4)."""
         registers = self._run(rates, len(self.code))

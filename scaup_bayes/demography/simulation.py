@@ -9,21 +9,36 @@ from scaup_bayes.demography.program import MatrixModel
 from scaup_bayes.demography.transient import step
 
 
+class Years:
+    """Yearly rates as matrices. A negative cell counts as 0, unless it is negative at the means too."""
+
+    def __init__(self, model: MatrixModel) -> None:
+        self.model, self.count, self.negative = model, 0, np.zeros((model.n_stages,) * 2)
+
+    def matrices(self, rates: Array, means: Array) -> Array:
+        matrices, has_growth = (
+            self.model.matrices(rates),
+            is_valid(self.model.matrices(means))[..., None, None],
+        )
+        self.count += matrices[..., 0, 0].size
+        self.negative += (~(matrices >= 0) & has_growth).reshape(-1, *self.negative.shape).sum(axis=0)
+        return np.where(has_growth, np.fmax(matrices, 0), np.nan)
+
+
 def project_varying(
-    model: MatrixModel, environment: Environment, start: Array, years: int, rng: np.random.Generator
+    made: Years, environment: Environment, start: Array, years: int, rng: np.random.Generator
 ) -> Array:
     """Total size, shaped (..., year), along one random sequence of years for each draw (Eq. 8)."""
-    population = np.broadcast_to(start, (*environment.mean.shape[:-1], model.n_stages))
+    population = np.broadcast_to(start, (*environment.mean.shape[:-1], made.model.n_stages))
     totals = [population.sum(axis=-1)]
     for _ in range(years):
-        matrices = model.matrices(environment.draw(rng, 1)[0])
-        population = np.where(is_valid(matrices)[..., None], step(matrices, population), np.nan)
+        population = step(made.matrices(environment.draw(rng, 1)[0], environment.mean), population)
         totals.append(population.sum(axis=-1))
     return np.stack(totals, axis=-1)
 
 
 def life_stage_simulation(
-    model: MatrixModel,
+    made: Years,
     environment: Environment,
     replicates: int,
     rng: np.random.Generator,
@@ -31,7 +46,7 @@ def life_stage_simulation(
 ) -> tuple[Array, Array]:
     """λ of each replicate, shaped (replicate, ...), and each rate's r² with it (Brook 2002, 3.2.5)."""
     rates = environment.draw(rng, replicates, common)
-    growth = growth_rate(model.matrices(rates))
+    growth = growth_rate(made.matrices(rates, environment.mean))
     rates = rates - rates.mean(axis=0)
     centred = (growth - growth.mean(axis=0))[..., None]
     with np.errstate(all="ignore"):

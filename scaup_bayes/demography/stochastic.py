@@ -20,9 +20,12 @@ _DRAWS_IN_A_BATCH = 250
 
 @dataclass(frozen=True, eq=False)
 class StochasticGrowth:
+    """``negative`` counts the years in which each of the model's cells was below 0, and so counted as 0."""
+
     growth_rate: Array
     monte_carlo_error: Array
     years: Array
+    negative: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ def stochastic_growth(model: MatrixModel, environment: Environment, seed: int) -
     """λs (Eq. 9), simulating each draw until its Monte Carlo SD is below TOLERANCE."""
     results, _ = _simulate(model, environment, seed, _SHORT_BLOCK, (_FEWEST_BLOCKS, _MOST_BLOCKS))
     growth = np.exp(results[..., 0])
-    return StochasticGrowth(growth, growth * results[..., 1], results[..., 2])
+    return StochasticGrowth(growth, growth * results[..., 1], results[..., 2], results[..., 3:])
 
 
 def stochastic_analysis(
@@ -51,13 +54,14 @@ def stochastic_analysis(
     """
     blocks = max(2, -(-years // _LONG_BLOCK))
     results, sums = _simulate(model, environment, seed, _LONG_BLOCK, (blocks, blocks), True, common)
-    log_growth, error, simulated = np.moveaxis(results, -1, 0)
+    log_growth, error, simulated = np.moveaxis(results[..., :3], -1, 0)
     growth = np.exp(log_growth)
     means = np.where(np.isfinite(log_growth)[..., None, None], sums / simulated[..., None, None], np.nan)
     return StochasticAnalysis(
         growth,
         growth * error,
         simulated,
+        results[..., 3:],
         np.sqrt(np.maximum(means[..., 4, 0] - log_growth**2, 0)),
         means[..., 2, : model.n_stages],
         means[..., 3, : model.n_stages],
@@ -114,7 +118,7 @@ def _simulate(
         seeds[:] = seeds[0]
     code = model.code if derivatives else model.code[: model.n_forward]
     slopes = model.slopes if derivatives else model.slopes[:0]
-    results = np.empty((len(means), 3))
+    results = np.zeros((len(means), 3 + len(model.cells)))
     sums = np.zeros((len(means), 5, max(model.n_rates, model.n_stages) if derivatives else 0))
 
     def run(start: int) -> None:
@@ -130,6 +134,9 @@ def _simulate(
         program = code, model.constants, model.cells, slopes
         draws = shapes[batch], vectors, orders, seeds[batch]
         simulate(*program, *draws, *blocks, TOLERANCE, *scratch, sums[batch], results[batch])
+        # With no λ at the mean rates, there is no λs either.
+        results[batch][np.isnan(found.growth_rate), :2] = np.nan
+        results[batch][np.isnan(found.growth_rate), 3:] = 0
 
     in_threads(run, range(0, len(means), _DRAWS_IN_A_BATCH))
-    return results.reshape(*leading, 3), sums.reshape(*leading, *sums.shape[1:])
+    return results.reshape(*leading, -1), sums.reshape(*leading, *sums.shape[1:])

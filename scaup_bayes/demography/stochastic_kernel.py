@@ -100,15 +100,22 @@ def _run(code: Integers, n_rates: int, registers: Array) -> None:
 
 
 @register_jitable
+def _clip(cells: Integers, registers: Array, counts: Array) -> None:
+    """A cell that is negative or undefined counts as 0: as −0, by which ``_backward`` knows it."""
+    for cell in range(cells.shape[0]):
+        values, count = registers[cells[cell, 2]], 0.0
+        for t in range(values.shape[0]):
+            count += 0.0 if values[t] >= 0 else 1.0
+        if count > 0:
+            counts[cell] += count
+            for t in range(values.shape[0]):
+                values[t] = values[t] if values[t] >= 0 else -0.0
+
+
+@register_jitable
 def _forward(cells: Integers, registers: Array, shares: Array, ratios: Array) -> float:
     """Project through one block, from the shares that the last one ended on. Returns Σ log growth."""
     years, stages = registers.shape[1], shares.shape[1]
-    lowest = 0.0
-    for cell in range(cells.shape[0]):
-        for t in range(years):
-            lowest += 0.0 if registers[cells[cell, 2], t] >= 0 else 1.0
-    if lowest > 0:
-        return math.nan
     for i in range(stages):
         shares[0, i] = shares[years, i]
     log_growth, product = 0.0, 1.0
@@ -167,6 +174,8 @@ def _backward(
         weight = 1 / (ratios[t] * overlap)
         for slope in range(slopes.shape[0]):
             cell, rate = slopes[slope, 0], slopes[slope, 1]
+            if math.copysign(1.0, registers[cells[cell, 2], t]) < 0:
+                continue
             term = (
                 value[0, cells[cell, 0]] * registers[slopes[slope, 2], t] * shares[t, cells[cell, 1]] * weight
             )
@@ -202,11 +211,13 @@ def stochastic_simulation(
     sums: Array,
     results: Array,
 ) -> None:
-    """Fill ``results[draw]`` with (mean log growth, its error, years), and ``sums`` if there are slopes.
+    """Fill ``results[draw]``, and ``sums`` if there are slopes.
 
-    ``shapes`` is (draw, rate, 4); ``vectors`` is (draw, 2, stage), the deterministic w and v.
-    ``orders`` is (choice, 1 or rate, 2 × years): permutations, each written out twice. Correlated
-    rates have one each and share a choice. ``registers``, ``shares`` and ``tables`` are scratch.
+    The results are mean log growth, its error, the years, and how often each cell was negative.
+    ``shapes`` is (draw, rate, 4); ``vectors`` is (draw, 2, stage),
+    the deterministic w and v. ``orders`` is (choice, 1 or rate, 2 × years): permutations, each written out
+    twice. Correlated rates have one each and share a choice. ``registers``, ``shares`` and ``tables`` are
+    scratch.
     """
     n_rates, years, stages = shapes.shape[1], registers.shape[1], shares.shape[1]
     independent = orders.shape[1] == 1
@@ -243,12 +254,14 @@ def stochastic_simulation(
                 for t in range(years):
                     out[t] = ranked[order[t]]
             _run(code, n_rates, registers)
+            _clip(cells, registers, results[draw, 3:])
             block = _forward(cells, registers, shares, ratios) / years
             done += 1
             if not math.isfinite(block):
                 mean, squares, done = block, 0.0, max(done, 2)
                 break
             if done == 0:
+                results[draw, 3:] = 0.0
                 continue
             change = block - mean
             mean += change / done

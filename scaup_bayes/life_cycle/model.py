@@ -11,6 +11,8 @@ from scaup_bayes.evidence.covariates import Term
 from scaup_bayes.evidence.structure import AUTO
 from scaup_bayes.evidence.survey import Survey
 from scaup_bayes.life_cycle.formula import Formula, parse_formula
+from scaup_bayes.life_cycle.schema import MISMATCH_SD, Alternative
+from scaup_bayes.life_cycle.transitions import Split
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,6 @@ DEFAULT_PRIORS = {
     "probability": Prior(region_sd=0.5, variation=0.6, on_logit=True, freedom=3, effect_shape=0.5),
     "positive": Prior(region_sd=0.25, variation=0.3, effect_shape=0.5),
 }
-# The prior SD of the constant gap between the counts' log growth and the rates'. Kept up for 50 years, that
-# gap is a factor of 2.7.
-MISMATCH_SD = 0.02
 # Those behind every posterior.nc of format 1, in which a rate's range did not bound its mean either.
 FORMAT_1_PRIORS = {
     "probability": Prior(region_sd=0.5, variation=1 / 3),
@@ -77,7 +76,10 @@ class Rate:
 
 @dataclass(frozen=True, eq=False)
 class LifeCycle:
-    """Rates, what studies measure, and the matrix. A life cycle for pooling alone has no stages."""
+    """Rates, what studies measure, and the matrix. A life cycle for pooling alone has no stages.
+
+    ``split`` is the matrix as survival and reproduction, where those can be told apart.
+    """
 
     file: str
     rates: Mapping[str, Rate]
@@ -95,6 +97,8 @@ class LifeCycle:
     observes: tuple[str, ...] = ()
     mismatch_sd: float = MISMATCH_SD
     survey: Survey = field(default_factory=Survey)
+    split: Split | None = None
+    alternatives: tuple[Alternative, ...] = ()
 
     @property
     def free_rates(self) -> list[str]:

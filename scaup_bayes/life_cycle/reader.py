@@ -17,6 +17,7 @@ from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.common.files import decode, read_bytes
 from scaup_bayes.evidence.covariates import Term, parse_terms
 from scaup_bayes.evidence.survey import COUNT_COLUMNS, Survey
+from scaup_bayes.life_cycle.alternatives import alternative_problems
 from scaup_bayes.life_cycle.formula import NAME, Formula, parse_formula
 from scaup_bayes.life_cycle.model import (
     DEFAULT_PRIORS,
@@ -29,7 +30,16 @@ from scaup_bayes.life_cycle.model import (
     just,
     natural_bounds,
 )
-from scaup_bayes.life_cycle.schema import FileKeys, PriorKeys, RateKeys, read_keys
+from scaup_bayes.life_cycle.schema import MAX_STAGES, FileKeys, PriorKeys, RateKeys, read_keys
+from scaup_bayes.life_cycle.transitions import (
+    Matrix,
+    Split,
+    as_matrix,
+    cells_named,
+    evident_split,
+    expanded,
+    places,
+)
 
 MAX_BYTES = 2_000_000
 
@@ -66,16 +76,23 @@ class _Reader:
 
     def life_cycle(self, text: str) -> LifeCycle:
         keys = self.keys
+        self.expand_stages()
         self.check_names()
         for name, entry in keys.constants.items():
             self.constants[name] = float(self.formula(entry, f"constants.{name}", ()).evaluate({}))
         rates = {name: self.rate(name, entry) for name, entry in keys.rates.items()}
+        measures, split = self.measures(rates), self.transitions()
+        matrix = split.matrix if split else self.matrix()
+        if not self.problems and not any(cell.names for row in matrix for cell in row):
+            self.problem("survival" if split else "matrix", "no cell uses a rate.")
+        if not self.problems and not split:
+            split = evident_split(matrix, {name: rate.kind for name, rate in rates.items()})
         cycle = LifeCycle(
             self.file,
             rates,
-            self.measures(rates),
+            measures,
             tuple(keys.stages),
-            self.matrix(),
+            matrix,
             text,
             keys.title,
             keys.caveat,
@@ -87,7 +104,11 @@ class _Reader:
             self.observes(),
             keys.counts.mismatch_sd,
             self.survey(),
+            split,
+            tuple(keys.alternatives),
         )
+        for key, cause in alternative_problems(cycle):
+            self.problem(key, cause)
         if self.problems:
             raise InputError(*self.problems)
         return cycle
@@ -123,21 +144,60 @@ class _Reader:
             return constant(0)
         return constant(0) if unknown else formula
 
-    def matrix(self) -> tuple[tuple[Formula, ...], ...]:
-        size = len(self.keys.stages)
-        lengths = [len(row) for row in self.keys.matrix]
-        if lengths != [size] * size:
+    def expand_stages(self) -> None:
+        """Beside a matrix, whose rows are written out, a stage's name is only a name."""
+        keys = self.keys
+        try:
+            if keys.matrix is None:
+                keys.stages = [name for run in keys.stages for name in expanded(run)]
+        except InputError as error:
+            raise InputError(f"{self.file}, key stages: {error}") from None
+        if len(keys.stages) > MAX_STAGES:
+            raise InputError(
+                f"{self.file}, key stages: {len(keys.stages):,} stages; the limit is {MAX_STAGES}."
+            )
+
+    def transitions(self) -> Split | None:
+        keys, found = self.keys, []
+        if not (keys.survival or keys.reproduction):
+            return None
+        if keys.matrix is not None:
+            self.problem("matrix", "give a matrix, or [survival] and [reproduction], and not both.")
+        elif not keys.reproduction:
+            self.problem(
+                "reproduction", 'name at least one transition, as in "adult -> young" = "fecundity".'
+            )
+        for table, entries in (("survival", keys.survival), ("reproduction", keys.reproduction)):
+            cells: dict[tuple[int, int], Formula] = {}
+            for transition, entry in entries.items():
+                cell = self.cell(entry, key := f'{table}."{transition}"')
+                if table == "survival" and not cell.names and cell.evaluate({}) > 1:
+                    self.problem(key, "survival cannot be above 1.")
+                try:
+                    named = cells_named(transition, keys.stages)
+                except InputError as error:
+                    self.problem(key, str(error))
+                    continue
+                for row, column in cells.keys() & named:
+                    self.problem(key, f'"{keys.stages[column]} -> {keys.stages[row]}" is given twice.')
+                cells |= dict.fromkeys(named, cell)
+            found.append(as_matrix(cells, len(keys.stages)))
+        return Split(found[0], found[1])
+
+    def matrix(self) -> Matrix:
+        size, rows = len(self.keys.stages), self.keys.matrix
+        if rows is None:
+            self.problem("matrix", "this key is required, or else the tables [survival] and [reproduction].")
+            return ()
+        if (lengths := [len(row) for row in rows]) != [size] * size:
             self.problem(
                 "matrix", f"{size} stages need {size} rows of {size} cells; the rows have {lengths[:30]}."
             )
             return ()
-        matrix = tuple(
+        return tuple(
             tuple(self.cell(entry, f"matrix (row {i}, column {j})") for j, entry in enumerate(row, 1))
-            for i, row in enumerate(self.keys.matrix, 1)
+            for i, row in enumerate(rows, 1)
         )
-        if not self.problems and not any(cell.names for row in matrix for cell in row):
-            self.problem("matrix", "no cell uses a rate.")
-        return matrix
 
     def cell(self, entry: Any, key: str) -> Formula:
         cell = self.formula(entry, key, self.keys.rates)
@@ -239,11 +299,13 @@ class _Reader:
 
     def observes(self) -> tuple[str, ...]:
         stages, named = self.keys.stages, self.keys.counts.observes
-        for name in [name for name in named or () if name not in stages]:
-            self.problem("counts.observes", f'no stage is called "{name}". {suggest(name, stages)}')
         if named == []:
             self.problem("counts.observes", "name at least one stage, or leave the key out for them all.")
-        return tuple(named or stages)
+        try:
+            return tuple(stages[place] for place in places(named or stages, stages))
+        except InputError as error:
+            self.problem("counts.observes", str(error))
+            return ()
 
     def survey(self) -> Survey:
         keys = self.keys.counts

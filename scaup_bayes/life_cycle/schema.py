@@ -3,26 +3,31 @@
 import re
 import tomllib
 import unicodedata
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from scaup_bayes.common.errors import InputError, suggest
-from scaup_bayes.life_cycle.model import MISMATCH_SD
 
 FORMAT_VERSION = 1
 MAX_STAGES = 200
 MAX_RATES = 1000
+# The prior SD of the constant gap between the counts' log growth and the rates'. Kept up for 50 years, that
+# gap is a factor of 2.7.
+MISMATCH_SD = 0.02
 
 Kind = Annotated[Literal["probability", "positive"], BeforeValidator(lambda kind: str(kind).strip().lower())]
 Positive = Annotated[float, Field(gt=0)]
 
 
-class _Table(BaseModel):
+class Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class PriorKeys(_Table):
+K = TypeVar("K", bound=Keys)
+
+
+class PriorKeys(Keys):
     mean: Positive | None = None
     sd: Positive | None = None
     region_sd: Positive | None = None
@@ -30,12 +35,12 @@ class PriorKeys(_Table):
     logit_sd: Positive | None = None
 
 
-class PriorsByKind(_Table):
+class PriorsByKind(Keys):
     probability: PriorKeys = PriorKeys()
     positive: PriorKeys = PriorKeys()
 
 
-class _Named(_Table):
+class _Named(Keys):
     kind: Kind
     label: str = ""
     aliases: list[str] = []
@@ -58,12 +63,12 @@ class ObservedKeys(_Named):
     formula: str
 
 
-class CorrelationKeys(_Table):
+class CorrelationKeys(Keys):
     rates: Annotated[list[str], Field(min_length=2, max_length=2)]
     value: Annotated[float, Field(gt=-1, lt=1)]
 
 
-class CountKeys(_Table):
+class CountKeys(Keys):
     observes: list[str] | None = None
     mismatch_sd: Positive = MISMATCH_SD
     columns: dict[str, str] = {}
@@ -71,12 +76,45 @@ class CountKeys(_Table):
     strata: dict[str, list[int | str]] = {}
 
 
-class FileKeys(_Table):
+class AddedRow(Keys):
+    rate: str
+    region: str = ""
+    estimate: Annotated[float, Field(ge=0)]
+    se: Positive | None = None
+    n: Positive | None = None
+    in_summary: bool = False
+
+
+class Alternative(Keys):
+    """Another reading of the evidence. docs/life-cycles.md describes each key."""
+
+    name: Annotated[str, Field(min_length=1)]
+    reason: str = ""
+    where: list[str] = []
+    use: bool = True
+    keep_summaries: bool = False
+    multiply: Positive | None = None
+    n: Positive | None = None
+    cv: Positive | None = None
+    se_factor: Positive | None = None
+    add: list[AddedRow] = []
+    set: dict[str, Annotated[float, Field(ge=0)]] = {}
+    through: str = ""
+    regions: list[str] = []
+
+    @property
+    def edits_rows(self) -> bool:
+        return not self.use or any((self.multiply, self.n, self.cv, self.se_factor))
+
+
+class FileKeys(Keys):
     format_version: int = FORMAT_VERSION
     title: str = ""
     caveat: str = ""
     stages: Annotated[list[str], Field(min_length=1, max_length=MAX_STAGES)]
-    matrix: list[list[Any]]
+    matrix: list[list[Any]] | None = None
+    survival: dict[str, Any] = {}
+    reproduction: dict[str, Any] = {}
     regions: list[str] = []
     process_variance: bool = True
     structure: Literal["auto", "independent"] = "auto"
@@ -86,6 +124,7 @@ class FileKeys(_Table):
     priors: PriorsByKind = PriorsByKind()
     correlations: list[CorrelationKeys] = []
     counts: CountKeys = CountKeys()
+    alternatives: list[Alternative] = []
 
 
 def parse_toml(text: str, file: str) -> dict[str, Any]:
@@ -118,31 +157,32 @@ def read_keys(text: str, file: str) -> FileKeys:
         raise InputError(
             f"{file} has format_version {version}; this release reads {FORMAT_VERSION}. Upgrade."
         )
+    return validated(FileKeys, document, file)
+
+
+def validated(keys: type[K], document: Any, file: str) -> K:
     try:
-        return FileKeys.model_validate(document)
+        return keys.model_validate(document)
     except ValidationError as error:
-        raise InputError(*(f"{file}, {_explain(problem)}" for problem in error.errors())) from None
+        raise InputError(*(f"{file}, {_explain(keys, problem)}" for problem in error.errors())) from None
 
 
-def _explain(problem: Any) -> str:
+def _explain(keys: type[Keys], problem: Any) -> str:
     place = problem["loc"]
     key = "key " + ".".join(str(part + 1 if isinstance(part, int) else part) for part in place)
     if problem["type"] == "extra_forbidden":
-        return f"{key}: no such key. {suggest(place[-1], _table_at(place[:-1]).model_fields)}"
+        return f"{key}: no such key. {suggest(place[-1], _keys_at(keys, place[:-1]))}"
     if problem["type"] == "missing":
         allowed = ' Allowed: "probability" or "positive".' if place[-1] == "kind" else ""
         return f"{key}: this key is required.{allowed}"
     if problem["type"] == "model_type":
-        return f"{key}: should be a table, with keys from: {', '.join(_table_at(place).model_fields)}."
+        return f"{key}: should be a table, with keys from: {', '.join(_keys_at(keys, place))}."
     return f"{key}: {problem['msg'].replace('Input should', 'should')}; found {str(problem['input'])[:60]!r}."
 
 
-def _table_at(place: tuple[Any, ...]) -> type[_Table]:
-    if not place:
-        return FileKeys
-    if place[0] == "counts":
-        return CountKeys
-    if place[0] == "priors":
-        return PriorsByKind if len(place) == 1 else PriorKeys
-    tables: dict[str, type[_Table]] = {"rates": RateKeys, "observed": ObservedKeys}
-    return PriorKeys if len(place) > 2 else tables.get(place[0], CorrelationKeys)
+def _keys_at(kind: Any, place: tuple[Any, ...]) -> dict[str, Any]:
+    """The keys allowed in the table at this place, with their types."""
+    if get_args(kind):  # A list or a dictionary of tables.
+        return _keys_at(get_args(kind)[-1], place[1:])
+    fields = {field.alias or name: field.annotation for name, field in kind.model_fields.items()}
+    return _keys_at(fields[place[0]], place[1:]) if place else fields

@@ -2,14 +2,25 @@
 
 import pandas as pd
 
+from scaup_bayes.analysis.decisions.futures import SITE
 from scaup_bayes.analysis.decisions.outlook import YEARS
+from scaup_bayes.analysis.decisions.outlook_words import cautions, scope_sentence
 from scaup_bayes.analysis.decisions.ranking import MOST_RATES
 from scaup_bayes.analysis.decisions.research import STUDY_SIZE
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
-from scaup_bayes.reporting.blocks import Block, Grid, Picture, Section, labelled, regions_across
-from scaup_bayes.reporting.formats import MISSING, estimate, estimates, number, percent, place, span
+from scaup_bayes.reporting.blocks import Block, Caution, Grid, Picture, Section, labelled, regions_across
+from scaup_bayes.reporting.formats import (
+    MISSING,
+    estimate,
+    estimates,
+    limits_of,
+    number,
+    percent,
+    place,
+    span,
+)
 
 
 def differences(fitted: Fitted) -> Section:
@@ -33,7 +44,7 @@ def differences(fitted: Fitted) -> Section:
             folded=len(rows) > 15,
         ),
     ]
-    return Section("Why regions differ", blocks)
+    return Section("Why regions differ", more=blocks)
 
 
 def management(fitted: Fitted) -> Section:
@@ -67,7 +78,7 @@ def management(fitted: Fitted) -> Section:
             "scenarios",
         ),
     ]
-    return Section("What it would take", blocks)
+    return Section("What it would take", blocks[2:], blocks[:2])
 
 
 def research(fitted: Fitted) -> Section:
@@ -94,30 +105,50 @@ def research(fitted: Fitted) -> Section:
         f"How far one more study-year, with a sample of {STUDY_SIZE}, is expected to narrow the SD "
         "of λ in its own region."
     )
-    return Section("What to study next", [*blocks, Grid(caption, cells, "next_study")])
+    return Section("What to study next", more=[*blocks, Grid(caption, cells, "next_study")])
+
+
+def actions(fitted: Fitted) -> Section:
+    rows = table(fitted, "actions")
+    cells = {
+        "Region": rows["region"].map(place),
+        "Scenario": rows["scenario"],
+        "Final size, against no action": estimates(limits_of(rows, "size_ratio"), 2),
+        "Risk of falling below the threshold": rows["p_below"].map(percent),
+    }
+    caption = "Each scenario meets the same draws and years as no action. The command project gives more."
+    return Section("Scenarios", [*_cautions(rows), Grid(caption, pd.DataFrame(cells), "actions")])
+
+
+def _cautions(rows: pd.DataFrame) -> list[Block]:
+    return [Caution(text) for text in rows["caution"][:1] if text]
 
 
 def projections(fitted: Fitted) -> Section:
-    rows = table(fitted, "projection").query("year == @YEARS")
+    rows = table(fitted, "projection")
+    if rows.empty:
+        return Section("Projections", more=["λ is undefined, so there are none."])
+    rows = rows[rows["year"] == rows["year"].max()]
+    # A table from a file of format 1 has no scope.
+    scope = scope_sentence(fitted, rows["scope"].iloc[0] if "scope" in rows else SITE)
+    start = "the last fitted size" if len(fitted.evidence.counts) else "the stable stage distribution"
+    movement = "and let the mismatch go on" if fitted.evidence.has_counts else "and no movement"
     blocks: list[Block] = [
-        "These projections assume no density dependence and no movement, and start from the stable stage "
-        "distribution. "
-        "They show what the rates imply, and are not forecasts. "
-        + "They use one site's variation among years. For a region, use the forecast from the counts. "
-        * bool(len(fitted.evidence.counts))
-        + fitted.cycle.caveat,
+        *map(Caution, cautions(fitted, fitted.own_regions)),
+        f"{scope} It starts from {start}. Projections assume no density dependence {movement}. "
+        f"{fitted.cycle.caveat}",
         Picture(
             "projection",
             f"A fan chart of population size over {YEARS} years, on a logarithmic scale.",
             "Projected size, on a logarithmic scale."
             + " Broken lines are the limits from one source of spread alone." * fitted.cycle.process_variance
-            + limits.of_regions(fitted, limits.SMALL_PANELS),
+            + limits.left_out(rows["region"].nunique(), limits.SMALL_PANELS, "regions"),
         ),
         Picture(
             "risk",
             "Rising curves of the probability that the population has halved.",
             "The probability of having fallen below half the starting size by each year."
-            + limits.of_regions(fitted, limits.SMALL_PANELS),
+            + limits.left_out(rows["region"].nunique(), limits.SMALL_PANELS, "regions"),
         ),
         Grid(
             f"The probability of falling below half the starting size within {YEARS} years.",
@@ -125,7 +156,7 @@ def projections(fitted: Fitted) -> Section:
             "projection",
         ),
     ]
-    return Section("Projections", blocks)
+    return Section("Projections", more=blocks)
 
 
 def publications(fitted: Fitted) -> Section:
@@ -168,7 +199,7 @@ def publications(fitted: Fitted) -> Section:
         }
         blocks.append(
             Grid(
-                "Growth from the counts in Brook (2002). Counts include movement, and λ does not. "
+                "Growth from the counts in the theses. Counts include movement, and λ does not. "
                 + (
                     "This fit uses counts, so they may not be an independent yardstick."
                     if fitted.evidence.has_counts
@@ -178,4 +209,4 @@ def publications(fitted: Fitted) -> Section:
                 "surveys",
             )
         )
-    return Section("Comparison with the publications", blocks)
+    return Section("Comparison with the publications", more=blocks)

@@ -25,13 +25,17 @@ class Picture:
 
 @dataclass(frozen=True)
 class Grid:
-    """A table of text. ``source`` names the table that holds its numbers in full."""
+    """A table of text. ``source`` names the table, or the file, that holds its numbers in full."""
 
     kind: ClassVar[str] = "grid"
     caption: str
     cells: pd.DataFrame
     source: str = "summary"
     folded: bool = False
+
+    @property
+    def file(self) -> str:
+        return self.source if "." in self.source else table_file(self.source)
 
     @property
     def parts(self) -> list[pd.DataFrame]:
@@ -45,19 +49,32 @@ class Grid:
 
 
 @dataclass(frozen=True)
+class Caution:
+    kind: ClassVar[str] = "caution"
+    text: str
+
+
+@dataclass(frozen=True)
 class Listing:
     kind: ClassVar[str] = "listing"
     caption: str
     text: str
 
 
-Block = str | list[str] | Picture | Grid | Listing
+Block = str | list[str] | Picture | Grid | Caution | Listing
 
 
 @dataclass(frozen=True)
 class Section:
+    """``blocks`` are in view, and ``more`` is folded under them. With none in view, it joins the appendix."""
+
     title: str
     blocks: list[Block] = field(default_factory=list)
+    more: list[Block] = field(default_factory=list)
+
+
+def table_file(name: str) -> str:
+    return "summary.csv" if name == "summary" else f"tables/{name}.csv"
 
 
 def labelled(fitted: Fitted, names: Sequence[str] | pd.Series) -> list[str]:

@@ -4,14 +4,17 @@ import pandas as pd
 
 from scaup_bayes.analysis.cautions import BORROWED, FEW_ESTIMATES, convergence_warning
 from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.refits import AS_FITTED, declared
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.words import counted, listed
 from scaup_bayes.evidence.precision import DEFAULT_N
+from scaup_bayes.life_cycle.scenarios import NO_ACTION
 from scaup_bayes.reporting import time_findings
 from scaup_bayes.reporting.formats import (
     capitalised,
     estimate,
     level,
+    limits_of,
     number,
     percent,
     place,
@@ -63,9 +66,36 @@ def published_growth(fitted: Fitted) -> dict[str, float]:
     return dict(zip(found["region"], found["published"], strict=True))
 
 
-def findings(fitted: Fitted) -> list[str]:
-    main, answers = (_growth(fitted), _answers(fitted)) if fitted.has_matrix else (_pooled(fitted), [])
-    return [_sentence(words) for words in (*main, *time_findings.findings(fitted), *answers)]
+def answers(fitted: Fitted) -> dict[str, list[str]]:
+    """A manager's questions, each with a few sentences."""
+    over_time = time_findings.findings(fitted)
+    if not fitted.has_matrix:
+        return {
+            "What are the rates?": [*map(_sentence, (*_pooled(fitted), *over_time))],
+            "What could make this wrong?": trust(fitted),
+        }
+    regions = (
+        len(fitted.tables["agreement"]["region"].unique()[: time_findings.MOST_SENTENCES])
+        if over_time and "agreement" in fitted.tables
+        else 0
+    )
+    found = {
+        "Is the population growing?": [*over_time[:regions], *_growth(fitted)],
+        "How sure are we?": _sureness(fitted),
+        "What matters most?": [*_leading(fitted), *over_time[regions:][:2]],
+        "What should be done or measured next?": _next_steps(fitted),
+    }
+    wrong = [fitted.cycle.caveat, _alternatives(fitted), *_weak_points(fitted)]
+    return {question: [*map(_sentence, words)] for question, words in found.items() if words} | {
+        "What could make this wrong?": [*filter(None, wrong)][:3]
+        or ["Studies may be biased in ways that their SEs do not show."]
+    }
+
+
+def _verdict(decline: float) -> str:
+    direction = "declining" if decline > 0.5 else "growing"
+    sureness = max(decline, 1 - decline)
+    return "we cannot tell" if sureness < 0.8 else f"it is {'probably ' * (sureness < 0.975)}{direction}"
 
 
 def _growth(fitted: Fitted) -> list[str]:
@@ -74,7 +104,8 @@ def _growth(fitted: Fitted) -> list[str]:
     for row in rows if len(rows) <= _MOST_SENTENCES else rows[-1:]:
         before = f". The published λ is {published[row['region']]:g}" if row["region"] in published else ""
         found.append(
-            f"{within(row['region'])}, the growth rate λ is {estimate(row, 2)}, and the probability "
+            f"{within(row['region'])}, {_verdict(row['p_below_1'])}: the growth rate λ is "
+            f"{estimate(row, 2)}, and the probability "
             f"of decline is {percent(row['p_below_1'])}{before}"
         )
     if len(rows) > _MOST_SENTENCES:
@@ -83,15 +114,85 @@ def _growth(fitted: Fitted) -> list[str]:
             f"λ runs from {estimate(low, 2)} {within(low['region'])} to {estimate(high, 2)} "
             f"{within(high['region'])}"
         )
-    for row in growth[growth["quantity"] == "lambda_s"].to_dict("records")[-1:]:
-        found.append(
-            f"when good and bad years are allowed for, long-run growth {within(row['region'])} is "
-            f"{estimate(row, 2)}"
-        )
     return found or ["λ is undefined in every draw"]
 
 
-def _answers(fitted: Fitted) -> list[str]:
+def _sureness(fitted: Fitted) -> list[str]:
+    growth = quantity(fitted, "lambda").dropna(subset="median")
+    unsure, found = growth[(growth["lower"] < 1) & (growth["upper"] > 1)], []
+    if len(unsure):
+        where = (
+            "in any region"
+            if len(unsure) == len(growth) > 1
+            else listed([within(name) for name in unsure["region"]], 3)
+        )
+        found.append(f"the interval of λ includes 1, so it does not settle growth or decline {where}")
+    elif len(growth):
+        found.append("no interval of λ includes 1, so the direction is settled if the studies are unbiased")
+    for row in quantity(fitted, "lambda_s").dropna(subset="median").to_dict("records")[-1:]:
+        found.append(
+            f"with one site's good and bad years, long-run growth {within(row['region'])} is "
+            f"{estimate(row, 2)}"
+        )
+    return found
+
+
+def _next_steps(fitted: Fitted) -> list[str]:
+    found = []
+    if "actions" in fitted.tables:
+        rows = fitted.tables["actions"].dropna(subset="size_ratio")
+        rows = rows[rows["scenario"] != NO_ACTION]
+        for row in (
+            limits_of(rows, "size_ratio")
+            .join(rows[["scenario", "region"]])
+            .nlargest(1, "median")
+            .to_dict("records")
+        ):
+            found.append(
+                f'the best scenario is "{row["scenario"]}": {within(row["region"])}, the final size is '
+                f"{estimate(row, 2)} times that with no action"
+            )
+    raised = table(fitted, "scenarios").dropna(subset="median")
+    raised = raised[
+        (raised["region"] == fitted.regions[-1]) & raised["raised_by_a_tenth"].isin([*fitted.cycle.rates])
+    ]
+    for row in raised.nlargest(int(not found), "median").to_dict("records"):
+        found.append(
+            f"raising {rate_name(fitted.cycle, row['raised_by_a_tenth'])} by a tenth would make λ "
+            f"{estimate(row, 2)} {within(row['region'])}"
+        )
+    for study in table(fitted, "next_study").to_dict("records")[:1]:
+        where = f" {within(study['region'])}" * (len(fitted.regions) > 1)
+        found.append(
+            f"the most useful next study is of {rate_name(fitted.cycle, study['rate'])}{where}: one more "
+            f"year, with a sample of {study['n']:g}, is expected to narrow the uncertainty in "
+            f"λ{' there' * bool(where)} by {percent(study['narrowing'])}"
+        )
+    return found
+
+
+def _alternatives(fitted: Fitted) -> str:
+    if "alternatives" not in fitted.tables:
+        count = len(declared(fitted))
+        return (
+            f"The evidence can be read in {counted(count, 'other way')}; --checks gives λ under each."
+            * bool(count)
+        )
+    medians = (
+        fitted.tables["alternatives"]
+        .dropna(subset="median")
+        .pivot(index="fit", columns="region", values="median")
+    )
+    if len(medians) < 2:
+        return ""
+    name, region = (medians - medians.loc[AS_FITTED]).abs().stack().idxmax()  # type: ignore[misc]
+    return (
+        f'Of the other readings of the evidence, "{name}" moves λ most: {within(region)}, from '
+        f"{number(medians[region][AS_FITTED], 2)} to {number(medians[region][name], 2)}."
+    )
+
+
+def _leading(fitted: Fitted) -> list[str]:
     found, last = [], fitted.regions[-1]
     ranks = table(fitted, "ranks")
     if len(ranks) and len(ranks := ranks[(ranks["by"] == "elasticity") & (ranks["region"] == last)]):
@@ -125,13 +226,6 @@ def _answers(fitted: Fitted) -> list[str]:
             f"λ is {side} {within(gap['region'])} than {within(gap['reference'])} with probability "
             f"{percent(chance)}{cause}"
         )
-    for study in table(fitted, "next_study").to_dict("records")[:1]:
-        where = f" {within(study['region'])}" * (len(fitted.regions) > 1)
-        found.append(
-            f"the most useful next study is of {rate_name(fitted.cycle, study['rate'])}{where}: one more "
-            f"year, with a sample of {study['n']:g}, is expected to narrow the uncertainty in "
-            f"λ{' there' * bool(where)} by {percent(study['narrowing'])}"
-        )
     return found
 
 
@@ -152,26 +246,14 @@ def _pooled(fitted: Fitted) -> list[str]:
     return found + ["the tables below give every rate and region"] * (len(shown) < len(rows))
 
 
+def _weak_points(fitted: Fitted) -> list[str]:
+    if not fitted.has_model:
+        return ["The draws were made elsewhere, so their model, priors and evidence are not checked here."]
+    return [*time_findings.trust(fitted)[::-1], *_thin_evidence(fitted)]
+
+
 def trust(fitted: Fitted) -> list[str]:
-    found = []
-    if fitted.has_matrix:
-        growth = quantity(fitted, "lambda")
-        if len(unsure := growth[(growth["lower"] < 1) & (growth["upper"] > 1)]):
-            where = (
-                "in any region"
-                if len(unsure) == len(growth) > 1
-                else listed([within(name) for name in unsure["region"]], 3)
-            )
-            found.append(
-                f"The evidence does not settle whether the population grows or declines {where}: the "
-                "interval includes 1."
-            )
-    found += (
-        _thin_evidence(fitted)
-        if fitted.has_model
-        else ["The draws were made elsewhere, so their model, priors and evidence are not checked here."]
-    )
-    found += time_findings.trust(fitted)
+    found = _weak_points(fitted)
     if vague := int((fitted.evidence.rows["precision"] == "default").sum()):
         found.append(
             f"No precision is given for {vague:,} of {counted(len(fitted.evidence.rows), 'estimate')}. "

@@ -1,6 +1,7 @@
 """Numbers, names and tables as text."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -58,6 +59,11 @@ def estimates(table: pd.DataFrame, decimals: int = 3) -> list[str]:
     return [estimate(row, decimals) for row in table.to_dict("records")]
 
 
+def limits_of(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The columns ``name``, ``name``_lower and ``name``_upper, as ``estimates`` takes them."""
+    return table[[name, f"{name}_lower", f"{name}_upper"]].set_axis(["median", "lower", "upper"], axis=1)
+
+
 def place(region: str) -> str:
     return region.replace("_", " ")
 
@@ -96,8 +102,23 @@ def as_csv(table: pd.DataFrame) -> str:
 
 
 def study_name(row: Any) -> str:
-    name = row["study"] or row["site"]
-    return ", ".join(filter(None, [name, row["year"]])) or f"{row['file']}, row {row['row']}"
+    return (
+        ", ".join(filter(None, [row["study"], row["site"], row["year"]]))
+        or f"{row['file']}, row {row['row']}"
+    )
+
+
+def forest_label(row: Any, width: int) -> str:
+    """The site and the year, which tell a study's rows apart, and then as much of the study as fits."""
+    year = re.sub(r"^(\d\d)(\d\d)-\1(\d\d)$", r"\1\2-\3", row["year"])[: width // 2]
+    room = width - len(year) - 1
+    site = row["site"] if len(row["site"]) <= room - 12 else row["site"].partition(",")[0]
+    name = site or row["study"]
+    label = f"{name if len(name) <= room else name[: room - 1] + '…'} {year}".strip()
+    studies = [row["study"], row["study"].partition(" ")[0]] * bool(site and row["study"])
+    return next(
+        (f"{label} ({own})" for own in studies if len(label + own) + 3 <= width), label or study_name(row)
+    )
 
 
 def within(region: str) -> str:

@@ -5,9 +5,9 @@ import pandas as pd
 from scaup_bayes.analysis.cautions import count_divergences
 from scaup_bayes.analysis.checks import SENSITIVE
 from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.refits import declared
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.words import counted
-from scaup_bayes.inference.sampling import TUNING_STEPS
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.blocks import (
     Block,
@@ -19,7 +19,23 @@ from scaup_bayes.reporting.blocks import (
     refits_across,
     regions_across,
 )
+from scaup_bayes.reporting.findings import trust
 from scaup_bayes.reporting.formats import estimates, level, number, place
+from scaup_bayes.reporting.methods import methods_paragraph
+
+
+def doubts(fitted: Fitted) -> Section:
+    reasons = [f"{own.name}. {own.reason}".strip() for own in declared(fitted)]
+    if "alternatives" not in fitted.tables:
+        run = [
+            "The life cycle declares these other readings of the evidence. Add --checks to see λ under each."
+        ]
+        return Section("How far to trust the findings", more=[trust(fitted), *run * bool(reasons), reasons])
+    picture = Picture(
+        "alternatives", "The interval of λ under each alternative.", "λ under other readings of the evidence."
+    )
+    grid = Grid("λ under each alternative.", refits_across(fitted.tables["alternatives"]), "alternatives")
+    return Section("How far to trust the findings", [picture], [reasons, grid, trust(fitted)])
 
 
 def checks(fitted: Fitted) -> Section:
@@ -72,7 +88,7 @@ def checks(fitted: Fitted) -> Section:
             "diagnostics",
         ),
     ]
-    return Section("Model checks", blocks + (_slow_checks(fitted) if fitted.has_model else []))
+    return Section("Model checks", more=blocks + (_slow_checks(fitted) if fitted.has_model else []))
 
 
 def _slow_checks(fitted: Fitted) -> list[Block]:
@@ -133,19 +149,8 @@ def _slow_checks(fitted: Fitted) -> list[Block]:
 
 
 def methods(fitted: Fitted) -> Section:
-    cycle, evidence, settings = fitted.cycle, fitted.evidence, fitted.settings
-    process = (
-        "Each rate has an overall mean, and regional means around it. Each study-year's true value varies "
-        "around its regional mean, as a Beta for a probability and a Gamma for a positive rate, and its "
-        "estimate adds sampling error. "
-        if cycle.process_variance
-        else "Each estimate measures its rate directly, with sampling error and no process variance. "
-    )
+    cycle, evidence = fitted.cycle, fitted.evidence
     thinned = fitted.posterior.sizes["chain"] * fitted.group("dynamics").sizes.get("draw", 0)
-    library, tuning = (
-        "PyMC's NUTS" if settings.sampler == "pymc" else "nutpie",
-        TUNING_STEPS[settings.sampler],
-    )
     stated = table(fitted, "priors")
     priors = {
         "Rate": stated["label"],
@@ -157,21 +162,8 @@ def methods(fitted: Fitted) -> Section:
     if "logit_sd" in stated and stated["logit_sd"].notna().any():
         priors["Variation (SD of the logit)"] = stated["logit_sd"].map(number)
     blocks: list[Block] = [
-        process
-        + "Sites have means of their own within each region. " * bool(fitted.design.structure.sites)
-        + "The sites of a region share part of each year's variation. "
-        * bool(fitted.design.structure.shared_years)
-        + "Each year's shared rates project the stages from one count to the next. A count is lognormal "
-        "around that size, and a constant and a yearly mismatch allow for movement and for changes in "
-        "detection. "
-        * fitted.evidence.has_counts
-        + "A published summary counts only for those of its estimates that are not rows. "
-        * bool(len(evidence.summaries))
-        + f"The PyMC model was sampled with {library}: {fitted.posterior.sizes['chain']} chains of "
-        f"{settings.draws:,} draws after {tuning:,} tuning steps, with seed {settings.seed}. Intervals "
-        "are equal-tailed."
-        + " Every draw gives growth and its sensitivities. Transients, large changes and the other "
-        f"stochastic results use {thinned:,} evenly spaced draws." * fitted.has_matrix,
+        *[f"Transients, large changes and the other stochastic results use {thinned:,} evenly spaced draws."]
+        * fitted.has_matrix,
         fitted.notes,
         Grid("The priors, and the short names of the rates.", pd.DataFrame(priors), "priors", folded=True),
     ]
@@ -194,4 +186,6 @@ def methods(fitted: Fitted) -> Section:
         )
     if cycle.text:
         blocks.append(Listing(f"The life cycle, {cycle.file}.", cycle.text))
-    return Section("Data and methods", [*blocks, f"Versions: {fitted.tree.attrs['versions']}."])
+    return Section(
+        "Methods", [methods_paragraph(fitted)], [*blocks, f"Versions: {fitted.tree.attrs['versions']}."]
+    )

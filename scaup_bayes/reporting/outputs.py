@@ -7,19 +7,16 @@ from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import TABLE_NAMES, all_tables
 from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.reporting import figures, page
+from scaup_bayes.reporting.blocks import table_file
 from scaup_bayes.reporting.formats import as_csv
 from scaup_bayes.reporting.second_core import made_on_two_cores
 
 PAGE = "report.html"
 
 
-def _table_file(name: str) -> str:
-    return "summary.csv" if name == "summary" else f"tables/{name}.csv"
-
-
 REPORT_FILES = (
     PAGE,
-    *map(_table_file, TABLE_NAMES),
+    *map(table_file, TABLE_NAMES),
     *(f"figures/{name}.{suffix}" for name in figures.FIGURE_NAMES for suffix in figures.FORMATS),
 )
 
@@ -31,7 +28,7 @@ def write_report(fitted: Fitted, folder: Path, progress: bool) -> None:
     names, drawings = figures.figure_names(fitted), {}
     with progress_bar("Writing the report", len(names) + 1, progress) as advance:
         for name, table in all_tables(fitted).items():
-            (folder / _table_file(name)).write_bytes(as_csv(table).encode())
+            (folder / table_file(name)).write_bytes(as_csv(table).encode())
         advance()
         for name, files in made_on_two_cores(partial(figures.as_files, fitted), names):
             drawings[name] = files["svg"]

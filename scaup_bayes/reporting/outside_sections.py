@@ -22,7 +22,7 @@ def rates(fitted: Fitted) -> Section:
             blocks.append(
                 Grid(caption, regions_across(rows, estimates(rows), Rate=labelled(fitted, rows["rate"])))
             )
-    return Section("Rates", blocks)
+    return Section("Rates", more=blocks)
 
 
 def methods(fitted: Fitted) -> Section:
@@ -33,4 +33,4 @@ def methods(fitted: Fitted) -> Section:
         Listing(f"The life cycle, {fitted.cycle.file}.", fitted.cycle.text),
         f"Versions: {fitted.tree.attrs['versions']}.",
     ]
-    return Section("Data and methods", blocks)
+    return Section("Data and methods", more=blocks)

@@ -24,15 +24,17 @@ def sections(fitted: Fitted) -> list[Section]:
     wanted = (
         (matrix, results.growth),
         (fitted.evidence.has_counts, time_sections.counts),
-        ("yearly" in fitted.tree.children, time_sections.rates),
-        (fitted.evidence.has_counts, time_sections.drivers),
+        (matrix, results.derivatives),
+        (matrix, answers.management),
+        ("actions" in fitted.tables, answers.actions),
+        (matrix, method_sections.doubts),
         (fitted.has_model, results.rates),
         (not fitted.has_model, outside_sections.rates),
+        ("yearly" in fitted.tree.children, time_sections.rates),
+        (fitted.evidence.has_counts, time_sections.drivers),
         (fitted.cycle.process_variance and fitted.has_model, results.process_sd),
-        (matrix, results.derivatives),
         (matrix, results.dynamics),
         (matrix and len(fitted.regions) > 1, answers.differences),
-        (matrix, answers.management),
         (matrix, answers.research),
         (matrix, answers.projections),
         (fitted.settings.publication, answers.publications),
@@ -42,7 +44,7 @@ def sections(fitted: Fitted) -> list[Section]:
     return [make(fitted) for applies, make in wanted if applies]
 
 
-def _render(template: str, fitted: Fitted, **values: Any) -> str:
+def render(template: str, fitted: Fitted, **values: Any) -> str:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     templates = Environment(
@@ -52,21 +54,28 @@ def _render(template: str, fitted: Fitted, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    about = {
-        "title": findings.title(fitted),
-        "basis": f"{findings.basis(fitted)} {structure_sentence(fitted)}".strip(),
-        "warnings": fitted.warnings,
-        "loud": console.LOUD,
-    }
-    return templates.get_template(template).render(about | values)
+    return templates.get_template(template).render(title=findings.title(fitted), **values)
+
+
+def _basis(fitted: Fitted) -> str:
+    return f"{findings.basis(fitted)} {structure_sentence(fitted)}".strip()
+
+
+def report_page(fitted: Fitted, parts: list[Section], drawings: Mapping[str, bytes], **opening: Any) -> str:
+    """``drawings`` holds the SVG of each figure that applies."""
+    images = {name: b64encode(svg).decode() for name, svg in drawings.items()}
+    return render("report.html", fitted, sections=parts, images=images, most_rows=MOST_ROWS, **opening)
 
 
 def report(fitted: Fitted, drawings: Mapping[str, bytes]) -> str:
-    """``drawings`` holds the SVG of each figure that applies."""
-    images = {name: b64encode(svg).decode() for name, svg in drawings.items()}
-    sentences = {"findings": findings.findings(fitted), "trust": findings.trust(fitted)}
-    return _render(
-        "report.html", fitted, sections=sections(fitted), images=images, most_rows=MOST_ROWS, **sentences
+    return report_page(
+        fitted,
+        sections(fitted),
+        drawings,
+        basis=_basis(fitted),
+        loud=[text for text in fitted.warnings if text.startswith(console.LOUD)],
+        warnings=[text for text in fitted.warnings if not text.startswith(console.LOUD)],
+        answers=findings.answers(fitted),
     )
 
 
@@ -78,4 +87,4 @@ def notebook_view(fitted: Fitted) -> str:
         tables[face_value_sentence(fitted)] = console.face_values(fitted)
     if "with_and_without" in fitted.tables:
         tables["With and without the added rows"] = console.side_by_side(fitted.tables["with_and_without"])
-    return _render("notebook.html", fitted, tables=tables)
+    return render("notebook.html", fitted, basis=_basis(fitted), warnings=fitted.warnings, tables=tables)

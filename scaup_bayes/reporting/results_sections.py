@@ -23,6 +23,7 @@ from scaup_bayes.reporting.formats import (
     estimates,
     inner_band,
     level,
+    limits_of,
     number,
     percent,
     place,
@@ -62,9 +63,7 @@ def _several(fitted: Fitted, names: dict[str, str], caption: str) -> Grid:
 def growth(fitted: Fitted) -> Section:
     blocks: list[Block] = [
         "λ is the factor by which the population would change each year if every year were average. "
-        "Its interval shows what we do not know about the mean rates, and not how much years differ."
-        + " The composite weights each rate's regional means by the estimates behind them, or as the life "
-        "cycle states." * (len(fitted.regions) > 1),
+        "Its interval shows what we do not know about the mean rates, and not how much years differ.",
         Picture(
             "growth",
             "The posterior density of λ in each region, with a line at 1.",
@@ -81,7 +80,28 @@ def growth(fitted: Fitted) -> Section:
                 "with_and_without",
             )
         )
-    return Section("Population growth", blocks + _face_value(fitted))
+    more: list[Block] = [
+        Picture(
+            "life_cycle",
+            "The stages, joined by arrows for survival and reproduction.",
+            f"The life cycle, with the median of each transition {within(fitted.regions[-1])}.",
+        ),
+        *[
+            "The composite weights each rate's regional means by the estimates behind them, or as the "
+            "life cycle states."
+        ]
+        * (len(fitted.regions) > 1),
+    ]
+    if "net_reproductive_rate" in fitted.posterior:
+        names = {
+            "net_reproductive_rate": "Net reproductive rate",
+            "generation_time": "Generation time",
+            "life_expectancy": "Life expectancy",
+        }
+        more.append(
+            _several(fitted, names, "Lifetimes, in years. Life expectancy includes the year of the count.")
+        )
+    return Section("Population growth", blocks + _face_value(fitted), more)
 
 
 def _face_value(fitted: Fitted) -> list[Block]:
@@ -119,9 +139,7 @@ def rates(fitted: Fitted) -> Section:
     ]
     if len(fitted.evidence.rows):
         rows = table(fitted, "studies")
-        shrunken = rows[["shrunken", "shrunken_lower", "shrunken_upper"]].set_axis(
-            ["median", "lower", "upper"], axis=1
-        )
+        shrunken = limits_of(rows, "shrunken")
         cells = {
             "Rate": labelled(fitted, rows["rate"]),
             "Region": rows["region"].map(place),
@@ -134,7 +152,9 @@ def rates(fitted: Fitted) -> Section:
             "Shrunken": estimates(shrunken),
         }
         blocks.append(Grid("The study estimates.", pd.DataFrame(cells), "studies", folded=True))
-    return Section("Rates and their studies", blocks + ([] if fitted.has_matrix else _face_value(fitted)))
+    if fitted.has_matrix:
+        return Section("Rates and their studies", more=blocks)
+    return Section("Rates and their studies", [*blocks[:2], *_face_value(fitted)], blocks[2:])
 
 
 def _moment(sd: float, raw_variance: float) -> str:
@@ -189,14 +209,14 @@ def process_sd(fitted: Fitted) -> Section:
         for name, caption in parts.items()
         if name in fitted.posterior
     ]
-    return Section("Variation among years and places", blocks)
+    return Section("Variation among years and places", more=blocks)
 
 
 def derivatives(fitted: Fitted) -> Section:
     cut = limits.of_rates(fitted) + limits.of_regions(fitted)
     blocks: list[Block] = [
-        "Sensitivity is the change in λ for a small absolute change in one rate, the others held fixed. "
-        "Elasticity is the proportional change in λ for a small proportional change.",
+        "Elasticity is the proportional change in λ for a small proportional change in one rate. Sensitivity "
+        "is the same for absolute changes.",
         Picture(
             "elasticity",
             "The elasticity of λ to each rate, by region, largest first.",
@@ -251,7 +271,7 @@ def derivatives(fitted: Fitted) -> Section:
             "ends where it would take a tenth of the draws out of bounds.",
         )
     )
-    return Section("Which rates matter", blocks)
+    return Section("Which rates matter", blocks[:2], blocks[2:])
 
 
 def dynamics(fitted: Fitted) -> Section:
@@ -310,5 +330,5 @@ def dynamics(fitted: Fitted) -> Section:
         _several(fitted, names, "Stage structure and transients."),
     ]
     return Section(
-        "Good and bad years, and transients" if "lambda_s" in fitted.posterior else "Transients", blocks
+        "Good and bad years, and transients" if "lambda_s" in fitted.posterior else "Transients", more=blocks
     )

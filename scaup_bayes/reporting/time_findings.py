@@ -8,7 +8,7 @@ from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.reporting.formats import estimate, estimates, percent, rate_name, span, within
 
-_MOST_SENTENCES = 3
+MOST_SENTENCES = 3
 _UNEXPLAINED = "movement or survey error, and no rate"
 
 
@@ -67,9 +67,12 @@ def findings(fitted: Fitted) -> list[str]:
         found += [
             f"from {row['first_year']} to {row['last_year']}, the counted population {within(row['region'])} "
             f"changed by a factor of {estimate(row)} a year"
-            for row in rows.to_dict("records")[:_MOST_SENTENCES]
+            for row in rows.to_dict("records")[:MOST_SENTENCES]
         ]
-        for row in leading_drivers(fitted).to_dict("records")[:_MOST_SENTENCES]:
+        leaders = leading_drivers(fitted).to_dict("records")[:MOST_SENTENCES]
+        if len(leaders) > 1 and all(row["p_first"] < 0.5 for row in leaders):
+            found, leaders = [*found, "the evidence cannot say which rate drove the good and bad years"], []
+        for row in leaders:
             name = (
                 rate_name(fitted.cycle, row["driver"])
                 if row["driver"] in fitted.cycle.rates
@@ -86,7 +89,7 @@ def findings(fitted: Fitted) -> list[str]:
     if "effects" in table_names(fitted):
         rows = table(fitted, "effects")
         for row in rows.iloc[(-(rows["p_above_0"] - 0.5).abs()).argsort(kind="stable")].to_dict("records")[
-            :_MOST_SENTENCES
+            :MOST_SENTENCES
         ]:
             per = "a year" if row["per"] == "year" else f"for each unit of {row['per']}"
             found.append(

@@ -9,7 +9,7 @@ from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.reporting import limits, time_findings
 from scaup_bayes.reporting.blocks import Block, Grid, Picture, Section, labelled, regions_across, with_places
 from scaup_bayes.reporting.findings import quantity
-from scaup_bayes.reporting.formats import estimates, percent
+from scaup_bayes.reporting.formats import estimates, limits_of, percent
 
 
 def counts(fitted: Fitted) -> Section:
@@ -23,12 +23,7 @@ def counts(fitted: Fitted) -> Section:
     errors = errors[
         (errors["quantity"] == "mismatch") | errors["region"].isin(fitted.evidence.counts["region"])
     ]
-    pairs = [
-        estimates(
-            moved[[name, f"{name}_lower", f"{name}_upper"]].set_axis(["median", "lower", "upper"], axis=1)
-        )
-        for name in ("before", "after")
-    ]
+    pairs = [estimates(limits_of(moved, name)) for name in ("before", "after")]
     blocks: list[Block] = [
         "Realized growth is the average yearly factor by which the counted population changed. It differs "
         "from λ by good and bad years, and by the mismatch: movement, other species in the count, and drift "
@@ -68,7 +63,7 @@ def counts(fitted: Fitted) -> Section:
             folded=True,
         ),
     ]
-    return Section("Counts and rates together", blocks)
+    return Section("Counts and rates together", blocks[:3], blocks[3:])
 
 
 def rates(fitted: Fitted) -> Section:
@@ -93,13 +88,15 @@ def rates(fitted: Fitted) -> Section:
         blocks.append(
             Grid(caption, with_places(cells.assign(rate=labelled(fitted, cells["rate"]))), "effects")
         )
-    return Section("Rates over time", blocks)
+    return (
+        Section("Rates over time", more=blocks) if fitted.has_matrix else Section("Rates over time", blocks)
+    )
 
 
 def drivers(fitted: Fitted) -> Section:
     found = table(fitted, "drivers")
     if not len(found):
-        return Section("What drove growth", ["That takes counts that span three or more years."])
+        return Section("What drove growth", more=["That takes counts that span three or more years."])
     blocks: list[Block] = [
         "A transient life table response experiment splits each year's log growth among the rates, the stage "
         "structure and the mismatch. Where a rate has few yearly estimates, counts cannot tell it from the "
@@ -128,4 +125,4 @@ def drivers(fitted: Fitted) -> Section:
         blocks.append(
             Grid(f"{caption}, {'; '.join(rows['years'].unique())}.", across, "drivers", folded=True)
         )
-    return Section("What drove growth", blocks)
+    return Section("What drove growth", more=blocks)

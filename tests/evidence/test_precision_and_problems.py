@@ -123,7 +123,8 @@ def test_warns_of_duplicates_and_near_identical_regions(write):
 
 @pytest.mark.parametrize(("limit", "value"), [("MAX_ROWS", 5), ("MAX_BYTES", 20), ("MAX_COLUMNS", 2)])
 def test_limits(write, monkeypatch, limit, value):
-    monkeypatch.setattr(sources if limit == "MAX_BYTES" else grid, limit, value)
+    for module in (grid, sources):
+        monkeypatch.setattr(module, limit, value, raising=False)
     with pytest.raises(sb.InputError, match="limit"):
         check(write("estimate,se,n\n" + "0.5,0.1,25\n" * 10))
 

@@ -63,6 +63,13 @@ def test_the_report_works_offline_in_a_browser(browser, request, folder, width):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("document.scripts.length") == 0
     assert events == []
+    if folder == "scaup_folder":
+        seen = (
+            "names => [...document.querySelectorAll(names)].filter(e => e.checkVisibility()).map(e => "
+            "e.innerText)"
+        )
+        assert len(" ".join(page.evaluate(seen, "h1, h2, h3, p, li, figcaption, summary")).split()) <= 900
+        assert len(page.evaluate(seen, "table")) <= 6 and len(page.evaluate(seen, "h3")) == 5
     assert folder == "scaup_folder" or page.inner_text("h1") == HOSTILE[0]
 
 

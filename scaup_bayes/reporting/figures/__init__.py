@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from scaup_bayes.analysis.decisions.outlook import Projected
 from scaup_bayes.analysis.fitted import Fitted, flat
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.errors import InputError, suggest
@@ -22,12 +23,14 @@ _MODULES = {
     **dict.fromkeys(
         ("growth", "sensitivity", "elasticity", "stochastic", "perturbations", "transients"), "growth"
     ),
+    "life_cycle": "life_cycle",
     **dict.fromkeys(("studies", "rates", "process_sd"), "evidence"),
     **dict.fromkeys(("ranks", "contributions", "uncertainty", "projection", "risk"), "answers"),
     **dict.fromkeys(("counts", "over_time", "before_and_after", "drivers"), "years"),
-    **dict.fromkeys(("predictive", "chains", "energy", "influence"), "checks"),
+    **dict.fromkeys(("predictive", "chains", "energy", "influence", "alternatives"), "checks"),
 }
 FIGURE_NAMES = tuple(_MODULES)
+OUTLOOK_FIGURES = ("sizes", "risk", "ratios")
 FORMATS = ("svg", "pdf")
 
 
@@ -48,7 +51,8 @@ def figure_names(fitted: Fitted) -> list[str]:
         "over_time": "yearly" in fitted.tree.children,
         "before_and_after": fitted.evidence.has_counts,
         "drivers": fitted.evidence.has_counts and len(table(fitted, "drivers")),
-        "influence": "influence" in fitted.tables,
+        **{name: name in fitted.tables for name in ("influence", "alternatives")},
+        "life_cycle": fitted.has_matrix,
         **dict.fromkeys(("studies", "predictive"), has_rows),
         **dict.fromkeys(("rates", "chains"), True),
         "energy": fitted.has_model and np.ptp(fitted.group("sample_stats")["energy"].values) > 0,
@@ -69,25 +73,32 @@ def _style() -> Iterator[None]:
         yield
 
 
-def draw(fitted: Fitted, name: str) -> Figure:
-    if name not in (names := figure_names(fitted)):
+def names_of(subject: Fitted | Projected) -> list[str]:
+    if isinstance(subject, Fitted):
+        return figure_names(subject)
+    return list(OUTLOOK_FIGURES[: 2 + (subject.tables["comparison"]["scenario"].nunique() > 1)])
+
+
+def draw(subject: Fitted | Projected, name: str) -> Figure:
+    if name not in (names := names_of(subject)):
         raise InputError(f'This result has no figure "{name}". {suggest(str(name), names)}')
-    return _draw(fitted, name)
+    return _draw(subject, name)
 
 
-def _draw(fitted: Fitted, name: str) -> Figure:
+def _draw(subject: Fitted | Projected, name: str) -> Figure:
     from matplotlib import pyplot
 
     pyplot.draw_if_interactive()  # Loads the backend, without which a notebook shows no figure.
+    module = _MODULES[name] if isinstance(subject, Fitted) else "outlook"
     with _style():
-        figure: Figure = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)(fitted)
+        figure: Figure = getattr(import_module(f"{__name__}.{module}"), name)(subject)
         figure.set_layout_engine("constrained", w_pad=0.07)
     return figure
 
 
-def as_files(fitted: Fitted, name: str) -> dict[str, bytes]:
-    """One of ``figure_names``, in each format, laid out once."""
-    figure, files = _draw(fitted, name), {}
+def as_files(subject: Fitted | Projected, name: str) -> dict[str, bytes]:
+    """One of ``names_of``, in each format, laid out once."""
+    figure, files = _draw(subject, name), {}
     with _style():
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)

@@ -7,15 +7,21 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
-from scaup_bayes.analysis.decisions.outlook import BOTH, MEANS, YEARS_ONLY
+from scaup_bayes.analysis.decisions.outlook import BOTH, CHANCE, EVERYTHING, MEANS, YEARS_ONLY
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
-from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, REFERENCE, SKY, VERMILION, key, text
+from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREEN, REFERENCE, SKY, VERMILION, key, text
 from scaup_bayes.reporting.formats import inner_band, level, place
 
-_SOURCES = {MEANS: (BLUE, "--"), YEARS_ONLY: (VERMILION, ":"), BOTH: (BLACK, "-")}
+_SOURCES = {
+    MEANS: (BLUE, "--"),
+    YEARS_ONLY: (VERMILION, ":"),
+    CHANCE: (GREEN, "-."),
+    BOTH: (BLACK, "-"),
+    EVERYTHING: (BLACK, "-"),
+}
 
 
 def _rate_rows(fitted: Fitted, names: list[str], count: int, marks: int = 1) -> tuple[Figure, list[Axes]]:
@@ -66,7 +72,7 @@ def contributions(fitted: Fitted) -> Figure:
             key(text(f"{place(str(region))} minus {place(str(reference))}", 42), color=shade, marker="o")
         )
     panel.axvline(0, **REFERENCE)
-    panel.set_xlabel("Contribution to the difference in λ")
+    figure.supxlabel("Contribution to the difference in λ", size=10)
     canvas.legend(figure, keys)
     return figure
 
@@ -85,13 +91,21 @@ def uncertainty(fitted: Fitted) -> Figure:
     return figure
 
 
+def _is_relative(table: pd.DataFrame) -> bool:
+    return bool(table["year"].min() == 0)
+
+
 def _projections(fitted: Fitted, height: float) -> tuple[Figure, list[tuple[Axes, dict[str, pd.DataFrame]]]]:
-    found, regions = table(fitted, "projection"), limits.regions(fitted, limits.SMALL_PANELS)
-    figure, axes = canvas.panels(len(regions), 3, height, sharex=True, sharey=True)
+    found = table(fitted, "projection")
+    regions = found["region"].unique().tolist()[: limits.SMALL_PANELS]
+    figure, axes = canvas.panels(
+        len(regions), 3 if _is_relative(found) else 1, height, sharex=True, sharey=_is_relative(found)
+    )
     for panel, region in zip(axes, regions, strict=True):
-        panel.set_title(text(place(region), 26))
+        panel.set_title(text(place(region), 14))
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-    figure.supxlabel("Years", size=10)
+    figure.supxlabel("Year", size=10)
+    found = found[found["source"] != BOTH] if (found["source"] == EVERYTHING).any() else found
     by_source = [
         {str(source): rows for source, rows in found[found["region"] == region].groupby("source", sort=False)}
         for region in regions
@@ -118,17 +132,16 @@ def projection(fitted: Fitted) -> Figure:
                 color=_SOURCES[source][0],
                 linestyle=_SOURCES[source][1],
             )
-    panel = panels[0][0]
-    panel.set_yscale("log")
-    panel.set_ylim(max(panel.get_ylim()[0], 1e-6), max(panel.get_ylim()[1], 2))
-    panel.yaxis.set(
-        major_locator=LogLocator(
-            subs=(1,) if np.log10(np.divide(*panel.get_ylim()[::-1])) > 2 else (1, 2, 5), numticks=12
-        ),
-        major_formatter=FuncFormatter(lambda value, _: f"{value:g}"),
-        minor_locator=NullLocator(),
-    )
-    figure.supylabel("Size, relative to the start", size=10)
+    for panel, _ in panels:
+        panel.set_yscale("log")
+        bottom, top = panel.get_ylim()
+        panel.set_ylim(max(bottom, 1e-6), max(top, 2))
+        panel.yaxis.set(
+            major_locator=LogLocator(subs=(1,) if top > 100 * bottom else (1, 2, 5), numticks=12),
+            major_formatter=FuncFormatter(lambda value, _: f"{value:,.10g}"),
+            minor_locator=NullLocator(),
+        )
+    figure.supylabel("Size" + ", relative to the start" * _is_relative(table(fitted, "projection")), size=10)
     keys = [
         key("median", color=BLACK),
         Patch(color=BLACK, alpha=0.2, label=label),

@@ -16,7 +16,8 @@ from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
 from scaup_bayes.evidence.table import COMPOSITE
 from scaup_bayes.reporting.formats import place
 
-WIDTH, _LETTERS_ACROSS = 7.0, 102
+# On a phone 375 pixels wide, 9-point text is then 9 pixels high.
+WIDTH, _LETTERS_ACROSS = 4.8, 72
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY = (
     *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#222222", "#888888"),
@@ -59,7 +60,7 @@ def text(name: str, width: int = 38, lines: int = 2) -> str:
     return textwrap.fill(name, width, max_lines=lines, placeholder="…").replace("$", r"\$")
 
 
-def rate_labels(fitted: Fitted, names: Sequence[str], width: int = 38, lines: int = 2) -> list[str]:
+def rate_labels(fitted: Fitted, names: Sequence[str], width: int = 24, lines: int = 2) -> list[str]:
     return [text(fitted.cycle.label(name), width, lines) for name in names]
 
 
@@ -82,7 +83,7 @@ def region_keys(fitted: Fitted, regions: Sequence[str]) -> list[Line2D]:
 def legend(figure: Figure, keys: Sequence[Any]) -> None:
     if keys:
         longest = max(len(line) for entry in keys for line in entry.get_label().splitlines())
-        columns = max(_LETTERS_ACROSS // (longest + 9), 1)
+        columns = max(_LETTERS_ACROSS // (longest + 8), 1)
         figure.legend(keys, [entry.get_label() for entry in keys], loc="outside upper center", ncols=columns)
         figure.set_figheight(figure.get_figheight() + 0.25 * -(-len(keys) // columns))
 
@@ -100,7 +101,7 @@ def panels(count: int, columns: int, height: float, **options: Any) -> tuple[Fig
     for spare in axes[count:]:
         spare.remove()
     for panel in axes[:count]:
-        panel.xaxis.set_major_locator(MaxNLocator(4 if columns > 1 else 7, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_locator(MaxNLocator(4 if columns > 1 else 6, steps=[1, 2, 5, 10]))
     for panel in axes[max(count - columns, 0) : count]:
         panel.tick_params(labelbottom=True)
     return figure, axes[:count]
@@ -156,10 +157,10 @@ def sized(height: float, **options: Any) -> dict[str, Any]:
 def by_region(
     fitted: Fitted, names: list[str], regions: list[str], columns: int
 ) -> tuple[Figure, list[Axes]]:
-    labels = [text(place(region), 22) for region in regions]
+    labels = [text(place(region), 12) for region in regions]
     figure, axes = panels(len(names), columns, 0.75 + len(regions) * row_height(labels, 2), sharey=True)
     for panel, title in zip(
-        axes, rate_labels(fitted, names, 75 // columns_for(len(names), columns)), strict=True
+        axes, rate_labels(fitted, names, 50 // columns_for(len(names), columns)), strict=True
     ):
         panel.set_title(title, size=9)
         panel.tick_params(axis="y", length=0)

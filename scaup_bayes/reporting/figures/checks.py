@@ -10,7 +10,7 @@ from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREY, REFERENCE, VERMILION, key, text
-from scaup_bayes.reporting.formats import inner_band, level, place
+from scaup_bayes.reporting.formats import capitalised, inner_band, level, place
 
 _ROWS_SHOWN, _DRAWS_TRACED = 150, 500
 
@@ -53,12 +53,12 @@ def predictive(fitted: Fitted) -> Figure:
     named = [name for name in groups if len(groups) <= limits.PANELS]
     # Names go in the order of their groups, each at least a line from the last.
     ticks: list[float] = []
-    gap = (len(rows) + 1) / 32
+    gap = (len(rows) + 1) / 24
     for name in named:
         ticks.append(max(groups[name].mean(), ticks[-1] + gap if ticks else 0))
         panel.axvline(groups[name][-1] + 0.5, **REFERENCE)
     panel.set_xticks(
-        ticks, [text(str(name), 18, 1) for name in named], rotation=90 * (len(named) > 1), size=8
+        ticks, [text(str(name), 18, 1) for name in named], rotation=90 * (len(named) > 1), size=9
     )
     panel.tick_params(axis="x", length=0)
     panel.set(
@@ -93,12 +93,13 @@ def chains(fitted: Fitted) -> Figure:
                 "divergence": False,
                 "trace": {"width": 0.4, "alpha": 0.8},
             },
-            **canvas.sized(2.3),
+            col_wrap=1,
+            **canvas.sized(0.6 + 1.1 * len(regions), sharex=True),
         )
     )
     for panel, region in zip(figure.axes, regions, strict=True):
         panel.set_title(text(place(region), 26))
-    figure.axes[0].set_ylabel("λ" if fitted.has_matrix else text(next(iter(fitted.cycle.rates)), 20))
+    figure.supylabel("λ" if fitted.has_matrix else text(next(iter(fitted.cycle.rates)), 20), size=10)
     figure.supxlabel("Draw", size=10)
     canvas.legend(
         figure, [key(f"chain {number + 1}", color=canvas.COLOURS[number]) for number in range(draws.shape[0])]
@@ -123,7 +124,7 @@ def energy(fitted: Fitted) -> Figure:
 def influence(fitted: Fitted) -> Figure:
     found, regions = table(fitted, "influence"), limits.regions(fitted)
     names = found["change"].abs().groupby(found["study"]).max().nlargest(limits.PANELS).index.tolist()
-    labels = [text(name) for name in names]
+    labels = [text(name, 26) for name in names]
     figure, (panel,) = canvas.panels(1, 1, 0.4 + len(names) * canvas.row_height(labels))
     for position, region in enumerate(regions):
         rows = found[(found["region"] == region) & found["study"].isin(names)]
@@ -134,6 +135,24 @@ def influence(fitted: Fitted) -> Figure:
         panel.plot(rows["change"], y, "o", color=canvas.colour(fitted, region), markersize=4)
     canvas.name_rows(panel, labels)
     panel.axvline(0, color=GREY, linewidth=0.8)
-    panel.set_xlabel(f"Change in {'λ' if fitted.has_matrix else 'the mean rate'} when the study is left out")
+    figure.supxlabel(
+        f"Change in {'λ' if fitted.has_matrix else 'the mean rate'} when the study is left out", size=10
+    )
+    canvas.legend(figure, canvas.region_keys(fitted, regions))
+    return figure
+
+
+def alternatives(fitted: Fitted) -> Figure:
+    found, regions = table(fitted, "alternatives").dropna(subset="median"), limits.regions(fitted)
+    names = found["fit"].unique().tolist()[: limits.PANELS]
+    labels = [text(capitalised(name), 26, 3) for name in names]
+    figure, (panel,) = canvas.panels(1, 1, 0.2 + len(names) * canvas.row_height(labels, len(regions) + 1))
+    for position, region in enumerate(regions):
+        rows = found[found["region"] == region].set_index("fit").loc[names]
+        y = np.arange(len(names)) + 0.8 * canvas.dodge(position, len(regions))
+        canvas.intervals(panel, y, rows, canvas.colour(fitted, region))
+    canvas.name_rows(panel, labels)
+    panel.axvline(1, **REFERENCE)
+    panel.set_xlabel("Population growth rate, λ")
     canvas.legend(figure, canvas.region_keys(fitted, regions))
     return figure

@@ -12,10 +12,10 @@ from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLUE, GREY, PUBLISHED, VERMILION, key, text
-from scaup_bayes.reporting.formats import place, study_name
+from scaup_bayes.reporting.formats import forest_label, place
 
 _STUDY: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": "", "color": GREY}
-_LINES_NAMED = 110
+_LINES_NAMED, _LABEL = 110, 42
 
 
 def _means(fitted: Fitted, name: str, regions: list[str]) -> pd.DataFrame:
@@ -34,7 +34,7 @@ def rates(fitted: Fitted) -> Figure:
     names = [
         name for name in fitted.cycle.measures if name in evidence.kinds or name in fitted.cycle.free_rates
     ][: limits.PANELS]
-    figure, axes = canvas.by_region(fitted, names, regions, 3)
+    figure, axes = canvas.by_region(fitted, names, regions, 2)
     rows_at = {region: position for position, region in enumerate(regions)}
     for panel, name in zip(axes, names, strict=True):
         canvas.intervals(
@@ -68,15 +68,15 @@ def studies(fitted: Fitted) -> Figure:
     groups = list(table(fitted, "studies").groupby("rate", sort=False))[: limits.PANELS]
     lines = [len(rows) + rows["region"].nunique() for _, rows in groups]
     named = sum(lines) + 3 * len(lines) <= _LINES_NAMED
-    heights = [0.1 + 0.145 * count if named else 1.6 if len(groups) > 1 else 4.0 for count in lines]
+    heights = [0.1 + 0.165 * count if named else 1.6 if len(groups) > 1 else 4.0 for count in lines]
     figure, axes = canvas.panels(
         len(groups),
-        1 if named else 3,
+        1 if named else 2,
         0.5 + float(np.mean(heights)),
         **({"height_ratios": heights} if named else {}),
     )
     for panel, (name, rows) in zip(axes, groups, strict=True):
-        panel.set_title(text(fitted.cycle.label(str(name)), 45 if named else 26), size=9, weight="bold")
+        panel.set_title(text(fitted.cycle.label(str(name)), 24), size=9, weight="bold")
         (_named_studies if named else _sorted_studies)(fitted, panel, str(name), rows)
     figure.supxlabel("Value of the rate", size=10)
     if not named:
@@ -107,12 +107,12 @@ def _named_studies(fitted: Fitted, panel: Axes, name: str, rows: pd.DataFrame) -
     for region in regions:
         own = rows[rows["region"] == region]
         _draw_studies(panel, len(labels) + np.arange(len(own)), own, 4)
-        labels += [text(study_name(row), 44, 1) for row in own.to_dict("records")]
+        labels += [text(forest_label(row, _LABEL), _LABEL, 1) for row in own.to_dict("records")]
         mean_rows.append(len(labels))
         labels.append(text("Mean" + f", {place(region)}" * (len(fitted.regions) > 1), 40, 1))
     canvas.intervals(panel, mean_rows, means, VERMILION, "D")
     canvas.name_rows(panel, labels)
-    panel.tick_params(axis="y", labelsize=8)
+    panel.tick_params(axis="y", labelsize=9)
     for position, label in enumerate(panel.get_yticklabels()):
         label.set_fontweight("bold" if position in mean_rows else "normal")
 
@@ -130,7 +130,7 @@ def process_sd(fitted: Fitted) -> Figure:
     own = found[found["rate"].isin(fitted.evidence.kinds) & (found["tied_to"] == "")]
     own = own if len(own) else found
     names = own["rate"].unique().tolist()[: limits.PANELS]
-    figure, axes = canvas.by_region(fitted, names, regions, 3)
+    figure, axes = canvas.by_region(fitted, names, regions, 2)
     y = np.arange(len(regions))
     for panel, name in zip(axes, names, strict=True):
         rows = own[own["rate"] == name].set_index("region").loc[regions]

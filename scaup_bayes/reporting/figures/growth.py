@@ -22,7 +22,7 @@ _CURVES = 6
 def growth(fitted: Fitted) -> Figure:
     regions, published = limits.regions(fitted, limits.PANELS), published_growth(fitted)
     draws = canvas.defined_draws(fitted.posterior["lambda"].sel(region=regions))
-    columns, (low, high) = canvas.columns_for(len(regions)), np.quantile(draws, [0.001, 0.997])
+    columns, (low, high) = 1 + (len(regions) > 4), np.quantile(draws, [0.001, 0.997])
     figure = canvas.from_arviz(
         arviz_plots.plot_dist(
             draws.to_dataset(name="lambda"),
@@ -37,7 +37,9 @@ def growth(fitted: Fitted) -> Figure:
             color=[canvas.colour(fitted, region) for region in regions],
             aes_by_visuals={"dist": ["color"], "credible_interval": ["color"], "point_estimate": ["color"]},
             visuals={"title": False, "point_estimate_text": False, "credible_interval": {"linewidth": 2.5}},
-            **canvas.sized(0.5 + 1.9 * -(-len(regions) // columns), sharex=True),
+            **canvas.sized(
+                0.5 + (1.9 if len(regions) == 1 else 1.15) * -(-len(regions) // columns), sharex=True
+            ),
         )
     )
     marked = [1, low, high, *published.values()]
@@ -116,7 +118,7 @@ def elasticity(fitted: Fitted) -> Figure:
 def stochastic(fitted: Fitted) -> Figure:
     regions = limits.regions(fitted, limits.PANELS)
     both = fitted.posterior[["lambda", "lambda_s"]].sel(region=regions).to_dataarray()
-    labels = [text(place(region)) for region in regions]
+    labels = [text(place(region), 20) for region in regions]
     figure = _forest(
         fitted, both.transpose("chain", "draw", ...), labels, [BLUE, VERMILION], "Population growth rate"
     )
@@ -131,7 +133,7 @@ def stochastic(fitted: Fitted) -> Figure:
 
 def perturbations(fitted: Fitted) -> Figure:
     dynamics = fitted.group("dynamics").sel(region=fitted.regions[-1])
-    figure, axes = canvas.panels(2, 2, 2.8, sharey=True)
+    figure, axes = canvas.panels(2, 2, 2.4, sharey=True)
     steepness = np.nan_to_num(np.abs(fitted.describe(flat(dynamics["proportional_slope"]))["median"])).round(
         9
     )
@@ -148,8 +150,8 @@ def perturbations(fitted: Fitted) -> Figure:
         for curve, style in zip(curves, styles, strict=False):
             panel.plot(changes, curve, **style)
         panel.axhline(1, **REFERENCE)
-    axes[0].set(xlabel="Amount added to the rate", ylabel="Median λ")
-    axes[1].set(xlabel="Proportional change in the rate")
+    axes[0].set(xlabel="Amount added", ylabel="Median λ")
+    axes[1].set(xlabel="Proportional change")
     axes[1].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     canvas.legend(
         figure,
@@ -167,14 +169,14 @@ def transients(fitted: Fitted) -> Figure:
     growth = fitted.posterior["lambda"].sel(region=region, draw=size["draw"])
     found = fitted.describe(flat(size / growth.where(growth > 0) ** size["year"]))
     chosen = np.unique(np.linspace(0, len(stages) - 1, limits.SMALL_PANELS).round().astype(int))
-    figure, axes = canvas.panels(len(chosen), 3, 2.3 if len(chosen) < 4 else 1.6, sharex=True, sharey=True)
+    figure, axes = canvas.panels(len(chosen), 3, 2.1 if len(chosen) < 4 else 1.4, sharex=True, sharey=True)
     for panel, stage in zip(axes, chosen, strict=True):
         panel.fill_between(
             size["year"], found["lower"][stage], found["upper"][stage], color=BLUE, alpha=0.25, linewidth=0
         )
         panel.plot(size["year"], found["median"][stage], color=BLUE)
         panel.axhline(1, **REFERENCE)
-        panel.set_title(text(f"All start as {stages[stage]}", 26))
+        panel.set_title(text(f"All start as {stages[stage]}", 14))
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     figure.supxlabel("Years", size=10)
     figure.supylabel("Size, relative to a stable start", size=10)

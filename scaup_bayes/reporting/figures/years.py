@@ -19,7 +19,7 @@ from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.blocks import labelled
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREY, REFERENCE, VERMILION, key, text
-from scaup_bayes.reporting.formats import level, place
+from scaup_bayes.reporting.formats import level, limits_of, place
 
 _DOT: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": ""}
 
@@ -33,7 +33,7 @@ def counts(fitted: Fitted) -> Figure:
     seen, sizes, coming = fitted.evidence.counts, table(fitted, "by_year"), table(fitted, "forecast")
     regions = [region for region in fitted.regions if region in {*seen["region"]}][: limits.REGIONS]
     figure, axes = canvas.panels(
-        len(regions), 1 + (len(regions) > 2), 2.8 if len(regions) == 1 else 2.1, sharex=True
+        len(regions), 1 + (len(regions) > 4), 2.8 if len(regions) == 1 else 2.1, sharex=True
     )
     for panel, region in zip(axes, regions, strict=True):
         own, path, ahead = (frame[frame["region"] == region] for frame in (seen, sizes, coming))
@@ -57,7 +57,9 @@ def counts(fitted: Fitted) -> Figure:
             major_formatter=FuncFormatter(lambda value, _: f"{value:,.10g}"),
             minor_locator=NullLocator(),
         )
-        panel.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_locator(
+            MaxNLocator(6 if len(regions) <= 4 else 3, integer=True, steps=[1, 2, 5, 10])
+        )
     figure.supylabel("Count", size=10)
     figure.supxlabel("Year", size=10)
     keys = [
@@ -84,7 +86,7 @@ def over_time(fitted: Fitted) -> Figure:
     )
     names = names[: limits.RATES]
     figure, axes = canvas.panels(len(names), 2, 2.8 if len(names) == 1 else 1.7, sharex=True)
-    for panel, name, title in zip(axes, names, canvas.rate_labels(fitted, names, 40), strict=True):
+    for panel, name, title in zip(axes, names, canvas.rate_labels(fitted, names, 26), strict=True):
         for region in regions:
             shade = canvas.colour(fitted, region)
             _band(panel, found[(found["rate"] == name) & (found["region"] == region)], shade)
@@ -93,7 +95,9 @@ def over_time(fitted: Fitted) -> Figure:
                 panel.plot([np.mean(years) for years in own["years"]], own["estimate"], color=shade, **_DOT)
         panel.set_title(title, size=9)
         panel.set_xlim(found["year"].min() - 0.5, found["year"].max() + 0.5)
-        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_locator(
+            MaxNLocator(3 if len(names) > 1 else 5, integer=True, steps=[1, 2, 5, 10])
+        )
     figure.supxlabel("Year", size=10)
     figure.supylabel("Value of the rate", size=10)
     band = Patch(color=GREY, alpha=0.3, label=f"{level(fitted.settings.interval)} interval")
@@ -104,13 +108,11 @@ def over_time(fitted: Fitted) -> Figure:
 def before_and_after(fitted: Fitted) -> Figure:
     found, regions = fitted.tables["before_and_after"], fitted.own_regions[: limits.REGIONS]
     names = fitted.cycle.free_rates[: limits.PANELS]
-    figure, axes = canvas.by_region(fitted, names, regions, 3)
+    figure, axes = canvas.by_region(fitted, names, regions, 2)
     for panel, name in zip(axes, names, strict=True):
         rows = found[found["rate"] == name].set_index("region").loc[regions]
         for offset, when, shade in ((-0.16, "before", GREY), (0.16, "after", BLUE)):
-            own = rows[[when, f"{when}_lower", f"{when}_upper"]].set_axis(
-                ["median", "lower", "upper"], axis=1
-            )
+            own = limits_of(rows, when)
             canvas.intervals(panel, np.arange(len(regions)) + offset, own, shade)
     figure.supxlabel("Mean of the rate", size=10)
     canvas.legend(
@@ -130,7 +132,7 @@ def drivers(fitted: Fitted) -> Figure:
         .nlargest(limits.RATES)
         .index.tolist()
     )
-    labels = [text(name, 30) for name in labelled(fitted, names)]
+    labels = [text(name, 18, 3) for name in labelled(fitted, names)]
     figure, axes = canvas.panels(
         2, 2, 0.7 + len(names) * canvas.row_height(labels, len(regions)), sharey=True
     )
@@ -149,11 +151,12 @@ def drivers(fitted: Fitted) -> Figure:
         panel.axvline(0, **REFERENCE)
         panel.tick_params(axis="y", length=0)
         panel.set_title(
-            asked["years"].iloc[0] if asked["years"].nunique() == 1 else "Each region's own years", size=9
+            text(asked["years"].iloc[0] if asked["years"].nunique() == 1 else "Each region's own years", 18),
+            size=9,
         )
-    axes[0].set_xlabel("Share of the variance\nof yearly growth")
+    axes[0].set_xlabel("Share of\nthe variance")
     axes[0].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes[1].set_xlabel("Part of the change\nin mean log growth")
+    axes[1].set_xlabel("Part of the change\nin log growth")
     hollow = key("rests on the prior", color=GREY, marker="o", markerfacecolor="white", linestyle="")
     canvas.legend(
         figure, canvas.region_keys(fitted, regions) + [hollow] * bool((found["rests_on"] == PRIOR).any())

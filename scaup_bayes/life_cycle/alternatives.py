@@ -1,0 +1,105 @@
+"""The other readings of the evidence that a life cycle declares, and the evidence under each."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from scaup_bayes.common.errors import InputError, suggest
+from scaup_bayes.evidence.filters import conditions_of
+from scaup_bayes.evidence.precision import DEFAULT_INDIVIDUAL_CV, Reading, derive
+from scaup_bayes.evidence.review import summary_problems
+from scaup_bayes.evidence.sources import read_grid
+from scaup_bayes.evidence.table import COMPOSITE, ROW_COLUMNS, Evidence, Table, as_frame
+from scaup_bayes.life_cycle.model import LifeCycle
+from scaup_bayes.life_cycle.schema import Alternative
+
+_LABELS = ["rate", "region", "study", "site", "year", "estimate", "n", "file", "row"]
+
+
+def alternative_problems(cycle: LifeCycle) -> Iterator[tuple[str, str]]:
+    """Each key, with what is wrong with it."""
+    names = [own.name for own in cycle.alternatives]
+    for number, own in enumerate(cycle.alternatives):
+        key = f"alternatives.{number + 1}"
+        if own.name in names[:number]:
+            yield f"{key}.name", f'"{own.name}" is taken.'
+        if bool(own.where) != own.edits_rows or not (own.where or own.add or own.set):
+            yield key, "give set, or add, or where with one of use = false, multiply, n, cv and se_factor."
+        for name, value in (*own.set.items(), *((row.rate, row.estimate) for row in own.add)):
+            if name not in cycle.measures:
+                yield key, f'no rate is called "{name}". {suggest(name, cycle.measures)}'
+            elif cycle.measures[name].kind == "probability" and value > 1:
+                yield key, f"{value:g} is impossible for {name}, a probability."
+        for name in own.set.keys() & cycle.measures.keys():
+            if (own.through or name) not in (free := sorted(cycle.free_rates_in(name))):
+                yield f"{key}.through", f"name the rate that moves to set {name}. Allowed: {', '.join(free)}."
+
+
+def evidence_under(alternative: Alternative, cycle: LifeCycle, evidence: Evidence) -> Evidence:
+    """A summary goes if it holds a row that is left out or rescaled, since it cannot be undone."""
+    rows, summaries = evidence.rows.reset_index(drop=True), evidence.summaries
+    for region in {*alternative.regions, *(row.region or evidence.regions[0] for row in alternative.add)} - {
+        *evidence.regions
+    }:
+        raise InputError(f'no region is called "{region}"')
+    if alternative.where:
+        grid = read_grid(table := Table(rows[_LABELS], where=alternative.where))
+        conditions = conditions_of(table, replace(grid, file="The table as check shows it"))
+        chosen = np.array(
+            [all(c.holds(cells[c.index], {"."}) for c in conditions) for _, cells in grid.rows], bool
+        )
+        if not chosen.any():
+            raise InputError(f"no row meets {' and '.join(alternative.where)}")
+        held = rows[chosen & rows["in_summary"]]
+        if (not alternative.use or alternative.multiply) and not alternative.keep_summaries:
+            places = {
+                (rate, region)
+                for rate, own in zip(held["rate"], held["region"], strict=True)
+                for region in (own, COMPOSITE)
+            }
+            summaries = summaries[
+                [place not in places for place in zip(summaries["rate"], summaries["region"], strict=True)]
+            ]
+        edited = [_edited(row, alternative) for row in rows[chosen].to_dict("records")] * alternative.use
+        rows = as_frame([*rows[~chosen].to_dict("records"), *edited], ROW_COLUMNS)
+    blank = dict.fromkeys(("study", "site", "year", "note", "other"), "") | {"file": cycle.file, "row": 0}
+    added = [
+        _with_precision(
+            blank
+            | own.model_dump()
+            | {"region": own.region or evidence.regions[0], "spread_only": False, "added": False},
+            Reading(cycle.measures[own.rate].kind, own.estimate, own.se, n=own.n),
+        )
+        for own in alternative.add
+    ]
+    changed = replace(
+        evidence,
+        rows=as_frame([*rows.to_dict("records"), *added], ROW_COLUMNS),
+        summaries=summaries,
+        listed_first=tuple(evidence.regions),
+    )
+    for problem in summary_problems(changed)[:1]:
+        raise InputError(problem)
+    return changed
+
+
+def _edited(row: dict, alternative: Alternative) -> dict:
+    factor = alternative.multiply or 1
+    estimate = min(row["estimate"] * factor, 1 if row["kind"] == "probability" else np.inf)
+    se = alternative.cv * estimate if alternative.cv else row["se"] * factor * (alternative.se_factor or 1)
+    n = alternative.n or (None if pd.isna(row["n"]) else row["n"])
+    return _with_precision(row, Reading(row["kind"], estimate, None if alternative.n else se, n=n))
+
+
+def _with_precision(row: dict, reading: Reading) -> dict:
+    se, size, source = derive(reading, DEFAULT_INDIVIDUAL_CV)
+    return row | {
+        "kind": reading.kind,
+        "estimate": reading.estimate,
+        "se": se,
+        "n": reading.n,
+        "size": size,
+        "precision": source,
+    }

@@ -1,0 +1,224 @@
+"""A projection with its scenarios: as text, as a page, and as files."""
+
+from __future__ import annotations
+
+import os
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from scaup_bayes.analysis.decisions.outlook import Projected
+from scaup_bayes.common.errors import InputError, suggest
+from scaup_bayes.life_cycle.scenarios import NO_ACTION
+from scaup_bayes.reporting import figures, findings, page
+from scaup_bayes.reporting.blocks import Block, Grid, Picture, Section
+from scaup_bayes.reporting.formats import (
+    aligned,
+    as_csv,
+    capitalised,
+    estimates,
+    level,
+    limits_of,
+    number,
+    percent,
+    place,
+    within,
+)
+from scaup_bayes.reporting.second_core import made_on_two_cores
+from scaup_bayes.storage.folders import check_writable, written_whole
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PAGE = "projection.html"
+TABLE_NAMES = ("comparison", "sizes", "sources", "harvest")
+# These names differ from a fit's, so that the two can share a folder.
+FILES = (
+    PAGE,
+    *(f"projection_{name}.csv" for name in TABLE_NAMES),
+    *(
+        f"figures/projection_{name}.{suffix}"
+        for name in figures.OUTLOOK_FIGURES
+        for suffix in figures.FORMATS
+    ),
+)
+_MOST_SENTENCES = 8
+
+
+class Outlook:
+    """A projection, and what each scenario would change. ``Result.outlook`` makes one."""
+
+    def __init__(self, found: Projected) -> None:
+        self._found = found
+
+    def __repr__(self) -> str:
+        found = self._found
+        opening = [
+            findings.title(found.fitted),
+            _basis(found),
+            *(f"*** {text} ***" for text in found.cautions),
+        ]
+        blocks = (f"{caption}\n{aligned(cells)}" for caption, cells in _tables(found).items())
+        return "\n\n".join(["\n".join(opening), *blocks])
+
+    def _repr_html_(self) -> str:
+        found = self._found
+        return page.render(
+            "notebook.html", found.fitted, basis=_basis(found), warnings=self.warnings, tables=_tables(found)
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        """What must be read before the probabilities."""
+        return [*self._found.cautions, *self._found.warnings]
+
+    @property
+    def notes(self) -> list[str]:
+        """What is projected, and what is assumed."""
+        return list(self._found.notes)
+
+    def table(self, name: str = "comparison") -> pd.DataFrame:
+        """comparison, sizes, sources or harvest. docs/projections.md describes each."""
+        if name not in TABLE_NAMES:
+            raise InputError(f'A projection has no table "{name}". {suggest(str(name), TABLE_NAMES)}')
+        return self._found.tables[name].copy()
+
+    def plot(self, name: str = "sizes") -> Figure:
+        """sizes or risk; and with scenarios, ratios."""
+        return figures.draw(self._found, name)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write what ``project`` writes into a folder."""
+        found, drawings = self._found, {}
+        check_writable(Path(path), FILES)
+        with written_whole(Path(path), FILES) as new:
+            (new / "figures").mkdir()
+            for name, table in found.tables.items():
+                (new / f"projection_{name}.csv").write_bytes(as_csv(table).encode())
+            for name, files in made_on_two_cores(partial(figures.as_files, found), figures.names_of(found)):
+                drawings[f"projection_{name}"] = files["svg"]
+                for suffix, content in files.items():
+                    (new / "figures" / f"projection_{name}.{suffix}").write_bytes(content)
+            (new / PAGE).write_bytes(_page(found, drawings).encode())
+
+
+def _years(found: Projected) -> int:
+    years = found.tables["sizes"]["year"]
+    return int(years.max() - years.min())
+
+
+def _basis(found: Projected) -> str:
+    return (
+        f"A projection of {found.tables['comparison']['draws'].max():,} draws over {_years(found)} "
+        f"years. {found.notes[0]} "
+        f"Figures are medians with {level(found.fitted.settings.interval)} intervals."
+    )
+
+
+def _size(value: float) -> str:
+    return f"{value:,.0f}" if value >= 5 or value % 1 == 0 else number(value, 2)
+
+
+def _sizes(rows: pd.DataFrame) -> list[str]:
+    return [f"{_size(row.median)} ({_size(row.lower)} to {_size(row.upper)})" for row in rows.itertuples()]  # type: ignore[arg-type]
+
+
+def _placed(rows: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(
+        ({"Region": rows["region"].map(place)} if rows["region"].nunique() > 1 else {}) | columns
+    )
+
+
+def _harvest(row: Any) -> str:
+    if row["largest"] != row["largest"]:
+        return "none: the risk is too high already"
+    return f"{_size(row['largest'])} a year" if row["harvest"] == "number" else f"{row['largest']:.2%} a year"
+
+
+def _tables(found: Projected) -> dict[str, pd.DataFrame]:
+    rows, sources, harvests = (found.tables[name] for name in ("comparison", "sources", "harvest"))
+    sources, limits = sources[sources["year"] == sources["year"].max()], rows["threshold"].unique()
+    risk = f"Risk of falling below {_size(limits[0]) if len(limits) == 1 else 'half the start'}"
+    columns = {"Scenario": rows["scenario"], "Final size": _sizes(limits_of(rows, "size"))}
+    if rows["scenario"].nunique() > 1:
+        columns |= {
+            "Ratio of final size": estimates(limits_of(rows, "size_ratio"), 2),
+            "Ratio of growth": estimates(limits_of(rows, "growth_ratio")),
+        }
+    spread = {
+        "Allowing for": sources["source"],
+        "Final size": _sizes(sources),
+        risk: sources["p_below"].map(percent),
+    }
+    taken = f" of {harvests['stages'][0]}" * (harvests["stages"][0] != "all")
+    largest = {"As a": harvests["harvest"], "Harvest": list(map(_harvest, harvests.to_dict("records")))}
+    return {
+        f"After {_years(found)} years": _placed(rows, columns | {risk: rows["p_below"].map(percent)}),
+        "Where the spread comes from, with no action": _placed(sources, spread),
+        f"The largest harvest{taken} that keeps that risk within {level(found.risk)}": _placed(
+            harvests, largest
+        ),
+    }
+
+
+def _sentences(found: Projected) -> list[str]:
+    rows, sentences = found.tables["comparison"], []
+    for row, size, ratio in zip(
+        rows.to_dict("records"),
+        _sizes(limits_of(rows, "size")),
+        estimates(limits_of(rows, "size_ratio"), 2),
+        strict=True,
+    ):
+        where = f" {within(row['region'])}" * (rows["region"].nunique() > 1)
+        if row["scenario"] == NO_ACTION:
+            outcome = f"with no action{where}, the size after {_years(found)} years is {size}"
+        else:
+            outcome = f'under "{row["scenario"]}"{where}, it is {ratio} times that'
+        sentences.append(
+            f"{capitalised(outcome)}. The risk of falling below {_size(row['threshold'])} is "
+            f"{percent(row['p_below'])}."
+        )
+    return sentences[:_MOST_SENTENCES]
+
+
+def _page(found: Projected, drawings: dict[str, bytes]) -> str:
+    rows = found.tables["comparison"]
+    compared, spread, harvest = (
+        Grid(f"{caption}.", cells, f"projection_{name}.csv")
+        for (caption, cells), name in zip(
+            _tables(found).items(), ("comparison", "sources", "harvest"), strict=True
+        )
+    )
+    blocks: list[Block] = [
+        Picture(
+            "projection_sizes",
+            "Median population size by year, for each scenario.",
+            "Projected size. The band may run off the top.",
+        ),
+        Picture(
+            "projection_ratios",
+            "Each scenario's ratio of final size, with its interval.",
+            "Each scenario meets the same draws and years as no action.",
+        ),
+        compared,
+        *["Ratios leave out the draws that die out with no action."]
+        * bool((rows["draws_in_ratios"] < rows["draws"]).any()),
+        Picture(
+            "projection_risk",
+            "Rising curves of the risk, for each scenario.",
+            "The risk of having fallen below the threshold by each year.",
+        ),
+        spread,
+        harvest,
+    ]
+    return page.report_page(
+        found.fitted,
+        [Section("The projection", blocks)],
+        drawings,
+        basis=_basis(found),
+        loud=found.cautions,
+        warnings=found.warnings,
+        answers={"What would happen?": _sentences(found), "What is assumed?": found.notes[1:]},
+    )
