@@ -20,9 +20,10 @@ from benchmarks.scaling import timed
 from scaup_bayes.analysis.fitted import flat
 from scaup_bayes.demography.environment import feasible_sd
 from scaup_bayes.engine.kernels import kernel
-from scaup_bayes.inference.sampling import sample
 
-WANTED_ESS, DRAWS, R_SUBSET = 4000, 12_000, 300
+DRAWS, R_SUBSET = 12_000, 300
+# Our draws and JAGS's, for about the same smallest ESS: by default, and for 4,000.
+PAIRS = (1500, 30_000), (4500, 90_000)
 REPEATS = int(sys.argv[1]) if sys.argv[1:] else 5
 
 
@@ -42,27 +43,24 @@ def side_by_side(title: str, first: Callable[[], float], second: Callable[[], fl
     print(f"{title}: {one:.4g} / {other:.4g} = {one / other:.3g}", flush=True)
 
 
-def sampling(result: scaup_bayes.Result) -> None:
-    seeds, per_draw = iter(range(1000)), {"ours": [], "JAGS": []}
-
-    def ours() -> float:
-        began = time.perf_counter()
-        values = sample(result._fitted.design, next(seeds), 2500).values
-        took = time.perf_counter() - began
-        ess = smallest_ess(np.concatenate([array.reshape(4, 2500, -1) for array in values.values()], axis=-1))
-        per_draw["ours"].append(ess / 2500)
-        return ess / took
-
-    def theirs() -> float:
-        run = jags(20_000, next(seeds))
-        per_draw["JAGS"].append(smallest_ess(run.draws) / 20_000)
-        return smallest_ess(run.draws) / run.sampling_seconds
-
-    side_by_side("Smallest bulk ESS a second, ours / JAGS", ours, theirs)
-    mine, its = (int(WANTED_ESS / np.median(found)) for found in per_draw.values())
-    script = f"import scaup_bayes; scaup_bayes.fit(draws={mine})"
-    title = f"Seconds for the whole process to an ESS of {WANTED_ESS}, JAGS (2 × {its}) / ours (4 × {mine})"
-    side_by_side(title, lambda: jags(its).process_seconds, lambda: timed("-c", script)[0])
+def sampling() -> None:
+    """Each side's whole process is timed, and its smallest ESS is that of the draws that it ran."""
+    for draws, jags_draws in PAIRS:
+        runs = []
+        for seed in range(1, REPEATS + 1):
+            script = (
+                f"import sys, scaup_bayes; r = scaup_bayes.fit(draws={draws}, seed={seed}, progress=False); "
+                "print(r.table('diagnostics')['ess_bulk'].min(), file=sys.stderr)"
+            )
+            (took, _, said), run = timed("-c", script), jags(jags_draws, seed)
+            runs.append((float(said.split()[-1]), took, smallest_ess(run.draws), run.process_seconds))
+        ess, took, its_ess, its_took = np.median(runs, axis=0)
+        print(
+            f"Ours, 4 × {draws}: ESS {ess:.0f} in {took:.1f} s. JAGS, 2 × {jags_draws}: ESS {its_ess:.0f} in "
+            f"{its_took:.1f} s. Ratio of seconds {its_took / took:.2f}, and of ESS a second "
+            f"{ess / took / (its_ess / its_took):.2f}",
+            flush=True,
+        )
 
 
 def whole_runs(scratch: str) -> None:
@@ -79,6 +77,7 @@ def whole_runs(scratch: str) -> None:
     side_by_side(
         "Seconds for run with its report / fit() alone", lambda: timed(*run)[0], lambda: timed(*fit)[0]
     )
+    print(f"MB of posterior.nc: {Path(scratch, 'posterior.nc').stat().st_size / 1e6:.1f}")
     print(f"Peak MB of run: {timed(*run)[1]:.0f}")
     for quick in ("--help", "check"):
         times = [timed("-m", "scaup_bayes", quick)[0] for _ in range(REPEATS)]
@@ -122,5 +121,5 @@ if __name__ == "__main__":
     fitted = scaup_bayes.fit(draws=DRAWS // 4, progress=False)
     with tempfile.TemporaryDirectory() as folder:
         loops(fitted, folder)
-        sampling(fitted)
+        sampling()
         whole_runs(folder)

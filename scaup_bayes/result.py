@@ -193,5 +193,6 @@ class Result:
             return
         check_writable(path, [POSTERIOR, *outputs.REPORT_FILES])
         with written_whole(path, outputs.REPORT_FILES) as new:
-            outputs.write_report(self._fitted, new, progress)
-            write_posterior(self._fitted, new / POSTERIOR)
+            outputs.write_report(
+                self._fitted, new, progress, lambda: write_posterior(self._fitted, new / POSTERIOR)
+            )

@@ -35,6 +35,8 @@ _LIBRARIES = (
     "xarray",
 )
 _FEWEST_ROW_DRAWS = 200
+# Nine figures; and six, five or four for what is simulated, thinned or only compared.
+_BITS_KEPT = {"posterior": 29, "log_likelihood": 21, "dynamics": 17, "shrunken": 13}
 _PRIOR_DRAWS = 1000
 _STOCHASTIC_YEARS, _LSA_REPLICATES = 2000, 200
 
@@ -67,12 +69,24 @@ def analysed(fitted: Fitted, progress: bool) -> Fitted:
     """Add all that follows from the draws of the rates."""
     fitted.tree.attrs["versions"] = ", ".join(f"{name} {_version(name)}" for name in _LIBRARIES)
     steps = [_add_rows, *([_add_growth, _add_dynamics] if fitted.has_matrix else [])]
-    steps += [add_years] * bool(fitted.has_model and fitted.design.timeline) + [cautions.review]
+    steps += [add_years] * bool(fitted.has_model and fitted.design.timeline) + [cautions.review, _shorten]
     with progress_bar("Analysing the draws", len(steps), progress) as advance:
         for step in steps:
             step(fitted)
             advance()
     return fitted
+
+
+def _shorten(fitted: Fitted) -> None:
+    """Round what follows from the draws, so that it compresses and is still saved exactly."""
+    exact = {"rate", "lambda", *fitted.parameters}
+    for group, bits in _BITS_KEPT.items():
+        for name, array in fitted.group(group).items():
+            if name not in exact:
+                fraction, exponent = np.frexp(array.values)
+                fitted.tree[group][name] = array.copy(
+                    data=np.ldexp(np.rint(fraction * 2.0**bits), exponent - bits)
+                )
 
 
 def _version(name: str) -> str:

@@ -1,5 +1,7 @@
 """The command line: results on standard output, all else on standard error, and exit code 2 for bad input."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -12,6 +14,7 @@ from scaup_bayes.common.errors import AnalysisWarning, InputError
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # Collecting the libraries' objects at exit would take a second.
     os.environ["MPLBACKEND"] = "agg"
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

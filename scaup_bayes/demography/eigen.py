@@ -15,6 +15,7 @@ from scaup_bayes.demography.program import MatrixModel
 # A repeated root is computed to about the square root of machine precision.
 _SAME_ROOT = 1e-7
 _CELLS_IN_A_BATCH = 100_000
+_SQUARINGS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,35 @@ def elasticity(sensitivity: Array, value: Array, growth: Array) -> Array:
 
 
 def growth_rate(matrices: Array) -> Array:
-    return _roots(matrices)[0]
+    """λ alone. It lies between the smallest and the largest growth of any stage, from any positive start.
+
+    So repeated squaring finds it wherever those two meet, and only the other matrices need all their roots.
+    """
+    size = matrices.shape[-1]
+    if size <= 2:
+        return _roots(matrices)[0]
+    flat = matrices.reshape(-1, size, size)
+    growth = np.concatenate(
+        in_threads(_by_squaring, np.array_split(flat, 1 + flat.size // _CELLS_IN_A_BATCH))
+    )
+    if (unsettled := np.isnan(growth)).any():
+        growth[unsettled] = _roots(flat[unsettled])[0]
+    return growth.reshape(matrices.shape[:-2])
+
+
+def _by_squaring(matrices: Array) -> Array:
+    """Adding part of the identity changes no eigenvector, and settles a periodic matrix."""
+    matrices = np.ascontiguousarray(matrices)
+    power = matrices + np.eye(matrices.shape[-1]) / 2
+    with np.errstate(all="ignore"):
+        for _ in range(_SQUARINGS // 2):
+            power /= np.einsum("nij->n", power)[:, None, None]
+            power = power @ power
+            power = power @ power
+        stable = power.sum(axis=-1)
+        ratios = np.einsum("nij,nj->ni", matrices, stable) / stable
+        low, high = ratios.min(axis=-1), ratios.max(axis=-1)
+        return np.where(is_valid(matrices) & (high - low <= 1e-13 * high), high, np.nan)
 
 
 def eigen(matrices: Array) -> Eigen:

@@ -60,7 +60,13 @@ def evidence_under(alternative: Alternative, cycle: LifeCycle, evidence: Evidenc
                 for region in (own, COMPOSITE)
             }
             summaries = summaries[
-                [place not in places for place in zip(summaries["rate"], summaries["region"], strict=True)]
+                np.array(
+                    [
+                        place not in places
+                        for place in zip(summaries["rate"], summaries["region"], strict=True)
+                    ],
+                    bool,
+                )
             ]
         edited = [_edited(row, alternative) for row in rows[chosen].to_dict("records")] * alternative.use
         rows = as_frame([*rows[~chosen].to_dict("records"), *edited], ROW_COLUMNS)

@@ -55,7 +55,7 @@ def _fates(cycle: LifeCycle, column: int, trial: dict[str, Any]) -> list[Formula
 
     Offspring may be in a cell with a positive rate, in one that alone can pass 1, and along the first row.
     """
-    offspring = {name for cell in cycle.matrix[0][1:] for name in cell.names}
+    offspring = {name for cell in cycle.matrix[0][1:] if _is_of_chances(cycle, cell) for name in cell.names}
     top = cycle.matrix[0][column]
     rows = (
         cycle.matrix[1:]

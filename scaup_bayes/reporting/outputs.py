@@ -1,5 +1,6 @@
 """The files of a report."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from scaup_bayes.reporting.formats import as_csv
 from scaup_bayes.reporting.second_core import made_on_two_cores
 
 PAGE = "report.html"
+_FROM_COSTLY_TABLES = ("growth", "projection", "risk", "counts", "over_time")
 
 
 REPORT_FILES = (
@@ -21,16 +23,24 @@ REPORT_FILES = (
 )
 
 
-def write_report(fitted: Fitted, folder: Path, progress: bool) -> None:
-    """Into an empty folder."""
+def write_report(
+    fitted: Fitted, folder: Path, progress: bool, also: Callable[[], None] = lambda: None
+) -> None:
+    """Into an empty folder. ``also`` is more work to do while the other core draws."""
     (folder / "tables").mkdir()
     (folder / "figures").mkdir()
     names, drawings = figures.figure_names(fitted), {}
     with progress_bar("Writing the report", len(names) + 1, progress) as advance:
-        for name, table in all_tables(fitted).items():
-            (folder / table_file(name)).write_bytes(as_csv(table).encode())
-        advance()
-        for name, files in made_on_two_cores(partial(figures.as_files, fitted), names):
+
+        def write_tables() -> None:
+            for name, table in all_tables(fitted).items():
+                (folder / table_file(name)).write_bytes(as_csv(table).encode())
+            also()
+            advance()
+
+        # The other core starts from the end, and should come last to figures that need costly tables.
+        names.sort(key=lambda name: name not in _FROM_COSTLY_TABLES)
+        for name, files in made_on_two_cores(partial(figures.as_files, fitted), names, write_tables):
             drawings[name] = files["svg"]
             for suffix, content in files.items():
                 (folder / "figures" / f"{name}.{suffix}").write_bytes(content)

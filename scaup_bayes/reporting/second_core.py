@@ -29,8 +29,10 @@ def load_matplotlib() -> None:
         ) from None
 
 
-def made_on_two_cores(make: Callable[[str], Files], names: Sequence[str]) -> Iterator[tuple[str, Files]]:
-    """``make(name)`` for each name. A forked helper works from the far end of the list.
+def made_on_two_cores(
+    make: Callable[[str], Files], names: Sequence[str], first: Callable[[], None] = lambda: None
+) -> Iterator[tuple[str, Files]]:
+    """``make(name)`` for each name. A forked helper works from the far end, also while ``first`` runs here.
 
     Nothing waits for the helper, so if it fails or hangs its share is simply made here.
     """
@@ -47,6 +49,7 @@ def made_on_two_cores(make: Callable[[str], Files], names: Sequence[str]) -> Ite
                 helper.start()
                 stack.callback(helper.join)
                 stack.callback(helper.kill)
+        first()
         for name in names:
             yield name, (name in parcels and _received(parcels[name])) or make(name)
 

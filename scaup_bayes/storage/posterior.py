@@ -57,9 +57,26 @@ def write_posterior(fitted: Fitted, path: Path) -> None:
     }
     # HDF5 can crash the process when a write fails, so it writes to memory and Python to disk.
     # The view is released here: left to a traceback, it could outlive its buffer and raise a BufferError.
-    with tree.to_netcdf(engine="h5netcdf") as content, path.open("wb") as file:
+    with tree.to_netcdf(engine="h5netcdf", encoding=_compression(tree)) as content, path.open("wb") as file:
         file.write(content)
         file.write(_MARK + hashlib.sha256(content).hexdigest().encode())
+
+
+def _compression(tree: xr.DataTree) -> dict[str, Any]:
+    """Lossless. Replicates repeat whole values, which shuffling their bytes would hide."""
+    return {
+        node.path: {
+            name: {
+                "zlib": True,
+                "complevel": 1,
+                "shuffle": "predictive" not in node.path,
+                "chunksizes": (1, *array.shape[1:]),
+            }
+            for name, array in node.data_vars.items()
+            if array.size > 1000 and array.ndim > 1
+        }
+        for node in tree.children.values()
+    }
 
 
 def posterior_file(path: str | os.PathLike[str]) -> Path:

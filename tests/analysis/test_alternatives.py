@@ -7,7 +7,11 @@ from scaup_bayes.analysis.inputs import read_inputs
 from scaup_bayes.analysis.refits import alternatives
 from scaup_bayes.life_cycle.alternatives import evidence_under
 
-TABLE = "rate,estimate,se,study\nclutch,4,0.1,A\nfirst_year,0.3,0.01,A\nadult_survival,0.6,0.01,A\nadult_survival,0.4,0.01,B"
+TABLE = """rate,estimate,se,study
+clutch,4,0.1,A
+first_year,0.3,0.01,A
+adult_survival,0.6,0.01,A
+adult_survival,0.4,0.01,B"""
 
 
 def test_each_shipped_alternative_changes_what_it_says():

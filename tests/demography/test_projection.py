@@ -255,7 +255,7 @@ HUDSONIA = np.array(
 ).reshape(4, 36)
 
 
-@pytest.mark.parametrize(("ceiling", "mean", "sd"), [(np.inf, 2.3388, 0.4570), (80, 2.3389, 0.4582)])
+@pytest.mark.parametrize(("ceiling", "mean", "sd"), [(np.inf, 2.3388, 0.4570), (30, 1.4572, 0.4494)])
 def test_projections_agree_with_popbio(ceiling, mean, sd):
     """The pins are the log number of plants after 50 years, from 100,000 runs of its stoch.projection."""
     draws = 10_000

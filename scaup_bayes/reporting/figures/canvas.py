@@ -39,7 +39,8 @@ STYLE: dict[Any, Any] = {
     "legend.fontsize": 9,
     # A projecting cap would draw an interval wider than it is.
     "lines.solid_capstyle": "butt",
-    "pdf.fonttype": 42,
+    # Embedding TrueType would take a quarter of all the drawing time.
+    "pdf.fonttype": 3,
     "svg.fonttype": "none",
     "svg.hashsalt": "scaup_bayes",
     "text.hinting": "none",

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from scaup_bayes.analysis.fitted import Fitted, flat
+from scaup_bayes.analysis.fitted import Fitted, describe, flat
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLUE, PUBLISHED, REFERENCE, VERMILION, key, text
@@ -62,36 +62,19 @@ def growth(fitted: Fitted) -> Figure:
 def _forest(
     fitted: Fitted, draws: xr.DataArray, labels: Sequence[str], colours: Sequence[str], title: str
 ) -> Figure:
-    """``draws`` is shaped (chain, draw, group, row). ArviZ sets the groups side by side as "models"."""
-    values = canvas.defined_draws(draws).values
-    numbered = {"model": np.arange(values.shape[2]), "row": np.arange(values.shape[3])}
-    collection = arviz_plots.plot_forest(
-        xr.Dataset({"value": (("chain", "draw", "model", "row"), values)}, numbered),
-        combined=True,
-        point_estimate="median",
-        ci_kind="eti",
-        ci_probs=(inner_band(fitted.settings.interval), fitted.settings.interval),
-        labels=["__variable__"],
-        color=list(colours),
-        visuals={
-            "trunk": {"linewidth": 3},
-            "twig": {"linewidth": 1.2},
-            "point_estimate": {"size": 14},
-        },
-        **canvas.sized(0.8 + len(labels) * max(canvas.row_height(labels), 0.15 * len(colours), 0.45)),
-    )
-    figure, places = (
-        canvas.from_arviz(collection),
-        collection.get_aes_as_dataset("y")["value"].mean("model").values,
-    )
-    spare, panel = figure.axes
-    spare.remove()
-    panel.set_subplotspec(figure.add_gridspec()[0])
-    panel.set_yticks(places, labels)
-    for middle in places[::2]:
+    """``draws`` is shaped (chain, draw, group, row). Each row has its groups side by side."""
+    values, rows = flat(draws), np.arange(len(labels))
+    outer, inner = fitted.describe(values), describe(values, inner_band(fitted.settings.interval))
+    figure, (panel,) = canvas.panels(1, 1, 0.3 + len(labels) * canvas.row_height(labels, len(colours) + 1))
+    for group, shade in enumerate(colours):
+        y = rows + canvas.dodge(group, len(colours))
+        for found, width in ((outer, 1.2), (inner, 3)):
+            panel.hlines(y, found["lower"][group], found["upper"][group], color=shade, linewidth=width)
+        panel.scatter(outer["median"][group], y, 14, "white", edgecolors=shade, zorder=3)
+    for middle in rows[::2]:
         panel.axhspan(middle - 0.5, middle + 0.5, color="#f2f2f2", zorder=-1)
-    panel.set(xlabel=title, ylim=(places.min() - 0.5, places.max() + 0.5))
-    panel.tick_params(axis="y", labelleft=True, length=0)
+    canvas.name_rows(panel, labels)
+    panel.set_xlabel(title)
     return figure
 
 
