@@ -55,6 +55,19 @@ def test_a_file_of_format_1_still_opens(tmp_path):
     assert "Population growth" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
+def test_a_file_of_format_2_still_opens(tmp_path):
+    """It holds a few draws for a simulated bird, with counts and a trend."""
+    result = sb.load(Path(__file__).parent / "formats" / "version_2.nc")
+    last = result.table("by_year").query("quantity == 'size'").iloc[-1]
+    first = result.outlook(years=3).table("sizes").iloc[0]
+    assert (first["year"], first["median"]) == (last["year"], pytest.approx(last["median"], abs=1))
+    assert "trend_slope" in result.pymc_model().named_vars
+    result.save(tmp_path)
+    assert "What drove growth" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     "damage",
     [
