@@ -35,8 +35,8 @@ _LIBRARIES = (
     "xarray",
 )
 _FEWEST_ROW_DRAWS = 200
-# Nine figures; and six, five or four for what is simulated, thinned or only compared.
-_BITS_KEPT = {"posterior": 29, "log_likelihood": 21, "dynamics": 17, "shrunken": 13}
+# Nine figures; and five or four for what is simulated from few draws.
+_BITS_KEPT = {"posterior": 29, "log_likelihood": 29, "dynamics": 17, "shrunken": 13}
 _PRIOR_DRAWS = 1000
 _STOCHASTIC_YEARS, _LSA_REPLICATES = 2000, 200
 
@@ -68,7 +68,8 @@ def fit_evidence(cycle: LifeCycle, evidence: Evidence, settings: Settings, progr
 def analysed(fitted: Fitted, progress: bool) -> Fitted:
     """Add all that follows from the draws of the rates."""
     fitted.tree.attrs["versions"] = ", ".join(f"{name} {_version(name)}" for name in _LIBRARIES)
-    steps = [_add_rows, *([_add_growth, _add_dynamics] if fitted.has_matrix else [])]
+    # Growth is simulated from the process SDs as they will be saved.
+    steps = [_shorten, _add_rows, *([_add_growth, _add_dynamics] if fitted.has_matrix else [])]
     steps += [add_years] * bool(fitted.has_model and fitted.design.timeline) + [cautions.review, _shorten]
     with progress_bar("Analysing the draws", len(steps), progress) as advance:
         for step in steps:
@@ -84,7 +85,7 @@ def _shorten(fitted: Fitted) -> None:
         for name, array in fitted.group(group).items():
             if name not in exact:
                 fraction, exponent = np.frexp(array.values)
-                fitted.tree[group][name] = array.copy(
+                fitted.tree[group][str(name)] = array.copy(
                     data=np.ldexp(np.rint(fraction * 2.0**bits), exponent - bits)
                 )
 

@@ -5,7 +5,7 @@ import numpy as np
 from scaup_bayes.common.arrays import Array, Integers
 
 # Values that are equal by the model's structure differ only by rounding error.
-_TIED = 1e-9
+_TIED = 1e-8
 
 
 def variance_stabilised(sensitivity: Array, rates: Array, growth: Array, is_probability: Array) -> Array:

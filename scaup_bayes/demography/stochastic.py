@@ -73,7 +73,7 @@ def stochastic_analysis(
 def process_sd_sensitivity(
     environment: Environment, sensitivity: Array, growth: Array, growth_s: Array
 ) -> tuple[Array, Array]:
-    """∂λs/∂σ and its elasticity, to first order in the variances (Eqs. 12-13, as corrected).
+    """∂λs/∂σ and its elasticity, to first order in the variances (Eqs. 12-13).
 
     ∂λs/∂σᵥ = −λs/λ² · Sᵥ · Σₓ Sₓ σₓ ρᵥₓ, with the deterministic λ and S.
     """

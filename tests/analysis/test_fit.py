@@ -134,7 +134,7 @@ def test_the_slow_checks(scaup_folder):
         .query("quantity == 'rate' and region == 'boreal'")
         .set_index("rate")["prior"]
     )
-    assert prior["RP_SY"] > checks.SENSITIVE > prior["NS"]
+    assert prior["RP_SY"] > checks.SENSITIVE > prior["CS_SY"]
     influence = result.table("influence")
     assert ((influence["pareto_k"] > 0.7) == influence["method"].str.startswith("refit")).all()
     assert {"PSIS", "refit"} <= set(influence["method"])

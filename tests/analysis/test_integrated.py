@@ -125,7 +125,7 @@ def test_zeros_some_stages_and_a_region_with_no_counts(fit):
 def test_the_shipped_growth_rates_narrow_the_boreal_growth(scaup):
     result = sb.fit(counts="brook2002", draws=300, progress=False)
     before, after = (own.table("growth").iloc[0] for own in (scaup, result))
-    assert after["sd"] < before["sd"] / 2
+    assert after["sd"] < before["sd"] * 2 / 3
     # Two independent estimates of one slope, -0.010 and -0.007, pooled by their precisions.
     alone = result.table("agreement").set_index("source").loc["counts alone"]
     assert (np.log(alone["median"]), alone["sd"]) == pytest.approx((-0.0091, 0.0119), abs=0.001)

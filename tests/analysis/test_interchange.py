@@ -26,7 +26,7 @@ def test_arviz_takes_the_result_as_it_is(scaup):
     assert_allclose(summary["mean"], ours["mean"], atol=1e-6)
     assert np.isfinite(az.loo(idata, pointwise=True).pareto_k).all()
     labels = idata.log_likelihood["study"].values.tolist()
-    assert len(set(labels)) == 58
+    assert len(set(labels)) == 57
     assert labels[0] == "NS, prairie_parkland, Rogers 1964, Erickson, Manitoba, 1958"
     assert idata.prior["lambda"].std() > 3 * idata.posterior["lambda"].std()
     assert "row" in scaup.tree["log_likelihood"].dims

@@ -70,4 +70,4 @@ def test_a_fit_places_each_published_figure(scaup):
         100 * float((scaup.tree["posterior"]["lambda"].sel(region="boreal") < 0.79).mean())
     )
     assert scaup.table("published")["quantity"].isin(TABLE_2).sum() == 110
-    assert len(scaup.table("surveys")) == 7
+    assert scaup.table("surveys")["survey_lambda"].iloc[-1] ** 19 == pytest.approx(0.69)

@@ -25,8 +25,8 @@ from scaup_bayes.inference.priors import REGION_SD_DOUBT
 
 # From python -m benchmarks.peers: λ's 2.5%, 50% and 97.5% points in JAGS, each with its Monte Carlo error.
 JAGS = {
-    "boreal": [(0.5971, 0.0011), (0.8321, 0.0006), (1.0974, 0.0012)],
-    "prairie_parkland": [(0.8121, 0.0011), (1.0143, 0.0005), (1.2576, 0.0012)],
+    "boreal": [(0.5938, 0.0007), (0.8306, 0.0005), (1.0970, 0.0010)],
+    "prairie_parkland": [(0.8303, 0.0008), (1.0413, 0.0004), (1.2961, 0.0009)],
 }
 
 

@@ -36,5 +36,7 @@ def test_levels_are_named_as_drawn(interval, inner, outer, fan):
 
     share = float(inner.removesuffix("%")) / 100
     draws = fitted.posterior["lambda"].isel(region=0)
-    thick = max(figures.draw(fitted, "stochastic").axes[0].lines, key=lambda line: line.get_linewidth())
-    assert np.allclose(thick.get_xdata(), np.quantile(draws, [0.5 - share / 2, 0.5 + share / 2]))
+    thick = max(
+        figures.draw(fitted, "stochastic").axes[0].collections, key=lambda line: line.get_linewidth()[0]
+    )
+    assert np.allclose(thick.get_segments()[0][:, 0], np.quantile(draws, [0.5 - share / 2, 0.5 + share / 2]))

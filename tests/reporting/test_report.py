@@ -126,9 +126,15 @@ def test_figures_are_python_calls_that_leave_matplotlib_alone(starter):
     assert (plt.get_fignums(), dict(plt.rcParams)) == ([], before)
 
 
-def test_arviz_draws_the_medians_and_limits_of_the_tables(starter):
+def test_figures_draw_the_medians_and_limits_of_the_tables(starter):
     def marked(panel):
         dots = [x for marks in panel.collections for x, _ in marks.get_offsets()]
+        dots += [
+            x
+            for marks in panel.collections
+            for line in getattr(marks, "get_segments", list)()
+            for x, _ in line
+        ]
         return np.array(
             [*dots, *(x for line in panel.lines if len(line.get_xdata()) == 2 for x in line.get_xdata())],
             dtype=float,
