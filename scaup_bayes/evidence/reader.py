@@ -130,7 +130,7 @@ class _Reader:
             column.header for column in layout.unused if column.header and column.name not in _REMARKS
         ]:
             self.notes.append(f"{file}: columns kept but not used: {', '.join(unused)}.")
-        self.warnings += [] if part.by_program else unused_columns(layout, file)
+        self.warnings += [] if part.by_program else unused_columns(layout, file, table.columns)
         self.warnings += [
             f"{file} has a {name} column, so --{name} fills only its blanks. To ignore the column, add "
             f'--column "{name}=".'

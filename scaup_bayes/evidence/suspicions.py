@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from scaup_bayes.common.words import listed
@@ -18,23 +18,31 @@ _DISAGREEMENT = 1.6
 _TENFOLD = 7
 _SAYS = {
     "se": re.compile(r"(^|_)(\d?se|sem|s_e|stderr|std?_err(or)?|standard_error|sigma)(_|\d|$)"),
+    "sd": re.compile(r"(^|_)(sd|stdev|std_dev)(_|\d|$)"),
     "n": re.compile(r"(^|_)(n|sample_?size|no_of|number_of|nests|broods)(_|\d|$)"),
 }
 
 
-def unused_columns(layout: Layout, file: str) -> list[str]:
+def unused_columns(layout: Layout, file: str, chosen: Collection[str]) -> list[str]:
+    """``chosen`` are the fields whose columns were named, which leaves no doubt of them."""
+    has_precision = layout.columns.keys() & {"se", "lower", "interval", "sd", "year_sd", "process_sd"}
+    is_open = {
+        "se": "se" not in chosen,
+        "sd": not (has_precision or layout.doubtful or "sd" in chosen),
+        "n": not (has_precision or layout.columns.keys() & {"n", "n_years"}),
+    }
     found = dict(likely_misspellings(layout))
     for column in layout.unused:
         words = key(re.sub("(?<=[a-z])(?=[A-Z])", "_", column.header))
         for ours, says in _SAYS.items():
-            if says.search(words) and (ours == "se" or not layout.columns.keys() & {"n", "se", "n_years"}):
+            if says.search(words) and is_open[ours]:
                 found.setdefault(column.header, ours)
     warnings = [
         f'{file}: column "{header}" is not used. If it is the {ours}, give --column "{ours}={header}".'
         for header, ours in found.items()
     ]
     se = layout.columns.get("se")
-    if se and se.name == "semean" and layout.doubtful and "n" not in layout.columns:
+    if se and se.name == "semean" and "se" not in chosen and layout.doubtful and "n" not in layout.columns:
         warnings.append(
             f'{file}: "{se.header}" is read as the SE. If this is from Stan, that is the Monte Carlo '
             "error: give "

@@ -19,9 +19,9 @@ from scaup_bayes.reporting.blocks import (
     refits_across,
     regions_across,
 )
-from scaup_bayes.reporting.findings import trust
 from scaup_bayes.reporting.formats import estimates, level, number, place
 from scaup_bayes.reporting.methods import methods_paragraph
+from scaup_bayes.reporting.trust import trust
 
 
 def doubts(fitted: Fitted) -> Section:

@@ -28,7 +28,7 @@ def test_arviz_takes_the_result_as_it_is(scaup):
     labels = idata.log_likelihood["study"].values.tolist()
     assert len(set(labels)) == 57
     assert labels[0] == "NS, prairie_parkland, Rogers 1964, Erickson, Manitoba, 1958"
-    assert idata.prior["lambda"].std() > 3 * idata.posterior["lambda"].std()
+    assert idata.prior["lambda"][..., -1].std() > 3 * idata.posterior["lambda"][..., -1].std()
     assert "row" in scaup.tree["log_likelihood"].dims
 
 

@@ -185,6 +185,11 @@ def test_one_table_in_each_form_gives_the_same_rows(form, values, separator, quo
         ),
         ("year,f,f.se,phi,phi.se\n2011,1.2,0.1,0.6,0.04", {}, [("f", 1.2, 0.1), ("phi", 0.6, 0.04)]),
         ("Clutch,SE,S,n\n4.2,0.3,0.5,25", {"columns": {"estimate": "S"}}, [("S", 0.5, 0.1)]),
+        (
+            "clutch,clutch_sd,clutch_n,eggs,eggs_sd,eggs_n\n4.2,1,25,3.5,2,16",
+            {"columns": {"sd": "clutch_sd"}},
+            [("clutch", 4.2, 0.2), ("eggs", 3.5, 0.5)],
+        ),
         # Johnson (1979): 35 × 0.96³⁴ × √(0.96 × 0.04 / 600).
         ("rate,estimate,n,conversion,days\nNS,0.96,600,daily,35", {}, [("NS", 0.24, 0.07)]),
         (
@@ -263,6 +268,7 @@ def test_refusals(write, text, name, words):
         ("rate,estimate,se\nclutch,4.2,0.2\nclutch,46,0.3\nclutch,3.9,0.2", "ten times"),
         ("year,estimate,se\n2011,0.41,0.06\n2012,0.35,0.05\n2013,0.52,0.07\n,0.427,0.05", "mean of the rows"),
         ("estimate,boot_SE\n0.5,0.1", '"se=boot_SE"'),
+        ("year,S,S_sd\n2011,0.5,0.1", '"sd=S_sd"'),
         ("estimate,n_nests\n0.5,40", '"n=n_nests"'),
     ],
 )

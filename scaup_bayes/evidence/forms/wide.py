@@ -157,7 +157,7 @@ def _only(part: Part, groups: list[_Group], chosen: int) -> list[Part]:
 
 def _slice(part: Part, group: _Group, groups: list[_Group], what: str) -> Part:
     grid, table = part.grid, part.table
-    needed = columns_named(table) | {key(name) for name in table.columns.values() if name}
+    needed = columns_named(table) | {key(name) for name in table.columns.values() if name and not what}
     theirs = {index for other in groups if other is not group for index in other.columns.values()}
     # A column of precision that belongs to no estimate can still be of them all, if it is n.
     theirs |= {
@@ -169,10 +169,6 @@ def _slice(part: Part, group: _Group, groups: list[_Group], what: str) -> Part:
     columns = {
         role: grid.header[index] for role, index in group.columns.items() if role not in ("sd", "variance")
     }
-    for role in group.columns.keys() & {"sd", "variance"}:
-        # As under any other header, it is never taken for the SE unasked.
-        if key(grid.header[group.columns[role]]) not in needed:
-            grid = grid.renamed(group.columns[role], role)
     limits = [quantile_in(re.split("[ _]", columns.get(role, ""))[-1]) for role in ("lower", "upper")]
     if limits[0] and limits[1]:
         for role in ("lower", "upper"):
@@ -180,6 +176,12 @@ def _slice(part: Part, group: _Group, groups: list[_Group], what: str) -> Part:
             columns[role] = name
     grid = grid.only(kept)
     chosen = {ours: name for ours, name in table.columns.items() if name or ours != "estimate"}
+    for ours, name in chosen.items() if what else ():
+        # An option that names one rate's SD or SE stands for the same column of each rate.
+        for role in {
+            role for other in groups for role, at in other.columns.items() if part.grid.header[at] == name
+        }:
+            chosen[ours] = part.grid.header[group.columns[role]] if role in group.columns else ""
     table = replace(table, columns=columns | chosen)
     if what == "year":
         grid = grid.with_columns({"year": [year_in(group.stem)] * len(grid.rows)})
