@@ -24,7 +24,7 @@ from scaup_bayes.engine.kernels import kernel
 DRAWS, R_SUBSET = 12_000, 300
 # Our draws and JAGS's, for about the same smallest ESS: by default, and for 4,000.
 PAIRS = (1500, 30_000), (4500, 90_000)
-REPEATS = int(sys.argv[1]) if sys.argv[1:] else 5
+REPEATS = int(sys.argv[1]) if sys.argv[1:] else 3
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -37,9 +37,11 @@ def smallest_ess(draws: np.ndarray) -> float:
     return float(array_stats.ess(np.moveaxis(draws, -1, 0)).min())
 
 
-def side_by_side(title: str, first: Callable[[], float], second: Callable[[], float]) -> None:
+def side_by_side(
+    title: str, first: Callable[[], float], second: Callable[[], float], repeats: int = REPEATS
+) -> None:
     """The two take turns, so that a busy spell slows both."""
-    one, other = np.median([(first(), second()) for _ in range(REPEATS)], axis=0)
+    one, other = np.median([(first(), second()) for _ in range(repeats)], axis=0)
     print(f"{title}: {one:.4g} / {other:.4g} = {one / other:.3g}", flush=True)
 
 
@@ -72,8 +74,8 @@ def whole_runs(scratch: str) -> None:
         assert "Compiling" in said
         return took
 
-    side_by_side("Seconds for fit(), first run / second", lambda: first(fit), lambda: timed(*fit)[0])
-    side_by_side("Seconds for run, first / second", lambda: first(run), lambda: timed(*run)[0])
+    side_by_side("Seconds for fit(), first run / second", lambda: first(fit), lambda: timed(*fit)[0], 1)
+    side_by_side("Seconds for run, first / second", lambda: first(run), lambda: timed(*run)[0], 1)
     side_by_side(
         "Seconds for run with its report / fit() alone", lambda: timed(*run)[0], lambda: timed(*fit)[0]
     )
