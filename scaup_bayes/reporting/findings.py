@@ -98,9 +98,11 @@ def _growth(fitted: Fitted) -> list[str]:
     rows, found = growth[growth["quantity"] == "lambda"].to_dict("records"), []
     for row in rows if len(rows) <= _MOST_SENTENCES else rows[-1:]:
         before = f". The published λ is {published[row['region']]:g}" if row["region"] in published else ""
+        # Counts answer the question better than λ does.
+        verdict = "in an average year" if fitted.evidence.has_counts else f"{_verdict(row['p_below_1'])}:"
         found.append(
-            f"{within(row['region'])}, {_verdict(row['p_below_1'])}: the growth rate λ is "
-            f"{estimate(row, 2)}, and the probability "
+            f"{within(row['region'])}, {verdict} the growth rate λ is {estimate(row, 2)}, and the "
+            "probability "
             f"of decline is {percent(row['p_below_1'])}{before}"
         )
     if len(rows) > _MOST_SENTENCES:
@@ -113,6 +115,18 @@ def _growth(fitted: Fitted) -> list[str]:
 
 
 def _sureness(fitted: Fitted) -> list[str]:
+    if fitted.evidence.has_counts:
+        realized = quantity(fitted, "realized_growth")
+        settled = realized[(realized["lower"] > 1) | (realized["upper"] < 1)]
+        trends = [
+            f"a {'rise' if row.median > 1 else 'decline'} {within(str(row.region))}"
+            for row in settled.itertuples()
+        ]  # type: ignore[operator]
+        return [
+            f"the counts show {listed(trends, 3) or 'no clear trend'}",
+            "λ is less sure than the counts, because they also change by movement and with good and "
+            "bad years",
+        ]
     growth = quantity(fitted, "lambda").dropna(subset="median")
     unsure, found = growth[(growth["lower"] < 1) & (growth["upper"] > 1)], []
     if len(unsure):

@@ -92,7 +92,26 @@ class Setting:
             dim: self.region for dim in ("region", "fitted_region", "counted_region") if dim in array.dims
         }
         found = flat(array.sel(named))[self.is_defined]
-        return np.broadcast_to(np.median(found, axis=0), found.shape) if is_typical else found
+        if not is_typical:
+            return found
+        is_tied = array.name in ("rate", "link_mean", "mismatch") and self.has_mismatch
+        return np.broadcast_to(found[self.typical_draw] if is_tied else np.median(found, axis=0), found.shape)
+
+    @property
+    def has_mismatch(self) -> bool:
+        return self.region in self.posterior.coords.get("counted_region", ())
+
+    @cached_property
+    def typical_draw(self) -> int:
+        """Counts tie the means together, and their separate medians would not give the counts' growth.
+
+        Of the tenth of draws whose growth is nearest its median, this has the means nearest theirs.
+        """
+        growth = np.log(self.values(self.posterior["lambda"])) + self.values(self.posterior["mismatch"])
+        links = self.values(self.posterior["link_mean"])
+        central = np.argsort(np.abs(growth - np.median(growth)))[: 1 + len(growth) // 10]
+        distance = ((links - np.median(links, axis=0)) ** 2 / links.var(axis=0)).sum(axis=1)
+        return int(central[distance[central].argmin()])
 
     def future(self, unknown_means: bool = True, varying_years: bool = True, chance: bool = False) -> Future:
         cycle, is_typical = self.fitted.cycle, not unknown_means
@@ -125,7 +144,7 @@ class Setting:
 
     def _mismatch(self, is_typical: bool, varies: bool) -> Array | None:
         """What moved the counts besides the rates is taken to go on."""
-        if self.region not in self.posterior.coords.get("counted_region", ()):
+        if not self.has_mismatch:
             return None
         constant, sd = (
             self.values(self.posterior[name], is_typical) for name in ("mismatch", "yearly_mismatch_sd")

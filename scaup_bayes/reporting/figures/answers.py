@@ -137,7 +137,9 @@ def projection(fitted: Fitted) -> Figure:
         bottom, top = panel.get_ylim()
         panel.set_ylim(max(bottom, 1e-6), max(top, 2))
         panel.yaxis.set(
-            major_locator=LogLocator(subs=(1,) if top > 100 * bottom else (1, 2, 5), numticks=12),
+            major_locator=LogLocator(subs=(1,) if top > 100 * bottom else (1, 2, 5), numticks=12)
+            if top > 6 * bottom
+            else MaxNLocator(5, steps=[1, 2, 5, 10]),
             major_formatter=FuncFormatter(lambda value, _: f"{value:,.10g}"),
             minor_locator=NullLocator(),
         )
