@@ -146,7 +146,7 @@ def _survivors(part: MatrixModel, values: Array, numbers: Array, scores: Array) 
         room[own] -= values[cells]
         for row, arriving in zip(rows[cells], moved, strict=True):
             found[row] += arriving
-    return found, (room < -1e-9).sum(axis=1)
+    return found, (room < -1e-9).sum(axis=1, dtype=float)
 
 
 def _moved(transfer: Transfer, numbers: Array) -> Array:
