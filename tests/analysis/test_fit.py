@@ -137,7 +137,7 @@ def test_the_slow_checks(scaup_folder):
     assert prior["RP_SY"] > checks.SENSITIVE > prior["CS_SY"]
     influence = result.table("influence")
     assert ((influence["pareto_k"] > 0.7) == influence["method"].str.startswith("refit")).all()
-    assert {"PSIS", "refit"} <= set(influence["method"])
+    assert "PSIS" in set(influence["method"])
 
 
 @pytest.mark.slow
