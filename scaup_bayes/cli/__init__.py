@@ -15,6 +15,7 @@ from scaup_bayes.common.errors import AnalysisWarning, InputError
 
 def main() -> None:
     atexit.register(gc.freeze)  # Collecting the libraries' objects at exit would take a second.
+    gc.set_threshold(100_000)  # Nor need they be searched again and again during the run.
     os.environ["MPLBACKEND"] = "agg"
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
