@@ -154,8 +154,7 @@ def _add_rows(fitted: Fitted) -> None:
 
 
 def _add_growth(fitted: Fitted) -> None:
-    population = fitted.population
-    population._warn = fitted.warnings.append  # type: ignore[method-assign, assignment]
+    population = fitted.population._keeping_warnings(fitted.warnings)
     found = [population.eigen(), *([population.life_history()] if fitted.cycle.split else [])]
     if fitted.cycle.process_variance:
         found.append(population.stochastic_growth(fitted.seed("lambda_s")))
@@ -164,8 +163,9 @@ def _add_growth(fitted: Fitted) -> None:
 
 def _add_dynamics(fitted: Fitted) -> None:
     """The costly analyses, on as many draws as the size of the life cycle allows."""
-    population = fitted.thinned(fitted.affordable(400))
-    population._warn = lambda message: None  # type: ignore[method-assign]  # λs has told of negative cells.
+    population = fitted.thinned(fitted.affordable(400))._keeping_warnings(
+        []
+    )  # λs has told of negative cells.
     transients = population.transients()
     found = [
         population.perturbations(rates=leading_rates(fitted)).rename({RATE: "perturbed_rate"}),

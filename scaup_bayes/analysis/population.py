@@ -44,6 +44,7 @@ class Population:
 
     rates: xr.DataArray
     process_sd: xr.DataArray
+    _kept: list[str] | None = None
 
     def __init__(
         self,
@@ -303,12 +304,18 @@ class Population:
             counts[model.cells[:, 0], model.cells[:, 1]] = found.negative.reshape(-1, len(model.cells)).sum(
                 axis=0
             )
-        if message := negative_cells(self._cycle, counts, years):
-            self._warn(message)
+        if not (message := negative_cells(self._cycle, counts, years)):
+            return
+        if self._kept is None:
+            warnings.warn(message, AnalysisWarning, stacklevel=3)
+        else:
+            self._kept.append(message)
 
-    def _warn(self, message: str) -> None:
-        """A fit replaces this, to keep the warning with its result."""
-        warnings.warn(message, AnalysisWarning, stacklevel=4)
+    def _keeping_warnings(self, kept: list[str]) -> Population:
+        """The same population, which adds its warnings to this list and does not show them."""
+        population = self._of(self._cycle, self.rates, self.process_sd)
+        population._kept = kept
+        return population
 
     def _growth(self) -> xr.DataArray:
         """λ alone."""

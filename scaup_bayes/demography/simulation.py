@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.arrays import Array, Flags
 from scaup_bayes.demography.eigen import growth_rate, is_valid
 from scaup_bayes.demography.environment import Environment
 from scaup_bayes.demography.program import MatrixModel
@@ -15,11 +15,11 @@ class Years:
     def __init__(self, model: MatrixModel) -> None:
         self.model, self.count, self.negative = model, 0, np.zeros((model.n_stages,) * 2)
 
-    def matrices(self, rates: Array, means: Array) -> Array:
-        matrices, has_growth = (
-            self.model.matrices(rates),
-            is_valid(self.model.matrices(means))[..., None, None],
-        )
+    def has_growth(self, means: Array) -> Flags:
+        return is_valid(self.model.matrices(means))[..., None, None]
+
+    def matrices(self, rates: Array, has_growth: Flags) -> Array:
+        matrices = self.model.matrices(rates)
         self.count += matrices[..., 0, 0].size
         self.negative += (~(matrices >= 0) & has_growth).reshape(-1, *self.negative.shape).sum(axis=0)
         return np.where(has_growth, np.fmax(matrices, 0), np.nan)
@@ -30,9 +30,9 @@ def project_varying(
 ) -> Array:
     """Total size, shaped (..., year), along one random sequence of years for each draw (Eq. 8)."""
     population = np.broadcast_to(start, (*environment.mean.shape[:-1], made.model.n_stages))
-    totals = [population.sum(axis=-1)]
+    totals, has_growth = [population.sum(axis=-1)], made.has_growth(environment.mean)
     for _ in range(years):
-        population = step(made.matrices(environment.draw(rng, 1)[0], environment.mean), population)
+        population = step(made.matrices(environment.draw(rng, 1)[0], has_growth), population)
         totals.append(population.sum(axis=-1))
     return np.stack(totals, axis=-1)
 
@@ -46,7 +46,7 @@ def life_stage_simulation(
 ) -> tuple[Array, Array]:
     """λ of each replicate, shaped (replicate, ...), and each rate's r² with it (Brook 2002, 3.2.5)."""
     rates = environment.draw(rng, replicates, common)
-    growth = growth_rate(made.matrices(rates, environment.mean))
+    growth = growth_rate(made.matrices(rates, made.has_growth(environment.mean)))
     rates = rates - rates.mean(axis=0)
     centred = (growth - growth.mean(axis=0))[..., None]
     with np.errstate(all="ignore"):
