@@ -1,13 +1,13 @@
 """The rates, growth and size of each year, the effects of trends and covariates, and a forecast."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from scaup_bayes.analysis.coming_years import ComingYears, resembled
 from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat, spaced_draws
 from scaup_bayes.analysis.matrices import matrix_model
 from scaup_bayes.analysis.population import RATE
@@ -18,7 +18,6 @@ from scaup_bayes.demography import eigen
 from scaup_bayes.inference import counts, history, yearly
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.families import NUMPY
-from scaup_bayes.inference.timeline import slopes_of
 from scaup_bayes.life_cycle.over_time import changing_rates, count_years, standardised, years_in_use
 
 FORECAST_YEARS = 10
@@ -185,7 +184,7 @@ def _has_values(fitted: Fitted, rate: str, per: str, region: str) -> bool:
 
 
 def forecast(fitted: Fitted, years: int = FORECAST_YEARS) -> pd.DataFrame:
-    """``size`` and ``count`` after the last count. Trends stop there, and covariates are used as given."""
+    """``size`` and ``count`` after the last count."""
     if not len(fitted.evidence.counts):
         raise InputError("A forecast starts from counts, and this result has none.")
     design, cycle, past, rng = fitted.design, fitted.cycle, fitted.group("yearly"), fitted.rng("forecast")
@@ -194,14 +193,10 @@ def forecast(fitted: Fitted, years: int = FORECAST_YEARS) -> pd.DataFrame:
     posterior, last = fitted.posterior.sel(draw=past["draw"]), past.isel(year=-1, region=series.region_index)
     values = {name: flat(posterior[name]) for name in (*fitted.parameters, "mismatch")}
     coming = int(last["year"]) + np.arange(years + 1)
-    slopes = slopes_of(cycle, fitted.evidence, design.regions, design.scales, coming.tolist())
-    if "trend" in slopes:
-        slopes["trend"] = replace(slopes["trend"], values=slopes["trend"].values[:1])
-    shape = len(values["mismatch"]), years + 1, len(design.regions), len(cycle.free_rates)
+    like = resembled(fitted, fitted.rng("covariates"), len(values["mismatch"]), years + 1)
+    links = ComingYears(fitted, design.regions, int(coming[0]), like).links(values)
     sds = yearly.shared_sds(design, timeline, values) if timeline.varying else None
-    rates = yearly.rates_at(
-        design, yearly.yearly_links(slopes, values), sds, rng.standard_normal(shape), np.ones(shape[1:])
-    )
+    rates = yearly.rates_at(design, links, sds, rng.standard_normal(links.shape), np.ones(links.shape[1:]))
     drawn = history.stacked(rates)[:, :-1, series.region_index]
     drawn[:, 0] = flat(last["rate"])
     matrices = np.moveaxis(matrix_model(cycle).matrices(drawn), 1, 0)

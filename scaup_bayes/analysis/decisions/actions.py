@@ -141,7 +141,7 @@ class Acting:
                 continue
             shift = sum(
                 self.setting.slope(name, term)
-                * np.nan_to_num(self.along(term, path) - self.setting.covariate(term))
+                * np.nan_to_num(self.along(term, path) - self.setting.coming().covariate(term)[..., 0])
                 for term in terms
             )
             own = rates[:, list(self.cycle.rates).index(name)]

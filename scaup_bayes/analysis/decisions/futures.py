@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from scaup_bayes.analysis.coming_years import ComingYears, resembled
 from scaup_bayes.analysis.fitted import Fitted, flat
 from scaup_bayes.analysis.matrices import matrix_model, split_models
 from scaup_bayes.common.arrays import Array, Flags
@@ -16,7 +16,6 @@ from scaup_bayes.demography.environment import Environment, feasible_sd
 from scaup_bayes.demography.projection import Future, scores_needed
 from scaup_bayes.evidence.covariates import Term
 from scaup_bayes.inference import history, yearly
-from scaup_bayes.life_cycle.over_time import changing_rates, standardised, years_in_use
 
 SITE, REGION = SCOPES = "site", "region"
 Start = float | Mapping[str, float] | None
@@ -77,6 +76,11 @@ class Setting:
         counts = self.fitted.evidence.counts.query("region == @self.region")["count"]
         are_animals = self.is_counted and ((counts % 1 == 0).all() or counts.median() > _LARGEST_INDEX)
         return self.start is not None or bool(are_animals)
+
+    @property
+    def has_chance(self) -> bool:
+        """Whether each individual's fate can be drawn."""
+        return self.in_individuals and bool(self.fitted.cycle.split)
 
     @property
     def counted(self) -> Flags:
@@ -151,46 +155,28 @@ class Setting:
         )
         return np.exp(constant + varies * sd * self.rng("mismatch").standard_normal((self.years, self.count)))
 
-    def covariate(self, term: Term, varies: bool = True) -> Array:
-        """Standardised, and shaped (draw, year): as given where it is known, and else that of a past year."""
-        evidence, in_use = self.fitted.evidence, years_in_use(self.fitted.cycle, self.fitted.evidence)
-        regions, coming = self.fitted.own_regions, [(self.year or -5000) + step for step in range(self.years)]
-        past, ahead = (standardised(term, evidence, regions, in_use, years) for years in (in_use, coming))
-        place = regions.index(self.region)
-        chosen = self.rng("covariates").integers(len(in_use), size=(self.count, self.years))
-        return np.where(ahead.is_known[:, place], ahead.values[:, place], varies * past.values[chosen, place])
+    def coming(self, varies: bool = True) -> ComingYears:
+        like = resembled(self.fitted, self.rng("covariates"), self.count, self.years)
+        return ComingYears(self.fitted, [self.region], self.year, like, varies)
 
-    def slope(self, rate: str, term: Term, is_typical: bool = False) -> Array:
+    def slope(self, rate: str, term: Term) -> Array:
         slopes = self.posterior["covariate_effect_slope"].sel(covariate_effect_of=f"{rate}: {term}")
-        return self.values(slopes, is_typical)[:, None]
-
-    def _links(self, is_typical: bool, varies: bool) -> Array:
-        """Shaped (draw, year, free rate). A trend stays where it ended."""
-        cycle, in_use = self.fitted.cycle, years_in_use(self.fitted.cycle, self.fitted.evidence)
-        links = np.repeat(self.values(self.posterior["link_mean"], is_typical)[:, None], self.years, axis=1)
-        for name in changing_rates(cycle):
-            own = links[..., cycle.free_rates.index(name)]
-            if cycle.rates[name].trend:
-                slope = self.values(self.posterior["trend_slope"].sel(trend_of=name), is_typical)
-                own += slope[:, None] * (in_use[-1] - np.mean(in_use))
-            for term in cycle.rates[name].covariates:
-                own += self.slope(name, term, is_typical) * self.covariate(term, varies)
-        return links
+        return self.values(slopes)[:, None]
 
     def _rates(self, is_typical: bool, varies: bool) -> Array:
         """Shaped (draw, year, rate)."""
         fitted, cycle, rng = self.fitted, self.fitted.cycle, self.rng("years")
         timeline = fitted.design.timeline if fitted.has_model and self.region in fitted.own_regions else None
         if timeline:
-            links, sds = self._links(is_typical, varies)[:, :, None], None
+            values = {
+                name: self.values(self.posterior[name], is_typical)[:, None]
+                for name in ("link_mean", *(f"{name}_slope" for name in timeline.slopes))
+            }
+            links, sds = self.coming(varies).links(values), None
             is_shared = varies and self.scope == REGION and bool(timeline.varying)
             if is_shared:
-                values: dict[str, Any] = {
-                    name: self.values(self.posterior[name], is_typical) for name in ("link_mean", "shared_sd")
-                }
-                sds = yearly.shared_sds(
-                    fitted.design, timeline, values | {"link_mean": values["link_mean"][:, None]}
-                )
+                values["shared_sd"] = self.values(self.posterior["shared_sd"], is_typical)
+                sds = yearly.shared_sds(fitted.design, timeline, values)
             effects = rng.standard_normal(links.shape) if is_shared else None
             means = history.stacked(
                 yearly.rates_at(fitted.design, links, sds, effects, np.ones(links.shape[1:]))

@@ -123,8 +123,10 @@ def projection(
     """With no action: size by year, for each source of spread. Numbers by stage need not be whole."""
     regions, frames = fitted.own_regions if "yearly" in fitted.tree.children else fitted.regions, []
     for setting in _settings(fitted, regions, years, start, scope, max(fitted.affordable(2000), 1000)):
-        has_chance = setting.in_individuals and not isinstance(start, Mapping) and bool(fitted.cycle.split)
-        caution = " ".join(words.cautions(fitted, [setting.region]))
+        has_chance = setting.has_chance and not isinstance(start, Mapping)
+        caution = " ".join(
+            words.cautions(fitted, [setting.region]) + words.of_the_start(setting) * has_chance
+        )
         for source in _sources(fitted, has_chance):
             future = setting.future(*_SOURCES[source])
             frames.append(
@@ -172,7 +174,7 @@ def _first(*choices: Any) -> Any:
 def _of_a_region(
     found: Projected, setting: Setting, plan: Plan, file: str, given: Any
 ) -> dict[str, pd.DataFrame]:
-    fitted, has_chance = setting.fitted, setting.in_individuals and bool(setting.fitted.cycle.split)
+    fitted = setting.fitted
 
     def acted(future: Future, key: str, name: str, actions: Any) -> Future:
         acting = Acting(setting, f"{file}, key {key}", name)
@@ -180,7 +182,7 @@ def _of_a_region(
         found.warnings += acting.warnings
         return future
 
-    *parts, whole = _sources(fitted, has_chance)
+    *parts, whole = _sources(fitted, setting.has_chance)
     base = acted(setting.future(*_SOURCES[whole]), "background", NO_ACTION, plan.background)
     threshold = _threshold(given, base)
     if np.median(base.counted @ base.start - threshold) < 0:
@@ -247,9 +249,7 @@ def _compared(setting: Setting, name: str, own: Paths, base: Paths, threshold: A
     return record | {
         "threshold": float(np.median(threshold)),
         "p_below": falls_below(own, threshold)[-1].mean(),
-        "p_extinct": own.is_extinct.mean()
-        if setting.in_individuals and setting.fitted.cycle.split
-        else np.nan,
+        "p_extinct": own.is_extinct.mean() if setting.has_chance else np.nan,
         "draws": setting.count,
         "draws_in_ratios": int(np.isfinite(ratio).sum()),
         "scope": setting.scope,

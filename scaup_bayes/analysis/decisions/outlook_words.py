@@ -1,6 +1,6 @@
 """What a projection must say of itself."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from scaup_bayes.life_cycle.over_time import changing_rates
 # The widths of λ's 95% interval from which it is mostly unknown: if it includes 1, and in any case. Over 20
 # years, the first is a sevenfold range of sizes.
 _WIDE, _VERY_WIDE = 0.1, 0.2
+# From this many individuals, rounding hardly matters, and a start is not shares or percentages.
+_FEW = 101
 MOSTLY_UNKNOWN = "λ is mostly unknown"
 
 
@@ -80,8 +82,22 @@ def notes(settings: Sequence[Setting], is_limited: bool) -> list[str]:
     return list(dict.fromkeys([*found, *filter(None, [cycle.caveat])]))
 
 
+def of_the_start(setting: Setting) -> list[str]:
+    """A start that may have been meant as a relative size, or as shares."""
+    numbers = list(setting.start.values()) if isinstance(setting.start, Mapping) else [setting.start or 0]
+    total = sum(numbers)
+    is_doubtful = total == 1 or (total < _FEW and any(number % 1 for number in numbers))
+    if not (setting.has_chance and is_doubtful):
+        return []
+    return [
+        f"The start, {total:g} in all, is taken as a number of individuals, who may die out by chance. "
+        "Fractions "
+        "are rounded at random. For relative sizes, give no start."
+    ]
+
+
 def warnings(settings: Sequence[Setting]) -> list[str]:
-    fitted, found = settings[0].fitted, []
+    fitted, found = settings[0].fitted, of_the_start(settings[0])
     if settings[0].scope == REGION and (lacking := lacking_shared_sd(fitted)):
         found.append(
             f"The evidence cannot say how much of the yearly variation in {listed(lacking, 5)} a region "
