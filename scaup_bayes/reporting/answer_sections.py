@@ -9,6 +9,7 @@ from scaup_bayes.analysis.decisions.ranking import MOST_RATES
 from scaup_bayes.analysis.decisions.research import STUDY_SIZE
 from scaup_bayes.analysis.fitted import Fitted
 from scaup_bayes.analysis.tables import table
+from scaup_bayes.common.words import listed
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.blocks import Block, Caution, Grid, Picture, Section, labelled, regions_across
 from scaup_bayes.reporting.formats import (
@@ -20,6 +21,7 @@ from scaup_bayes.reporting.formats import (
     percent,
     place,
     span,
+    within,
 )
 
 
@@ -116,7 +118,14 @@ def actions(fitted: Fitted) -> Section:
         "Final size, against no action": estimates(limits_of(rows, "size_ratio"), 2),
         "Risk of falling below the threshold": rows["p_below"].map(percent),
     }
-    caption = "Each scenario meets the same draws and years as no action. The command project gives more."
+    thresholds = [
+        number(row["threshold"], 1) + f" {within(row['region'])}" * (len(fitted.regions) > 1)
+        for row in rows.drop_duplicates("region").to_dict("records")
+    ]
+    caption = (
+        "Each scenario meets the same draws and years as no action. "
+        f"The threshold is {listed(thresholds, 3)}. The command project gives more."
+    )
     return Section("Scenarios", [*_cautions(rows), Grid(caption, pd.DataFrame(cells), "actions")])
 
 

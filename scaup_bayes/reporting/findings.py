@@ -157,8 +157,9 @@ def _next_steps(fitted: Fitted) -> list[str]:
             .nlargest(1, "median")
             .to_dict("records")
         ):
+            best = "the best scenario" if row["median"] > 1 else "no scenario beats no action. The nearest"
             found.append(
-                f'the best scenario is "{row["scenario"]}": {within(row["region"])}, the final size is '
+                f'{best} is "{row["scenario"]}": {within(row["region"])}, the final size is '
                 f"{estimate(row, 2)} times that with no action"
             )
     raised = table(fitted, "scenarios").dropna(subset="median")

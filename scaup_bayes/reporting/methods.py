@@ -8,6 +8,7 @@ from scaup_bayes.common.words import counted, listed
 from scaup_bayes.inference.priors import COUNT_ERROR, REGION_SD_DOUBT, YEARLY_MISMATCH
 from scaup_bayes.inference.sampling import TUNING_STEPS
 from scaup_bayes.inference.scales import AS_NORMAL
+from scaup_bayes.inference.timeline import EFFECT_SD
 from scaup_bayes.life_cycle.over_time import changing_rates
 from scaup_bayes.reporting.formats import level
 
@@ -71,9 +72,14 @@ def _priors(fitted: Fitted) -> list[str]:
     regions = listed(
         sorted({f"{cycle.rates[name].prior.region_sd:g}" for name in cycle.free_rates}), _MOST_NAMED
     )
+    has_effects = bool(design.structure.sites or design.structure.shared_years or design.varying)
+    shapes = listed(sorted({f"{cycle.rates[name].prior.effect_shape:g}" for name in cycle.free_rates}))
     return [
         f"Priors of the overall means were {_grouped(means)}.",
         f"Process variation had a prior mean of {_grouped(spreads)}." * bool(spreads),
+        f"Site or shared-year SDs had Gamma priors with such means (shape {shapes})." * has_effects,
+        f"Slopes had normal priors (SD {EFFECT_SD['probability']:g} for probabilities, "
+        f"{EFFECT_SD['positive']:g} on the log, for one SD of the predictor)." * bool(changing_rates(cycle)),
         f"SDs among regions had lognormal priors (median {regions}, log SD {REGION_SD_DOUBT:.2g})."
         * (len(design.regions) > 1),
         (

@@ -120,6 +120,14 @@ def test_an_unknown_growth_rate_is_told_before_any_probability(scaup, steady):
     assert not steady.outlook().warnings
 
 
+@pytest.mark.parametrize("start", [1, 2.5, {"adult": 0.4}])
+def test_a_start_that_looks_relative_is_said_to_be_individuals(steady, start):
+    assert "taken as a number of individuals" in steady.outlook(start=start).warnings[0]
+    is_told = steady.project(start=start)["caution"].str.contains("individuals")
+    assert is_told.all() != isinstance(start, dict)
+    assert not steady.outlook(start=40).warnings
+
+
 @pytest.mark.slow
 def test_with_counts_it_starts_from_the_last_and_follows_a_covariate(write):
     population = simulate(np.random.default_rng(3))
@@ -151,6 +159,14 @@ def test_with_counts_it_starts_from_the_last_and_follows_a_covariate(write):
         > spread["region"]["upper"] / spread["region"]["lower"]
     )
 
+    # The coming ice is unknown, so the more that it matters, the wider the forecast.
+    widths = []
+    for slope in (0.0, 2.0):
+        result.tree["posterior"]["covariate_effect_slope"].values[:] = slope
+        ahead = result.forecast(10).iloc[-1]
+        widths.append(ahead["upper"] / ahead["lower"])
+    assert widths[1] > widths[0]
+
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", STARTERS)
@@ -170,3 +186,16 @@ def test_each_starter_goes_from_init_to_a_comparison(command, tmp_path, name):
     saved = pd.read_csv(tmp_path / "out/projection_comparison.csv")
     np.testing.assert_allclose(saved["size_ratio"], result.table("actions")["size_ratio"], rtol=1e-8)
     assert (tmp_path / "out/projection.html").read_text(encoding="utf-8").count("<img") == 3
+
+
+@pytest.mark.slow
+def test_the_report_does_not_call_a_harm_the_best_scenario(smallest, tmp_path):
+    rows = pd.DataFrame(
+        {"rate": ["clutch", "first_year", "adult_survival"], "estimate": [4, 0.3, 0.6], "n": 50}
+    )
+    harm = {"name": "Drought", "change": {"rate": "clutch", "multiply": 0.8}}
+    plan = {"scenario": [harm], "start": 500, "threshold": 120}
+    sb.fit(rows, model=smallest, scenario=plan, draws=200, out=tmp_path / "out", progress=False)
+    report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "No scenario beats no action" in report and "best scenario" not in report
+    assert "The threshold is 120." in report
