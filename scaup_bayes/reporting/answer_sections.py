@@ -119,7 +119,7 @@ def actions(fitted: Fitted) -> Section:
         "Risk of falling below the threshold": rows["p_below"].map(percent),
     }
     thresholds = [
-        number(row["threshold"], 1) + f" {within(row['region'])}" * (len(fitted.regions) > 1)
+        number(row["threshold"], 2) + f" {within(row['region'])}" * (len(fitted.regions) > 1)
         for row in rows.drop_duplicates("region").to_dict("records")
     ]
     caption = (
