@@ -15,9 +15,18 @@ import pandas as pd
 
 from benchmarks.simulated import studies, true_values
 
+# Stages, rows for each rate and region, and sites.
+CASES = ((4, 50, 0), (4, 500, 0), (4, 5000, 0), (4, 50, 5), (4, 500, 10), (2, 3, 0), (20, 3, 0), (50, 3, 0))
 
-def many_stages(stages: int, regions: int = 2, rows_each: int = 3) -> tuple[str, pd.DataFrame]:
-    """An age-structured life cycle with a survival for each stage, and a simulated table for it."""
+
+def many_stages(
+    stages: int, regions: int = 2, rows_each: int = 3, sites: int = 0
+) -> tuple[str, pd.DataFrame]:
+    """An age-structured life cycle with a survival for each stage, and a simulated table for it.
+
+    Each row is a study of its own. With ``sites``, the rows are those sites in the same years, which makes
+    the model larger.
+    """
     matrix = [["0"] * stages for _ in range(stages)]
     for stage in range(stages):
         matrix[min(stage + 1, stages - 1)][stage] = f"s{stage + 1}"
@@ -38,9 +47,10 @@ def many_stages(stages: int, regions: int = 2, rows_each: int = 3) -> tuple[str,
             )
     table = pd.DataFrame(rows)[["rate", "region", "estimate", "se"]]
     # Real SEs are not exactly binomial. If they were, rows would share arithmetic, and flatter the timing.
-    return text, table.assign(
-        se=(table["se"] * rng.uniform(0.9, 1.1, len(table))).round(5), year=1000 + table.index % 1000
-    )
+    table["se"] = (table["se"] * rng.uniform(0.9, 1.1, len(table))).round(5)
+    if sites:
+        return text, table.assign(site=table.index % sites, year=1950 + table.index % rows_each // sites)
+    return text, table.assign(study=table.index)
 
 
 def timed(*arguments: object, **environment: str) -> tuple[float, float, str]:
@@ -62,15 +72,15 @@ def timed(*arguments: object, **environment: str) -> tuple[float, float, str]:
 
 
 if __name__ == "__main__":
-    print("stages  rates    rows  seconds    MB  converged")
-    for n_stages, each in ((4, 50), (4, 500), (4, 5000), (2, 3), (20, 3), (50, 3)):
-        cycle, estimates = many_stages(n_stages, rows_each=each)
+    print("stages  rates    rows  sites  seconds    MB  converged")
+    for n_stages, each, n_sites in CASES:
+        cycle, estimates = many_stages(n_stages, rows_each=each, sites=n_sites)
         with tempfile.TemporaryDirectory() as scratch:
             (model := Path(scratch, "cycle.toml")).write_text(cycle)
             estimates.to_csv(path := Path(scratch, "table.csv"), index=False)
             took, memory, said = timed("-m", "scaup_bayes", "run", path, "--model", model, "--out", scratch)
         print(
-            f"{n_stages:6} {n_stages + 1:6} {len(estimates):7} {took:8.1f} {memory:5.0f}  "
+            f"{n_stages:6} {n_stages + 1:6} {len(estimates):7} {n_sites:6} {took:8.1f} {memory:5.0f}  "
             f"{'POOR' not in said}",
             flush=True,
         )
