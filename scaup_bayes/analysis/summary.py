@@ -11,7 +11,6 @@ from scipy import special
 from scaup_bayes.analysis.fitted import Fitted, flat
 from scaup_bayes.analysis.published import printed_inputs
 from scaup_bayes.common.arrays import Array
-from scaup_bayes.common.threads import in_threads
 from scaup_bayes.evidence.table import COMPOSITE
 from scaup_bayes.inference.families import FAMILIES, NUMPY
 from scaup_bayes.inference.moments import bi_average, burnham
@@ -19,16 +18,33 @@ from scaup_bayes.inference.vital_rates import sd_source
 
 # Draws that differ by less than this are equal by the model's structure.
 _CONSTANT = 1e-10
+_SHORTEST_CHAIN = 4
 
 
 def labels_of(array: xr.DataArray) -> list[tuple[str, ...]]:
     return list(product(*(map(str, array[dim].values.tolist()) for dim in array.dims)))
 
 
-def convergence(draws: xr.DataArray) -> dict[str, Array]:
-    """Bulk ESS and R-hat of each element; NaN for one that is constant, or undefined in any draw."""
+def _normal_scores(values: Array) -> Array:
+    """Of the ranks, with ties at their average, as in Vehtari et al. (2021)."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = counts.cumsum() - (counts - 1) / 2
+    return special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[which].reshape(values.shape)
+
+
+def _ess_and_r_hat(chains: Array) -> tuple[float, float]:
+    """ArviZ's defaults. Ranking the draws here, and once for both, halves the time."""
     from arviz_stats.base import array_stats
 
+    half = chains.shape[1] // 2
+    even = np.hstack([chains[:, :half], chains[:, -half:]])
+    bulk, tails = _normal_scores(even), _normal_scores(np.abs(even - np.median(even)))
+    r_hats = array_stats.rhat(np.stack([bulk, tails]), method="split")
+    return float(array_stats.ess(bulk, method="mean")), max(r_hats)
+
+
+def convergence(draws: xr.DataArray) -> dict[str, Array]:
+    """Bulk ESS and R-hat of each element; NaN for one that is constant, or undefined in any draw."""
     values = np.moveaxis(draws.values.reshape(*draws.shape[:2], -1), -1, 0)
     if values.shape[1] == 1:  # One chain can still be compared with itself, half against half.
         values = values[..., : values.shape[2] // 2 * 2].reshape(len(values), 2, -1)
@@ -37,9 +53,8 @@ def convergence(draws: xr.DataArray) -> dict[str, Array]:
             np.ptp(values, axis=(1, 2)) > _CONSTANT * np.abs(values).max(axis=(1, 2))
         )
     found = np.full((2, len(values)), np.nan)
-    if varies.any():
-        chosen = np.ascontiguousarray(values[varies])
-        found[:, varies] = in_threads(lambda measure: measure(chosen), (array_stats.ess, array_stats.rhat))
+    if varies.any() and values.shape[2] >= _SHORTEST_CHAIN:
+        found[:, varies] = np.transpose([_ess_and_r_hat(chains) for chains in values[varies]])
     return {"ess_bulk": found[0], "r_hat": found[1]}
 
 

@@ -99,6 +99,9 @@ def _draw(subject: Fitted | Projected, name: str) -> Figure:
 def as_files(subject: Fitted | Projected, name: str) -> dict[str, bytes]:
     """One of ``names_of``, in each format, laid out once."""
     figure, files = _draw(subject, name), {}
+    for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
+        if not axis.get_label_text():  # Finding a place for empty labels would take a fifth of the time.
+            axis.set_label_coords(0.5, 0.5)
     with _style():
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)
