@@ -12,13 +12,14 @@ from scaup_bayes.analysis import refits
 from scaup_bayes.analysis.cautions import NOT_CONVERGED
 from scaup_bayes.analysis.choices import with_one_estimate
 from scaup_bayes.analysis.conflict import CONFLICT
-from scaup_bayes.analysis.decisions.outlook import outlook
+from scaup_bayes.analysis.decisions.outlook import HORIZON, outlook
 from scaup_bayes.analysis.fitted import Fitted, Settings
 from scaup_bayes.analysis.fitting import analysed, fit_evidence
 from scaup_bayes.analysis.inputs import Inputs, Model, OverTime, Tables, read_inputs, read_pool_inputs
 from scaup_bayes.analysis.outside_draws import from_outside
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest, whole_number
 from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED, model_names
+from scaup_bayes.common.words import counted
 from scaup_bayes.evidence.structure import INDEPENDENT, STRUCTURES
 from scaup_bayes.inference.sampling import SAMPLERS
 from scaup_bayes.life_cycle.reader import read_life_cycle
@@ -209,6 +210,7 @@ def _analyse(
             found = outlook(fitted, scenario)
             fitted.tables["actions"] = found.tables["comparison"]
             fitted.warnings += found.warnings
+            fitted.notes.append(f"{HORIZON} {counted(found.years, 'year')}.")
             fitted.notes.append(f"The scenarios: {' '.join(found.notes)}")
         except InputError as error:  # The fit is too costly to lose.
             fitted.warnings.append(f"The scenarios were not compared. {error}")

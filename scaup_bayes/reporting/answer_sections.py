@@ -3,7 +3,7 @@
 import pandas as pd
 
 from scaup_bayes.analysis.decisions.futures import SITE
-from scaup_bayes.analysis.decisions.outlook import YEARS
+from scaup_bayes.analysis.decisions.outlook import HORIZON, YEARS
 from scaup_bayes.analysis.decisions.outlook_words import cautions, scope_sentence
 from scaup_bayes.analysis.decisions.ranking import MOST_RATES
 from scaup_bayes.analysis.decisions.research import STUDY_SIZE
@@ -122,11 +122,12 @@ def actions(fitted: Fitted) -> Section:
         number(row["threshold"], 2) + f" {within(row['region'])}" * (len(fitted.regions) > 1)
         for row in rows.drop_duplicates("region").to_dict("records")
     ]
-    caption = (
-        "Each scenario meets the same draws and years as no action. "
-        f"The threshold is {listed(thresholds, 3)}. The command project gives more."
-    )
-    return Section("Scenarios", [*_cautions(rows), Grid(caption, pd.DataFrame(cells), "actions")])
+    caption = [
+        *(note for note in fitted.notes if note.startswith(HORIZON)),
+        "Each scenario meets the same draws and years as no action.",
+        f"The threshold is {listed(thresholds, 3)}. The command project gives more.",
+    ]
+    return Section("Scenarios", [*_cautions(rows), Grid(" ".join(caption), pd.DataFrame(cells), "actions")])
 
 
 def _cautions(rows: pd.DataFrame) -> list[Block]:

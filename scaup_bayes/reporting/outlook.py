@@ -104,14 +104,9 @@ class Outlook:
             (new / PAGE).write_bytes(_page(found, drawings).encode())
 
 
-def _years(found: Projected) -> int:
-    years = found.tables["sizes"]["year"]
-    return int(years.max() - years.min())
-
-
 def _basis(found: Projected) -> str:
     return (
-        f"A projection of {found.tables['comparison']['draws'].max():,} draws over {_years(found)} "
+        f"A projection of {found.tables['comparison']['draws'].max():,} draws over {found.years} "
         f"years. {found.notes[0]} "
         f"Figures are medians with {level(found.fitted.settings.interval)} intervals."
     )
@@ -155,7 +150,7 @@ def _tables(found: Projected) -> dict[str, pd.DataFrame]:
     taken = f" of {harvests['stages'][0]}" * (harvests["stages"][0] != "all")
     largest = {"As a": harvests["harvest"], "Harvest": list(map(_harvest, harvests.to_dict("records")))}
     return {
-        f"After {_years(found)} years": _placed(rows, columns | {risk: rows["p_below"].map(percent)}),
+        f"After {found.years} years": _placed(rows, columns | {risk: rows["p_below"].map(percent)}),
         "Where the spread comes from, with no action": _placed(sources, spread),
         f"The largest harvest{taken} that keeps that risk within {level(found.risk)}": _placed(
             harvests, largest
@@ -173,7 +168,7 @@ def _sentences(found: Projected) -> list[str]:
     ):
         where = f" {within(row['region'])}" * (rows["region"].nunique() > 1)
         if row["scenario"] == NO_ACTION:
-            outcome = f"with no action{where}, the size after {_years(found)} years is {size}"
+            outcome = f"with no action{where}, the size after {found.years} years is {size}"
         else:
             outcome = f'under "{row["scenario"]}"{where}, it is {ratio} times that'
         sentences.append(

@@ -84,7 +84,7 @@ def largest_alternative(fitted: Fitted) -> str:
     if "alternatives" not in fitted.tables:
         count = len(declared(fitted))
         return (
-            f"The evidence can be read in {counted(count, 'other way')}; --checks gives λ under each."
+            f"The evidence can be read in {counted(count, 'other way')}. Add --checks to see λ under each."
             * bool(count)
         )
     medians = (

@@ -194,8 +194,8 @@ def test_the_report_does_not_call_a_harm_the_best_scenario(smallest, tmp_path):
         {"rate": ["clutch", "first_year", "adult_survival"], "estimate": [4, 0.3, 0.6], "n": 50}
     )
     harm = {"name": "Drought", "change": {"rate": "clutch", "multiply": 0.8}}
-    plan = {"scenario": [harm], "start": 500, "threshold": 120}
+    plan = {"scenario": [harm], "start": 500, "threshold": 120, "years": 12}
     sb.fit(rows, model=smallest, scenario=plan, draws=200, out=tmp_path / "out", progress=False)
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "No scenario beats no action" in report and "best scenario" not in report
-    assert "The threshold is 120." in report
+    assert "The threshold is 120." in report and "look ahead by 12 years. Each scenario" in report

@@ -30,6 +30,8 @@ _SOURCES = {
     BOTH: (True, True, False),
     EVERYTHING: (True, True, True),
 }
+# How the note begins that gives the length of a fit's scenarios.
+HORIZON = "The scenarios look ahead by"
 _LIMITS = ("median", "lower", "upper")
 _NUMBERS_HELD = 20_000_000
 
@@ -44,6 +46,11 @@ class Projected:
     cautions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def years(self) -> int:
+        years = self.tables["sizes"]["year"]
+        return int(years.max() - years.min())
 
 
 def _settings(
