@@ -14,15 +14,15 @@ from scipy import stats
 from benchmarks.simulated import Record, as_evidence, covered, rank_of, repeated, studies, true_values
 from scaup_bayes import bi_average, published_population
 from scaup_bayes.analysis.inputs import Inputs, read_inputs
-from scaup_bayes.analysis.matrices import matrix_model
+from scaup_bayes.analysis.population.matrices import matrix_model
 from scaup_bayes.demography.eigen import growth_rate
-from scaup_bayes.evidence.precision import DEFAULT_N
-from scaup_bayes.evidence.table import Evidence
+from scaup_bayes.evidence.estimates.precision import DEFAULT_N
+from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference import vital_rates
 from scaup_bayes.inference.design import build_design
 from scaup_bayes.inference.priors import draw_prior
 from scaup_bayes.inference.process import regional_rates
-from scaup_bayes.inference.sampling import sample
+from scaup_bayes.inference.sampling.samplers import sample
 
 # For each design: where the truth comes from, and which estimates are rows.
 DESIGNS = {

@@ -19,7 +19,7 @@ import scaup_bayes
 from benchmarks.peers import R, rscript
 from benchmarks.populations import KINDS, Simulated, life_cycle, simulate
 from benchmarks.simulated import Record, repeated
-from scaup_bayes.inference.sampling import sample
+from scaup_bayes.inference.sampling.samplers import sample
 
 
 def fitted(population: Simulated, stages: int, **options) -> scaup_bayes.Result:

@@ -10,7 +10,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 import scaup_bayes
-from scaup_bayes.inference.sampling import SAMPLERS
+from scaup_bayes.inference.sampling.samplers import SAMPLERS
 
 
 def means(result: scaup_bayes.Result) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from scaup_bayes.evidence.table import ROW_COLUMNS, SET_ASIDE_COLUMNS, SUMMARY_COLUMNS, Evidence, as_frame
+from scaup_bayes.evidence.evidence import ROW_COLUMNS, SET_ASIDE_COLUMNS, SUMMARY_COLUMNS, Evidence, as_frame
 from scaup_bayes.inference.families import FAMILIES
 
 Record = dict[str, Any]

@@ -17,7 +17,7 @@ from arviz_stats.base import array_stats
 import scaup_bayes
 from benchmarks.peers import jags, rscript
 from benchmarks.scaling import timed
-from scaup_bayes.analysis.fitted import flat
+from scaup_bayes.analysis.posterior.fitted import flat
 from scaup_bayes.demography.environment import feasible_sd
 from scaup_bayes.engine.kernels import kernel
 

@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scaup_bayes.analysis.inputs import check
-    from scaup_bayes.analysis.matrices import eigen_analysis
-    from scaup_bayes.analysis.population import Population
-    from scaup_bayes.analysis.reproduction import published_population, reproduce
+    from scaup_bayes.analysis.population.matrices import eigen_analysis
+    from scaup_bayes.analysis.population.population import Population
+    from scaup_bayes.analysis.publications.reproduction import published_population, reproduce
     from scaup_bayes.api import fit, from_draws, load, pool
     from scaup_bayes.common.errors import AnalysisWarning, InputError
     from scaup_bayes.demography.counts import growth_from_counts
-    from scaup_bayes.evidence.nest_success import nest_success_from_apparent, nest_success_from_daily
-    from scaup_bayes.evidence.table import Table
+    from scaup_bayes.evidence.estimates.nest_success import (
+        nest_success_from_apparent,
+        nest_success_from_daily,
+    )
+    from scaup_bayes.evidence.tables.table import Table
     from scaup_bayes.inference.moments import bi_average, burnham
     from scaup_bayes.result import Result
 
@@ -42,20 +45,27 @@ __all__ = [
 
 # Each module is imported when one of its names is first used, so that --help is quick.
 _HOMES = {
-    "analysis.matrices": ("eigen_analysis",),
+    "analysis.population.matrices": ("eigen_analysis",),
     "analysis.population": ("Population",),
-    "analysis.reproduction": ("published_population", "reproduce"),
+    "analysis.publications.reproduction": ("published_population", "reproduce"),
     "api": ("fit", "from_draws", "load", "pool"),
     "demography.counts": ("growth_from_counts",),
     "common.errors": ("AnalysisWarning", "InputError"),
-    "evidence.nest_success": ("nest_success_from_apparent", "nest_success_from_daily"),
-    "evidence.table": ("Table",),
+    "evidence.estimates.nest_success": ("nest_success_from_apparent", "nest_success_from_daily"),
+    "evidence.tables.table": ("Table",),
     "inference.moments": ("bi_average", "burnham"),
     "analysis.inputs": ("check",),
     "result": ("Result",),
 }
 # Earlier homes of public names. Tracebacks and warning filters spell the first one out.
-_MOVED = {"errors": "common.errors", "inputs": "analysis.inputs"}
+_MOVED = {
+    "errors": "common.errors",
+    "inputs": "analysis.inputs",
+    "analysis.matrices": "analysis.population.matrices",
+    "analysis.reproduction": "analysis.publications.reproduction",
+    "evidence.nest_success": "evidence.estimates.nest_success",
+    "evidence.table": "evidence.tables.table",
+}
 
 
 class _MovedModules:

@@ -7,21 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from scaup_bayes.analysis import checks as slow_checks
-from scaup_bayes.analysis import refits
-from scaup_bayes.analysis.cautions import NOT_CONVERGED
-from scaup_bayes.analysis.choices import with_one_estimate
-from scaup_bayes.analysis.conflict import CONFLICT
-from scaup_bayes.analysis.decisions.outlook import HORIZON, outlook
-from scaup_bayes.analysis.fitted import Fitted, Settings
+from scaup_bayes.analysis.checks import refits
+from scaup_bayes.analysis.checks import slow_checks as slow_checks
+from scaup_bayes.analysis.checks.cautions import NOT_CONVERGED
+from scaup_bayes.analysis.checks.choices import with_one_estimate
+from scaup_bayes.analysis.checks.conflict import CONFLICT
 from scaup_bayes.analysis.fitting import analysed, fit_evidence
 from scaup_bayes.analysis.inputs import Inputs, Model, OverTime, Tables, read_inputs, read_pool_inputs
-from scaup_bayes.analysis.outside_draws import from_outside
+from scaup_bayes.analysis.posterior.fitted import Fitted, Settings
+from scaup_bayes.analysis.posterior.outside_draws import from_outside
+from scaup_bayes.analysis.projection.outlook import HORIZON, outlook
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest, whole_number
 from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED, model_names
 from scaup_bayes.common.words import counted
-from scaup_bayes.evidence.structure import INDEPENDENT, STRUCTURES
-from scaup_bayes.inference.sampling import SAMPLERS
+from scaup_bayes.evidence.estimates.structure import INDEPENDENT, STRUCTURES
+from scaup_bayes.inference.sampling.samplers import SAMPLERS
 from scaup_bayes.life_cycle.reader import read_life_cycle
 from scaup_bayes.life_cycle.review import review_life_cycle
 from scaup_bayes.life_cycle.scenarios import read_plan

@@ -11,10 +11,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes.analysis import checks, interchange, over_time, tables
-from scaup_bayes.analysis.decisions import comparison, drivers, management, outlook, research
-from scaup_bayes.analysis.fitted import Fitted
-from scaup_bayes.analysis.population import Population
+from scaup_bayes.analysis import tables
+from scaup_bayes.analysis.checks import slow_checks
+from scaup_bayes.analysis.decisions import comparison, drivers, management, research
+from scaup_bayes.analysis.population.population import Population
+from scaup_bayes.analysis.posterior import interchange
+from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.projection import forecast, outlook
+from scaup_bayes.analysis.projection.forecast import FORECAST_YEARS
 from scaup_bayes.common.errors import AnalysisWarning
 from scaup_bayes.reporting import console, figures, outputs, page
 from scaup_bayes.reporting.outlook import FILES as OUTLOOK_FILES
@@ -92,7 +96,7 @@ class Result:
 
     def run_checks(self, progress: bool = True) -> Result:
         """Add the tables power_scaling, refits, influence and alternatives, by refitting the model."""
-        checks.run_checks(self._fitted, progress)
+        slow_checks.run_checks(self._fitted, progress)
         return self
 
     def compare(
@@ -173,9 +177,9 @@ class Result:
             warnings.warn(message, AnalysisWarning, stacklevel=2)
         return found
 
-    def forecast(self, years: int = over_time.FORECAST_YEARS) -> pd.DataFrame:
+    def forecast(self, years: int = FORECAST_YEARS) -> pd.DataFrame:
         """Size, and the count that a survey would give, in each year after the last count."""
-        return over_time.forecast(self._fitted, years)
+        return forecast.forecast(self._fitted, years)
 
     def drivers(
         self, first: Sequence[int] | None = None, second: Sequence[int] | None = None

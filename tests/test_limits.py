@@ -8,7 +8,7 @@ import pytest
 from openpyxl import Workbook
 
 import scaup_bayes as sb
-from scaup_bayes.evidence import grid, sources, workbook
+from scaup_bayes.evidence.tables import grid, sources, workbook
 from scaup_bayes.life_cycle.formula import parse_formula
 from scaup_bayes.life_cycle.reader import parse_life_cycle, read_life_cycle
 

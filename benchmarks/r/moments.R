@@ -1,4 +1,4 @@
-# Rscript moments.R: metafor's moment estimates for the tables that tests/test_moments.py pins.
+# Rscript moments.R: metafor's moment estimates for the tables that tests/inference/test_moments.py pins.
 suppressMessages(library(metafor))
 tables <- list(
   uneven = list(y = c(0.12, 0.35, 0.61, 0.28, 0.44, 0.09, 0.73), se = c(0.04, 0.11, 0.07, 0.15, 0.05, 0.03, 0.12)),

@@ -2,25 +2,23 @@
 
 from dataclasses import replace
 from importlib import metadata
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from scaup_bayes.analysis import cautions
-from scaup_bayes.analysis.conflict import check_conflict
+from scaup_bayes.analysis.checks import cautions
+from scaup_bayes.analysis.checks.conflict import check_conflict
 from scaup_bayes.analysis.decisions.ranking import leading_rates
-from scaup_bayes.analysis.fitted import SAMPLE, Fitted, Settings, spaced_draws
-from scaup_bayes.analysis.memory import ROW_VALUES, check_memory
-from scaup_bayes.analysis.over_time import add_years
-from scaup_bayes.analysis.population import RATE
-from scaup_bayes.common.arrays import Array
+from scaup_bayes.analysis.population.population import RATE
+from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, Settings, spaced_draws
+from scaup_bayes.analysis.posterior.labelled import labelled_draws
+from scaup_bayes.analysis.posterior.memory import ROW_VALUES, check_memory
+from scaup_bayes.analysis.posterior.over_time import add_years
 from scaup_bayes.common.progress import progress_bar
-from scaup_bayes.evidence.table import Evidence
-from scaup_bayes.inference import vital_rates
-from scaup_bayes.inference.blocks import sample_in_blocks
+from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.predictive import for_each_row
-from scaup_bayes.inference.priors import coordinates_of, draw_prior, parameters_of
+from scaup_bayes.inference.priors import draw_prior
+from scaup_bayes.inference.sampling.blocks import sample_in_blocks
 from scaup_bayes.life_cycle.model import LifeCycle
 
 _LIBRARIES = (
@@ -95,37 +93,6 @@ def _version(name: str) -> str:
         return metadata.version(name)
     except metadata.PackageNotFoundError:
         return "(not installed)"
-
-
-def labelled_draws(fitted: Fitted, values: dict[str, Array]) -> xr.Dataset:
-    """The model's parameters, from the posterior or the prior, with the rates that they imply."""
-    design, cycle = fitted.design, fitted.cycle
-    named = vital_rates.by_rate(design, values, fitted.weights)
-    means, by_rate, by_measure = named["rate"], (*SAMPLE, "region", RATE), (*SAMPLE, "region", "measure")
-    variables: dict[str, Any] = {"rate": (by_rate, means)}
-    observed = vital_rates.observed(design, values, fitted.weights)
-    for quantity, measures in observed.items():
-        if quantity != "mean" and cycle.process_variance:
-            variables[quantity] = by_rate, named[quantity]
-        if quantity == "mean" or cycle.process_variance:
-            variables[f"observed_{quantity}"] = by_measure, np.stack(list(measures.values()), axis=-1)
-    for name, slopes in design.timeline.slopes.items() if design.timeline else ():
-        columns = [
-            vital_rates.with_composite(
-                values[f"{name}_slope"][..., column], fitted.weights[cycle.free_rates[on.argmax()]]
-            )
-            for column, on in enumerate(slopes.on)
-        ]
-        variables[name] = (*SAMPLE, "region", f"{name}_of"), np.stack(columns, axis=-1)
-    for name, parameter in parameters_of(design).items():
-        variables[name] = (*SAMPLE, *parameter.dims), values[name]
-    labels = {
-        "region": vital_rates.reported_regions(design.regions),
-        RATE: list(cycle.rates),
-        "measure": list(observed["mean"]),
-    }
-    sizes = {dim: np.arange(size) for dim, size in zip(SAMPLE, means.shape, strict=False)}
-    return xr.Dataset(variables, sizes | labels | coordinates_of(design))
 
 
 def _add_rows(fitted: Fitted) -> None:

@@ -11,12 +11,13 @@ import pandas as pd
 
 from scaup_bayes.common import shipped
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest
-from scaup_bayes.evidence.counts import parse_year_choice, read_counts
+from scaup_bayes.evidence.counts.reader import parse_year_choice, read_counts
 from scaup_bayes.evidence.covariates import parse_terms, read_covariates
-from scaup_bayes.evidence.problems import PartlyReadError
-from scaup_bayes.evidence.reader import read_evidence
-from scaup_bayes.evidence.review import precision_note
-from scaup_bayes.evidence.table import SET_ASIDE_COLUMNS, Evidence, Table, as_frame
+from scaup_bayes.evidence.estimates.reader import read_evidence
+from scaup_bayes.evidence.estimates.review import precision_note
+from scaup_bayes.evidence.evidence import SET_ASIDE_COLUMNS, Evidence, as_frame
+from scaup_bayes.evidence.partly_read import PartlyReadError
+from scaup_bayes.evidence.tables.table import Table
 from scaup_bayes.evidence.yearly import Findings
 from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, for_pooling
 from scaup_bayes.life_cycle.over_time import review_time

@@ -4,9 +4,13 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from scaup_bayes.analysis import cautions, over_time, published, summary
-from scaup_bayes.analysis.decisions import comparison, drivers, management, outlook, ranking, research
-from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.checks import cautions
+from scaup_bayes.analysis.decisions import comparison, drivers, management, ranking, research
+from scaup_bayes.analysis.posterior import over_time, summary
+from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.projection import forecast, outlook
+from scaup_bayes.analysis.publications import published
+from scaup_bayes.analysis.publications.process_sd import process_sd
 from scaup_bayes.common.errors import InputError, suggest
 
 SLOW_CHECKS = ("power_scaling", "refits", "influence", "alternatives")
@@ -41,7 +45,7 @@ def _makers(fitted: Fitted) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
         "studies": (len(evidence.rows), summary.studies),
         "summaries": (len(evidence.summaries), lambda _: evidence.summaries),
         "set_aside": (len(evidence.set_aside), lambda _: evidence.set_aside),
-        "process_sd": (fitted.cycle.process_variance and fitted.has_model, summary.process_sd),
+        "process_sd": (fitted.cycle.process_variance and fitted.has_model, process_sd),
         "support": (fitted.has_model, cautions.support),
         "priors": (fitted.has_model, summary.priors),
         "ranks": (matrix, ranking.ranks),
@@ -56,7 +60,7 @@ def _makers(fitted: Fitted) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
         "by_year": ("yearly" in fitted.tree.children, over_time.by_year),
         "effects": (fitted.posterior.keys() & {"trend", "covariate_effect"}, over_time.effects),
         "drivers": (evidence.has_counts, drivers.drivers),
-        "forecast": (len(evidence.counts), over_time.forecast),
+        "forecast": (len(evidence.counts), forecast.forecast),
         "published": (publication, published.comparison),
         "surveys": (publication, published.surveys),
     }

@@ -127,7 +127,7 @@ def check(
     """Show the matrix and every row as understood, without sampling."""
     from scaup_bayes.analysis.inputs import OverTime, read_for_check
     from scaup_bayes.cli.understood import show_evidence, show_matrix
-    from scaup_bayes.evidence.problems import PartlyReadError
+    from scaup_bayes.evidence.partly_read import PartlyReadError
 
     own, added, series, others = o.Reading(
         sheet, column, where, rate, region, percent, decimal, encoding, options_for

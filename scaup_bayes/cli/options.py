@@ -10,7 +10,7 @@ from scaup_bayes.common import shipped
 from scaup_bayes.common.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from scaup_bayes.evidence.table import Table
+    from scaup_bayes.evidence.tables.table import Table
 
 
 def _reading(help: str, metavar: str | None = None, *names: str) -> Any:
@@ -122,7 +122,7 @@ class Reading:
 
         The options are for the estimates, unless --options-for names another table or there are no estimates.
         """
-        from scaup_bayes.evidence.table import Table
+        from scaup_bayes.evidence.tables.table import Table
 
         own, yearly = (
             [

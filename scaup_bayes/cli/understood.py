@@ -7,7 +7,7 @@ import pandas as pd
 from scaup_bayes.analysis.inputs import as_understood
 from scaup_bayes.common.progress import tell
 from scaup_bayes.common.words import counted
-from scaup_bayes.evidence.table import Evidence
+from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.life_cycle.reader import read_life_cycle
 from scaup_bayes.life_cycle.transitions import is_zero
 from scaup_bayes.reporting.formats import aligned, as_csv

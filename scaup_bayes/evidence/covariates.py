@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from scaup_bayes.common.errors import InputError
-from scaup_bayes.evidence.columns import find_column
-from scaup_bayes.evidence.sources import read_grid
-from scaup_bayes.evidence.table import COVARIATE_COLUMNS, Table, as_frame
+from scaup_bayes.evidence.evidence import COVARIATE_COLUMNS, as_frame
+from scaup_bayes.evidence.tables.columns import find_column
+from scaup_bayes.evidence.tables.sources import read_grid
+from scaup_bayes.evidence.tables.table import Table
 from scaup_bayes.evidence.yearly import Findings, layout_with, region_of, rows_in_use, year_of
 
 _TERM = re.compile(

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from scaup_bayes.common.errors import InputError, suggest
-from scaup_bayes.evidence.cells import as_text, key, years_in
-from scaup_bayes.evidence.columns import FIELDS, Layout, lay_out
-from scaup_bayes.evidence.filters import conditions_of
-from scaup_bayes.evidence.grid import Grid
-from scaup_bayes.evidence.problems import condensed
-from scaup_bayes.evidence.rows import Row, describe_sheet
-from scaup_bayes.evidence.table import WHOLE_RANGE, Table
+from scaup_bayes.evidence.evidence import WHOLE_RANGE
+from scaup_bayes.evidence.tables.cells import as_text, key, years_in
+from scaup_bayes.evidence.tables.columns import FIELDS, Layout, lay_out
+from scaup_bayes.evidence.tables.filters import conditions_of
+from scaup_bayes.evidence.tables.grid import Grid
+from scaup_bayes.evidence.tables.problems import condensed
+from scaup_bayes.evidence.tables.rows import Row, describe_sheet
+from scaup_bayes.evidence.tables.table import Table
 
 _ENOUGH_PROBLEMS = 1000
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from scaup_bayes.common.arrays import Integers
-from scaup_bayes.evidence.precision import FROM_YEARS
-from scaup_bayes.evidence.structure import Structure, choose_structure, placed
-from scaup_bayes.evidence.table import Evidence
+from scaup_bayes.evidence.estimates.precision import FROM_YEARS
+from scaup_bayes.evidence.estimates.structure import Structure, choose_structure, placed
+from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.families import FAMILIES
 from scaup_bayes.inference.scales import Scale, link_prior, scale_of
 from scaup_bayes.inference.summaries import Averages, Spreads, published_arrays

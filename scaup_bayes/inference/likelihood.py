@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from scaup_bayes.inference import counts
 from scaup_bayes.inference.design import Design, Rows, holds_any
 from scaup_bayes.inference.families import FAMILIES, NUMPY, Family, gamma_logp, normal_cdf
 from scaup_bayes.inference.process import Process, Values, processes
 from scaup_bayes.inference.summaries import Averages, Spreads
-from scaup_bayes.inference.yearly import yearly_rates
+from scaup_bayes.inference.years import state_space
+from scaup_bayes.inference.years.yearly_rates import yearly_rates
 
 # A bi-average of samples whose sizes have a CV of 1 has this much more variance than a plain mean.
 WEIGHT_SLACK = 0.25
@@ -125,17 +125,19 @@ def summary_logp(design: Design, values: Values) -> Any:
 
 def counts_filtered(
     design: Design, values: Values, ops: Any = NUMPY
-) -> tuple[counts.Projection, counts.Filtered]:
+) -> tuple[state_space.Projection, state_space.Filtered]:
     """Only for a design with counts."""
     timeline, series, cycle = design.timeline, design.series, design.cycle
     assert timeline and series
     years, regions = slice(series.first, series.first + series.n_years - 1), series.region_index
-    yearly = counts.matrices_of(cycle, yearly_rates(design, timeline, values, ops), ops)
-    expected = counts.matrices_of(cycle, yearly_rates(design, timeline, values, ops, expected=True), ops)
-    start = counts.first_shares(cycle, expected[..., series.first, :, :, :][..., regions, :, :], values, ops)
+    yearly = state_space.matrices_of(cycle, yearly_rates(design, timeline, values, ops), ops)
+    expected = state_space.matrices_of(cycle, yearly_rates(design, timeline, values, ops, expected=True), ops)
+    start = state_space.first_shares(
+        cycle, expected[..., series.first, :, :, :][..., regions, :, :], values, ops
+    )
     matrices = ops.moveaxis(yearly[..., years, :, :, :][..., regions, :, :], -4, 0)
-    projection = counts.project(cycle, matrices, start, ops)
-    return projection, counts.filtered(series, projection.observed_growth, values, ops)
+    projection = state_space.project(cycle, matrices, start, ops)
+    return projection, state_space.filtered(series, projection.observed_growth, values, ops)
 
 
 def counts_logp(design: Design, values: Values, ops: Any = NUMPY) -> Any:

@@ -8,11 +8,11 @@ import numpy as np
 
 from scaup_bayes.engine.libraries import import_pymc
 from scaup_bayes.inference import likelihood, vital_rates
-from scaup_bayes.inference.coordinates import Coordinates
 from scaup_bayes.inference.design import Design, map_arrays
 from scaup_bayes.inference.families import FAMILIES
 from scaup_bayes.inference.priors import Parameter, coordinates_of, measure_dim, parameters_of
 from scaup_bayes.inference.process import Process, processes
+from scaup_bayes.inference.sampling.coordinates import Coordinates
 
 STUDY = "study"
 _SUMMARIES = {"averages": "mean", "spreads": "sd", "yearly": "yearly_sd"}

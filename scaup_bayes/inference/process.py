@@ -13,7 +13,7 @@ import numpy as np
 
 from scaup_bayes.inference.design import Design, Part, Rows
 from scaup_bayes.inference.families import FAMILIES, NUMPY
-from scaup_bayes.inference.yearly import shared_sds, yearly_rates
+from scaup_bayes.inference.years.yearly_rates import shared_sds, yearly_rates
 
 # Keeps differences of log-gamma functions accurate. It is a process SD of at most 0.01% of the scale.
 SMALLEST_SHARE = 1e-8

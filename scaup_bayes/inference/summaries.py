@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scaup_bayes.evidence.precision import DEFAULT_INDIVIDUAL_CV, DEFAULT_N
-from scaup_bayes.evidence.review import unseen_by_region
-from scaup_bayes.evidence.table import Evidence
+from scaup_bayes.evidence.estimates.precision import DEFAULT_INDIVIDUAL_CV, DEFAULT_N
+from scaup_bayes.evidence.estimates.review import unseen_by_region
+from scaup_bayes.evidence.evidence import Evidence
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scaup_bayes.evidence.table import Evidence
+from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.scales import Scale, stretch
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.over_time import changing_rates, count_years, standardised, years_in_use

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from scaup_bayes.common.arrays import Array
-from scaup_bayes.evidence.table import COMPOSITE, Evidence
+from scaup_bayes.evidence.evidence import COMPOSITE, Evidence
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.families import FAMILIES, NUMPY
 from scaup_bayes.inference.process import Values, processes, regional_rates
-from scaup_bayes.inference.yearly import shared_sds
+from scaup_bayes.inference.years.yearly_rates import shared_sds
 from scaup_bayes.life_cycle.model import LifeCycle
 
 Weights = dict[str, Array]

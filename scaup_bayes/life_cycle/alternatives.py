@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from scaup_bayes.common.errors import InputError, suggest
-from scaup_bayes.evidence.filters import conditions_of
-from scaup_bayes.evidence.precision import DEFAULT_INDIVIDUAL_CV, Reading, derive
-from scaup_bayes.evidence.review import summary_problems
-from scaup_bayes.evidence.sources import read_grid
-from scaup_bayes.evidence.table import COMPOSITE, ROW_COLUMNS, Evidence, Table, as_frame
+from scaup_bayes.evidence.estimates.precision import DEFAULT_INDIVIDUAL_CV, Reading, derive
+from scaup_bayes.evidence.estimates.review import summary_problems
+from scaup_bayes.evidence.evidence import COMPOSITE, ROW_COLUMNS, Evidence, as_frame
+from scaup_bayes.evidence.tables.filters import conditions_of
+from scaup_bayes.evidence.tables.sources import read_grid
+from scaup_bayes.evidence.tables.table import Table
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.schema import Alternative
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from scaup_bayes.common.arrays import Array
+from scaup_bayes.evidence.counts.survey import Survey
 from scaup_bayes.evidence.covariates import Term
-from scaup_bayes.evidence.structure import AUTO
-from scaup_bayes.evidence.survey import Survey
+from scaup_bayes.evidence.estimates.structure import AUTO
 from scaup_bayes.life_cycle.formula import Formula, parse_formula
 from scaup_bayes.life_cycle.schema import MISMATCH_SD, Alternative
 from scaup_bayes.life_cycle.transitions import Split

@@ -8,10 +8,10 @@ import pandas as pd
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.words import counted, listed
-from scaup_bayes.evidence.cells import tidy_years
 from scaup_bayes.evidence.covariates import Term
-from scaup_bayes.evidence.structure import placed
-from scaup_bayes.evidence.table import Evidence
+from scaup_bayes.evidence.estimates.structure import placed
+from scaup_bayes.evidence.evidence import Evidence
+from scaup_bayes.evidence.tables.cells import tidy_years
 from scaup_bayes.life_cycle.model import LifeCycle
 
 

@@ -15,8 +15,8 @@ from scaup_bayes.common import shipped
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.common.files import decode, read_bytes
+from scaup_bayes.evidence.counts.survey import COUNT_COLUMNS, Survey
 from scaup_bayes.evidence.covariates import Term, parse_terms
-from scaup_bayes.evidence.survey import COUNT_COLUMNS, Survey
 from scaup_bayes.life_cycle.alternatives import alternative_problems
 from scaup_bayes.life_cycle.formula import NAME, Formula, parse_formula
 from scaup_bayes.life_cycle.model import (

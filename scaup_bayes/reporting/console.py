@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from scaup_bayes.analysis.cautions import NOT_CONVERGED
-from scaup_bayes.analysis.choices import face_value_sentence, structure_sentence, with_one_estimate
-from scaup_bayes.analysis.conflict import CONFLICT
-from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.checks.cautions import NOT_CONVERGED
+from scaup_bayes.analysis.checks.choices import face_value_sentence, structure_sentence, with_one_estimate
+from scaup_bayes.analysis.checks.conflict import CONFLICT
+from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
-from scaup_bayes.reporting import findings, time_findings
 from scaup_bayes.reporting.formats import aligned, estimates, level, number, span
+from scaup_bayes.reporting.sentences import findings, time_findings
 
 _LEADING = 3
 # Warnings that start so are repeated wherever the answer is shown.

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from scaup_bayes.evidence.table import COMPOSITE, WHOLE_RANGE
+from scaup_bayes.evidence.evidence import COMPOSITE, WHOLE_RANGE
 from scaup_bayes.life_cycle.model import LifeCycle
 
 MISSING = "–"

@@ -1,6 +1,6 @@
 """How much one figure shows. The tables hold everything."""
 
-from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.posterior.fitted import Fitted
 
 RATES, PANELS, REGIONS, REGIONS_AS_ROWS, SMALL_PANELS = 12, 24, 8, 13, 9
 

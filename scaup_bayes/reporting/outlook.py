@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from scaup_bayes.analysis.decisions.outlook import Projected
+from scaup_bayes.analysis.projection.outlook import Projected
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.life_cycle.scenarios import NO_ACTION
-from scaup_bayes.reporting import figures, findings, page
-from scaup_bayes.reporting.blocks import Block, Grid, Picture, Section
+from scaup_bayes.reporting import figures, page
 from scaup_bayes.reporting.formats import (
     aligned,
     as_csv,
@@ -27,6 +26,8 @@ from scaup_bayes.reporting.formats import (
     within,
 )
 from scaup_bayes.reporting.second_core import made_on_two_cores
+from scaup_bayes.reporting.sections.blocks import Block, Grid, Picture, Section
+from scaup_bayes.reporting.sentences import findings
 from scaup_bayes.storage.folders import check_writable, written_whole
 
 if TYPE_CHECKING:

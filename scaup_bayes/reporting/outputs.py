@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import TABLE_NAMES, all_tables
 from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.reporting import figures, page
-from scaup_bayes.reporting.blocks import table_file
 from scaup_bayes.reporting.formats import as_csv
 from scaup_bayes.reporting.second_core import made_on_two_cores
+from scaup_bayes.reporting.sections.blocks import table_file
 
 PAGE = "report.html"
 _FROM_COSTLY_TABLES = ("growth", "projection", "risk", "counts", "over_time")

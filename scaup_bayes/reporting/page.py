@@ -4,42 +4,35 @@ from base64 import b64encode
 from collections.abc import Mapping
 from typing import Any
 
-from scaup_bayes.analysis.choices import face_value_sentence, structure_sentence
-from scaup_bayes.analysis.fitted import Fitted
-from scaup_bayes.reporting import answer_sections as answers
-from scaup_bayes.reporting import (
-    console,
-    findings,
-    method_sections,
-    outside_sections,
-    time_findings,
-    time_sections,
-)
-from scaup_bayes.reporting import results_sections as results
-from scaup_bayes.reporting.blocks import MOST_ROWS, Section
+from scaup_bayes.analysis.checks.choices import face_value_sentence, structure_sentence
+from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.reporting import console
+from scaup_bayes.reporting.sections import answers, methods, outside_draws, over_time, results
+from scaup_bayes.reporting.sections.blocks import MOST_ROWS, Section
+from scaup_bayes.reporting.sentences import findings, time_findings
 
 
 def sections(fitted: Fitted) -> list[Section]:
     matrix = fitted.has_matrix
     wanted = (
         (matrix, results.growth),
-        (fitted.evidence.has_counts, time_sections.counts),
+        (fitted.evidence.has_counts, over_time.counts),
         (matrix, results.derivatives),
         (matrix, answers.management),
         ("actions" in fitted.tables, answers.actions),
-        (matrix, method_sections.doubts),
+        (matrix, methods.doubts),
         (fitted.has_model, results.rates),
-        (not fitted.has_model, outside_sections.rates),
-        ("yearly" in fitted.tree.children, time_sections.rates),
-        (fitted.evidence.has_counts, time_sections.drivers),
+        (not fitted.has_model, outside_draws.rates),
+        ("yearly" in fitted.tree.children, over_time.rates),
+        (fitted.evidence.has_counts, over_time.drivers),
         (fitted.cycle.process_variance and fitted.has_model, results.process_sd),
         (matrix, results.dynamics),
         (matrix and len(fitted.regions) > 1, answers.differences),
         (matrix, answers.research),
         (matrix, answers.projections),
         (fitted.settings.publication, answers.publications),
-        (True, method_sections.checks),
-        (True, (method_sections if fitted.has_model else outside_sections).methods),
+        (True, methods.checks),
+        (True, (methods if fitted.has_model else outside_draws).methods),
     )
     return [make(fitted) for applies, make in wanted if applies]
 

@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes.analysis.fitted import Fitted, Settings
+from scaup_bayes.analysis.posterior.fitted import Fitted, Settings
 from scaup_bayes.analysis.tables import all_tables
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.evidence.covariates import Term
-from scaup_bayes.evidence.table import Evidence
+from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.life_cycle.model import for_pooling
 from scaup_bayes.life_cycle.reader import parse_life_cycle
 from scaup_bayes.storage.folders import clear_abandoned

@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import scaup_bayes as sb
-from scaup_bayes.analysis import checks
+from scaup_bayes.analysis.checks import slow_checks
 from scaup_bayes.common import shipped
 
 
@@ -134,7 +134,7 @@ def test_the_slow_checks(scaup_folder):
         .query("quantity == 'rate' and region == 'boreal'")
         .set_index("rate")["prior"]
     )
-    assert prior["RP_SY"] > checks.SENSITIVE > prior["CS_SY"]
+    assert prior["RP_SY"] > slow_checks.SENSITIVE > prior["CS_SY"]
     influence = result.table("influence")
     assert ((influence["pareto_k"] > 0.7) == influence["method"].str.startswith("refit")).all()
     assert "PSIS" in set(influence["method"])
@@ -150,7 +150,7 @@ def test_leaving_out_by_psis_agrees_with_refitting(pooled, summarised):
         "n_estimates": [None] * 6 + [9 if summarised else None],
     }
     fitted = pooled({"draws": 4000}, **columns)._fitted
-    quick, slow = checks.influence(fitted), checks.influence(fitted, always_refit=True)
+    quick, slow = slow_checks.influence(fitted), slow_checks.influence(fitted, always_refit=True)
     assert (quick["method"] == "PSIS").any()
     # Each mean has a Monte Carlo error of about 0.0007.
     assert_allclose(quick["change"], slow["change"], atol=0.003)

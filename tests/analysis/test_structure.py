@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 import scaup_bayes as sb
 from benchmarks.real_tables import Truth, crossed, table
 from scaup_bayes.analysis.inputs import read_pool_inputs
-from scaup_bayes.evidence.cells import years_in
-from scaup_bayes.evidence.structure import Structure
+from scaup_bayes.evidence.estimates.structure import Structure
+from scaup_bayes.evidence.tables.cells import years_in
 from scaup_bayes.inference.design import build_design, structure_for
 from scaup_bayes.inference.process import processes
 from scaup_bayes.inference.vital_rates import observed
@@ -288,7 +288,7 @@ def test_a_rates_own_prior_overrules_that_of_its_kind():
 def test_blocks_of_rates_give_the_whole_models_posterior(monkeypatch):
     from arviz_stats.base import array_stats
 
-    from scaup_bayes.inference import blocks
+    from scaup_bayes.inference.sampling import blocks
 
     same = simulated(3, 3).assign(region="a")
     other = simulated(4, 1).assign(rate="z", region="b", year="")

@@ -17,11 +17,11 @@ from benchmarks import peers
 from scaup_bayes.analysis.inputs import read_inputs, read_pool_inputs
 from scaup_bayes.engine import fast
 from scaup_bayes.engine.kernels import kernel
-from scaup_bayes.inference import sampling
-from scaup_bayes.inference.coordinates import Coordinates
 from scaup_bayes.inference.design import build_design, structure_for
 from scaup_bayes.inference.model import build_model
 from scaup_bayes.inference.priors import REGION_SD_DOUBT
+from scaup_bayes.inference.sampling import samplers
+from scaup_bayes.inference.sampling.coordinates import Coordinates
 
 # From python -m benchmarks.peers: λ's 2.5%, 50% and 97.5% points in JAGS, each with its Monte Carlo error.
 JAGS = {
@@ -43,7 +43,7 @@ def test_the_tape_is_pymcs_log_density_with_its_gradient(structure, split_sites)
     )
     coordinates, model = Coordinates(design), build_model(design)
     assert isinstance(model, pm.Model)
-    tape = sampling.record_density(design, coordinates)
+    tape = samplers.record_density(design, coordinates)
     position = np.random.default_rng(0).uniform(-1, 1, coordinates.size)
     density, gradient = fast.evaluate(tape, position)
 
@@ -169,14 +169,14 @@ def test_a_refit_with_other_data_or_priors_compiles_and_builds_nothing(monkeypat
         )
         return build_design(inputs.cycle, inputs.evidence)
 
-    sampling.sample(design("aabb"), 1, 50)
+    samplers.sample(design("aabb"), 1, 50)
     compiled = kernel.cache_info().misses
-    monkeypatch.setattr(sampling, "bare_model", None)
-    reused = sampling.sample(replace(design("aabbcc"), region_sd=np.array([0.1])), 1, 50)
+    monkeypatch.setattr(samplers, "bare_model", None)
+    reused = samplers.sample(replace(design("aabbcc"), region_sd=np.array([0.1])), 1, 50)
     assert kernel.cache_info().misses == compiled
     monkeypatch.undo()
-    sampling._graphs.clear()
-    fresh = sampling.sample(replace(design("aabbcc"), region_sd=np.array([0.1])), 1, 50)
+    samplers._graphs.clear()
+    fresh = samplers.sample(replace(design("aabbcc"), region_sd=np.array([0.1])), 1, 50)
     assert_allclose(reused.values["link_mean"], fresh.values["link_mean"])
 
 

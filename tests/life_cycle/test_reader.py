@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scaup_bayes import InputError
-from scaup_bayes.analysis.matrices import matrix_model
+from scaup_bayes.analysis.population.matrices import matrix_model
 from scaup_bayes.common import shipped
 from scaup_bayes.life_cycle.reader import parse_life_cycle, read_life_cycle
 from scaup_bayes.life_cycle.review import review_life_cycle

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
-from scaup_bayes.analysis.population import RATE, Population
-from scaup_bayes.analysis.summary import share
+from scaup_bayes.analysis.population.population import RATE, Population
+from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
+from scaup_bayes.analysis.posterior.summary import share
 from scaup_bayes.common.errors import InputError
 
 _ALL_PAIRS_UP_TO = 3

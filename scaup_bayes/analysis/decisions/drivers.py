@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scaup_bayes.analysis.fitted import Fitted, flat, spaced_draws
-from scaup_bayes.analysis.matrices import matrix_model
+from scaup_bayes.analysis.population.matrices import matrix_model
+from scaup_bayes.analysis.posterior.fitted import Fitted, flat, spaced_draws
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.demography import ltre
-from scaup_bayes.inference.history import spans
+from scaup_bayes.inference.years.history import spans
 from scaup_bayes.life_cycle.over_time import rows_of
 
 VARIANCE, CHANGE = "variance", "change"

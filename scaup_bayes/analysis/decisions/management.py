@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from scaup_bayes.analysis.decisions.ranking import leading_rates
-from scaup_bayes.analysis.fitted import Fitted, flat
-from scaup_bayes.analysis.population import RATE, Population
-from scaup_bayes.analysis.summary import share
+from scaup_bayes.analysis.population.population import RATE, Population
+from scaup_bayes.analysis.posterior.fitted import Fitted, flat
+from scaup_bayes.analysis.posterior.summary import share
 from scaup_bayes.common.errors import InputError
 
 _IMPROVEMENT = 1.1

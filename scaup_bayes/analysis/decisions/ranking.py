@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from scaup_bayes.analysis.fitted import Fitted, flat
+from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.demography import importance
 
 # Curves and required values are made by default for at most this many rates.

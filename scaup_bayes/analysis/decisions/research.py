@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from scaup_bayes.analysis.fitted import Fitted, flat
+from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.demography import importance
-from scaup_bayes.evidence.precision import individual_cv
+from scaup_bayes.evidence.estimates.precision import individual_cv
 from scaup_bayes.inference.predictive import new_study
 
 STUDY_SIZE = 50

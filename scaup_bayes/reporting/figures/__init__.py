@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scaup_bayes.analysis.decisions.outlook import Projected
-from scaup_bayes.analysis.fitted import Fitted, flat
+from scaup_bayes.analysis.posterior.fitted import Fitted, flat
+from scaup_bayes.analysis.projection.outlook import Projected
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.errors import InputError, suggest
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
-from scaup_bayes.analysis.decisions.outlook import BOTH, CHANCE, EVERYTHING, MEANS, YEARS_ONLY
-from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.projection.outlook import BOTH, CHANCE, EVERYTHING, MEANS, YEARS_ONLY
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas

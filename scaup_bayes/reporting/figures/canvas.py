@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from scaup_bayes.analysis.fitted import SAMPLE, Fitted, flat
-from scaup_bayes.evidence.table import COMPOSITE
+from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
+from scaup_bayes.evidence.evidence import COMPOSITE
 from scaup_bayes.reporting.formats import place
 
 # On a phone 375 pixels wide, 9-point text is then 9 pixels high.

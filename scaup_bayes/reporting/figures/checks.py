@@ -5,7 +5,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from scaup_bayes.analysis.fitted import Fitted, flat
+from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas

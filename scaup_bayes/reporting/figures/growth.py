@@ -9,12 +9,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from scaup_bayes.analysis.fitted import Fitted, describe, flat
+from scaup_bayes.analysis.posterior.fitted import Fitted, describe, flat
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLUE, PUBLISHED, REFERENCE, VERMILION, key, text
-from scaup_bayes.reporting.findings import published_growth
 from scaup_bayes.reporting.formats import inner_band, level, place
+from scaup_bayes.reporting.sentences.findings import published_growth
 
 _CURVES = 6
 

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.path import Path
 
-from scaup_bayes.analysis.fitted import Fitted, flat
-from scaup_bayes.analysis.matrices import matrix_model, split_models
+from scaup_bayes.analysis.population.matrices import matrix_model, split_models
+from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, VERMILION, key, text
 from scaup_bayes.reporting.formats import number

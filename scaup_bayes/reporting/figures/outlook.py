@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from scaup_bayes.analysis.decisions.outlook import Projected
-from scaup_bayes.evidence.table import WHOLE_RANGE
+from scaup_bayes.analysis.projection.outlook import Projected
+from scaup_bayes.evidence.evidence import WHOLE_RANGE
 from scaup_bayes.life_cycle.scenarios import NO_ACTION
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas

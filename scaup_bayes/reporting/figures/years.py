@@ -10,16 +10,16 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from scaup_bayes.analysis.decisions.drivers import CHANGE, PRIOR, VARIANCE
-from scaup_bayes.analysis.fitted import Fitted
+from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
-from scaup_bayes.evidence.structure import placed
-from scaup_bayes.evidence.table import WHOLE_RANGE
+from scaup_bayes.evidence.estimates.structure import placed
+from scaup_bayes.evidence.evidence import WHOLE_RANGE
 from scaup_bayes.life_cycle.over_time import changing_rates
 from scaup_bayes.reporting import limits
-from scaup_bayes.reporting.blocks import labelled
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREY, REFERENCE, VERMILION, key, text
 from scaup_bayes.reporting.formats import level, limits_of, place
+from scaup_bayes.reporting.sections.blocks import labelled
 
 _DOT: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": ""}
 

@@ -1,0 +1,144 @@
+"""Do the counts and the rates agree? Each is fitted alone, and their growth is compared."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from scaup_bayes.analysis.posterior.fitted import Fitted, flat
+from scaup_bayes.analysis.posterior.over_time import in_pieces
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.words import listed
+from scaup_bayes.inference.design import Design, build_design
+from scaup_bayes.inference.priors import COUNT_ERROR, YEARLY_MISMATCH
+from scaup_bayes.inference.sampling.samplers import sample
+from scaup_bayes.inference.timeline import Series
+from scaup_bayes.inference.vital_rates import rate_means
+from scaup_bayes.inference.years import history, state_space
+
+CONFLICT = "The counts conflict with the rates"
+RATES_ALONE, COUNTS_ALONE, TOGETHER = "rates alone", "counts alone", "together"
+# The chance of a false alarm in a whole fit, which its regions share.
+FALSE_ALARM = 0.05
+_MOST_DRAWS, _DRAWS_FROM_COUNTS = 750, 4000
+# For the counts alone: the prior SD of their drift, the prior mean of their process SD, and the grid's side.
+_DRIFT_SD, _PROCESS_SD, _GRID = 1.0, 0.2, 50
+
+
+def growth_from_counts_alone(series: Series, rng: np.random.Generator) -> Array:
+    """Realized growth under a random walk with drift and observation error, shaped (draw, counted region)."""
+    n_regions, levels = len(series.regions), special.expit(np.linspace(-7, 7, _GRID))
+    process, error = (grid.reshape(-1, 1) for grid in np.meshgrid(*[-np.log1p(-levels)] * 2))
+    prior = np.log(np.outer(*[levels * (1 - levels)] * 2)).reshape(-1, 1)
+    # A published growth rate's interval is taken as it stands.
+    grid = {
+        "yearly_mismatch_sd": _PROCESS_SD * process * series.is_counted.any(axis=0) + 1e-9,
+        "count_error_sd": COUNT_ERROR * error + np.zeros(n_regions),
+    }
+    still = np.zeros((series.n_years - 1, 1, n_regions))
+    logp = (
+        state_space.filtered(series, still + 0 * process, grid | {"demographic_sd": 0.0}).total_logp(
+            _DRIFT_SD
+        )
+        + prior
+    )
+    chosen = np.column_stack(
+        [rng.choice(len(logp), _DRAWS_FROM_COUNTS, p=special.softmax(column)) for column in logp.T]
+    )
+    values = {name: np.take_along_axis(own, chosen, axis=0) for name, own in grid.items()} | {
+        "demographic_sd": 0.0
+    }
+    return history.realized_growth(
+        series, history.log_sizes(series, still + 0.0 * chosen, values, _DRIFT_SD, rng)[1]
+    )
+
+
+def growth_from_rates_alone(
+    design: Design, values: dict[str, Array], series: Series, rng: np.random.Generator
+) -> Array:
+    """What the rates predict for the counts over the same years, with the mismatch at its prior."""
+    found = []
+    for piece in in_pieces(design, values):
+        projection = history.history(design, piece, series, rng).projection
+        assert projection
+        growth = projection.observed_growth[..., series.region_index]
+        yearly_sd = YEARLY_MISMATCH[0] * rng.lognormal(0, YEARLY_MISMATCH[1], growth.shape[1:])
+        growth = rng.normal(growth + rng.normal(0, design.cycle.mismatch_sd, yearly_sd.shape), yearly_sd)
+        found.append(history.realized_growth(series, np.concatenate([0 * growth[:1], growth.cumsum(axis=0)])))
+    return np.concatenate(found)
+
+
+def agreement(from_rates: Array, from_counts: Array) -> Array:
+    """For each region, twice the smaller probability that one growth rate lies above the other."""
+    below = [
+        np.searchsorted(np.sort(counted), own[np.isfinite(own)]).mean() / len(counted)
+        for own, counted in zip(from_rates.T, from_counts.T, strict=True)
+    ]
+    return 2 * np.minimum(below, np.subtract(1, below))
+
+
+def check_conflict(fitted: Fitted, progress: bool) -> None:
+    """Add the tables agreement and before_and_after, and any warning."""
+    design, settings, rng, series = (
+        fitted.design,
+        fitted.settings,
+        fitted.rng("conflict"),
+        fitted.design.series,
+    )
+    assert series
+    alone = build_design(fitted.cycle, fitted.evidence, design.structure, use_counts=False)
+    drawn = sample(alone, settings.seed, min(settings.draws, _MOST_DRAWS), progress, sampler=settings.sampler)
+    sources = {
+        RATES_ALONE: growth_from_rates_alone(alone, drawn.values, series, rng),
+        COUNTS_ALONE: growth_from_counts_alone(series, rng),
+        TOGETHER: flat(fitted.posterior["realized_growth"]),
+    }
+    p_values = agreement(sources[RATES_ALONE], sources[COUNTS_ALONE])
+    first, last = (fitted.group("yearly")["year"].values[places] for places in history.spans(series))
+    about = {"region": series.regions, "first_year": first, "last_year": last}
+    fitted.tables["agreement"] = pd.concat(
+        [
+            pd.DataFrame(about | {"source": name} | fitted.describe(draws) | {"p_value": p_values})
+            for name, draws in sources.items()
+        ],
+        ignore_index=True,
+    )
+    before = rate_means(alone, drawn.values["link_mean"], fitted.weights)
+    fitted.tables["before_and_after"] = moved = _before_and_after(
+        fitted, before.reshape(-1, *before.shape[2:])
+    )
+
+    for place in np.flatnonzero(p_values < FALSE_ALARM / len(p_values))[::-1]:
+        region, own = series.regions[place], moved[moved["region"] == series.regions[place]]
+        most = own.loc[own["shift"].abs().nlargest(2).index]
+        names = [f"{row.rate} (from {row.before:.3g} to {row.after:.3g})" for row in most.itertuples()]
+        rates, counted = (
+            "{median:.3f} ({lower:.3f} to {upper:.3f})".format(**fitted.describe(sources[name][:, place]))
+            for name in (RATES_ALONE, COUNTS_ALONE)
+        )
+        fitted.warnings.insert(
+            0,
+            f"{CONFLICT}{f' in {region}' * (len(design.regions) > 1)}: the rates alone give a yearly growth "
+            f"of {rates}, and the counts alone {counted}. The joint fit is a compromise, which moves most "
+            f"{listed(names)}. Counts pull on whichever rate is least known, whether or not it is the wrong "
+            "one. Look for a biased rate, for movement, or for a change in the survey.",
+        )
+
+
+def _before_and_after(fitted: Fitted, before: Array) -> pd.DataFrame:
+    """``shift`` is the move of the median, in SDs of the fit to the rates alone."""
+    regions, free = (
+        fitted.own_regions,
+        [list(fitted.cycle.rates).index(name) for name in fitted.cycle.free_rates],
+    )
+    table = pd.MultiIndex.from_product([regions, fitted.cycle.free_rates], names=["region", "rate"]).to_frame(
+        index=False
+    )
+    found = {
+        name: fitted.describe(draws[:, : len(regions), free].reshape(len(draws), -1))
+        for name, draws in (("before", before), ("after", flat(fitted.posterior["rate"])))
+    }
+    for name, own in found.items():
+        table = table.assign(
+            **{name: own["median"], f"{name}_lower": own["lower"], f"{name}_upper": own["upper"]}
+        )
+    return table.assign(shift=(table["after"] - table["before"]) / found["before"]["sd"])

@@ -1,0 +1,197 @@
+"""The answer under other evidence, priors or structure."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from scaup_bayes.analysis.checks.choices import with_one_estimate
+from scaup_bayes.analysis.inputs import rates_without_evidence
+from scaup_bayes.analysis.population.population import RATE, Population
+from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
+from scaup_bayes.analysis.posterior.over_time import MISMATCH_PRIORS
+from scaup_bayes.analysis.posterior.summary import convergence
+from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.progress import progress_bar
+from scaup_bayes.evidence.estimates.structure import AUTO, INDEPENDENT, is_same_model
+from scaup_bayes.inference.design import Design, build_design, structure_for
+from scaup_bayes.inference.sampling.samplers import LARGEST_R_HAT, sample
+from scaup_bayes.inference.vital_rates import (
+    Weights,
+    composite_weights,
+    rate_means,
+    reported_regions,
+    with_composite,
+)
+from scaup_bayes.inference.years.history import stacked
+from scaup_bayes.life_cycle.alternatives import evidence_under
+from scaup_bayes.life_cycle.schema import Alternative
+
+NARROWER, WIDER = 0.5, 2.0
+AS_FITTED, AT_FACE_VALUE = "as fitted", "at face value"
+_HALVINGS = 40
+
+
+def answer_of(fitted: Fitted, rates: xr.DataArray) -> xr.DataArray:
+    """What the checks follow: λ, or without a life cycle the means. Shaped (chain, draw, region, rate)."""
+    if not fitted.has_matrix:
+        return rates
+    return Population._of(fitted.cycle, rates)._growth().expand_dims({RATE: [""]}, axis=-1)
+
+
+def described(fitted: Fitted, answer: xr.DataArray) -> pd.DataFrame:
+    places = pd.MultiIndex.from_product(
+        [answer["region"].values, answer[RATE].values], names=["region", "rate"]
+    )
+    found = fitted.describe(flat(answer).reshape(-1, len(places)))
+    return places.to_frame(index=False).assign(quantity="lambda" if fitted.has_matrix else "rate", **found)
+
+
+def refit(
+    fitted: Fitted, design: Design, weights: Weights, alternative: Alternative | None = None
+) -> pd.DataFrame:
+    drawn = sample(design, fitted.settings.seed, fitted.settings.draws, sampler=fitted.settings.sampler)
+    labels = {"region": reported_regions(design.regions), RATE: list(fitted.cycle.rates)}
+    rates = xr.DataArray(rate_means(design, drawn.values["link_mean"], weights), labels, (*SAMPLE, *labels))
+    answer = answer_of(fitted, _set(fitted, alternative, rates) if alternative and alternative.set else rates)
+    settled = ~(convergence(answer)["r_hat"] > LARGEST_R_HAT) & ~drawn.statistics["diverging"].any()
+    return described(fitted, answer).assign(note=np.where(settled, "", "poor convergence"))
+
+
+def _as_fitted(fitted: Fitted) -> pd.DataFrame:
+    return described(fitted, answer_of(fitted, fitted.posterior["rate"])).assign(note="")
+
+
+def _stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return (
+        pd.concat(frames, names=["fit"])
+        .reset_index(0)
+        .reset_index(drop=True)
+        .fillna(dict.fromkeys(("region", "rate", "quantity"), ""))
+    )
+
+
+def with_and_without(fitted: Fitted) -> pd.DataFrame:
+    """The answer before and after the added tables, each with its own composite weights."""
+    before = fitted.evidence.without_added()
+    if lacking := rates_without_evidence(fitted.cycle, before):
+        without = pd.DataFrame({"note": [f"not possible: only the added rows estimate {', '.join(lacking)}"]})
+    else:
+        design = build_design(fitted.cycle, before, fitted.structure_of(before))
+        without = refit(fitted, design, composite_weights(fitted.cycle, before))
+    return _stacked({"with the added rows": _as_fitted(fitted), "without them": without})
+
+
+def refits(fitted: Fitted, progress: bool = False) -> pd.DataFrame:
+    """Other priors on regions, the other structure, and each kind of evidence alone. The weights stay."""
+    design, cycle, evidence = fitted.design, fitted.cycle, fitted.evidence
+    designs: dict[str, Design | str] = {}
+    if len(design.regions) > 1:
+        designs["narrower prior on regional differences"] = replace(
+            design, region_sd=design.region_sd * NARROWER
+        )
+        designs["wider prior on regional differences"] = replace(design, region_sd=design.region_sd * WIDER)
+    for name, factor in MISMATCH_PRIORS.items() if design.series else ():
+        if factor != 1:
+            designs[f"mismatch {name}"] = replace(
+                design, cycle=replace(cycle, mismatch_sd=cycle.mismatch_sd * factor)
+            )
+    other = INDEPENDENT if fitted.settings.structure == AUTO else AUTO
+    if not is_same_model(
+        evidence.rows, design.structure, changed_structure := structure_for(cycle, evidence, other)
+    ):
+        designs[f"structure {other}"] = build_design(cycle, evidence, changed_structure)
+    if len(evidence.summaries) and len(evidence.rows):
+        # Without the summaries, no row can count twice.
+        rows_alone = replace(
+            evidence, rows=evidence.rows.assign(spread_only=False), summaries=evidence.summaries[:0]
+        )
+        for name, part in (
+            ("rows alone", rows_alone),
+            ("summaries alone", replace(evidence, rows=evidence.rows[:0])),
+        ):
+            lacking = [*rates_without_evidence(cycle, part), *(set(evidence.regions) - set(part.regions))]
+            kept = np.full(len(evidence.rows), name == "rows alone")
+            whole = rows_alone if name == "rows alone" else evidence
+            designs[name] = ", ".join(lacking) or build_design(
+                cycle, whole, design.structure, kept, design.regions
+            )
+    frames = {AS_FITTED: _as_fitted(fitted)}
+    with progress_bar("Refitting", len(designs), progress and bool(designs)) as advance:
+        for name, changed in designs.items():
+            if isinstance(changed, str):
+                frames[name] = pd.DataFrame({"note": [f"not possible: they say nothing of {changed}"]})
+            else:
+                frames[name] = refit(fitted, changed, fitted.weights)
+            advance()
+    return _stacked(frames)
+
+
+def face_value(fitted: Fitted) -> pd.DataFrame:
+    """The answer as fitted, and with no process variance in the rates that have one estimate."""
+    cycle, lone = fitted.cycle, with_one_estimate(fitted)
+    measures = {
+        name: replace(own, varies=own.varies and name not in lone) for name, own in cycle.measures.items()
+    }
+    design = build_design(replace(cycle, measures=measures), fitted.evidence, fitted.design.structure)
+    return _stacked({AS_FITTED: _as_fitted(fitted), AT_FACE_VALUE: refit(fitted, design, fitted.weights)})
+
+
+def declared(fitted: Fitted) -> tuple[Alternative, ...]:
+    """A shipped model's alternatives, like its caveat, are about the shipped evidence."""
+    is_own_table = fitted.settings.publication and not fitted.cycle.caveat
+    return fitted.cycle.alternatives if fitted.has_model and not is_own_table else ()
+
+
+def alternatives(fitted: Fitted, progress: bool = False) -> pd.DataFrame:
+    """λ under each alternative that the life cycle declares. The composite's weights stay."""
+    frames = {AS_FITTED: _as_fitted(fitted).assign(reason="")}
+    with progress_bar("Fitting the alternatives", len(declared(fitted)), progress) as advance:
+        for own in declared(fitted):
+            try:
+                found = _under(fitted, own)
+            except InputError as error:
+                found = pd.DataFrame({"note": [f"not possible: {error}"]})
+                fitted.warnings += {f'The alternative "{own.name}" is {found["note"][0]}.'} - {
+                    *fitted.warnings
+                }
+            frames[own.name] = found.assign(reason=own.reason)
+            advance()
+    return _stacked(frames)
+
+
+def _under(fitted: Fitted, alternative: Alternative) -> pd.DataFrame:
+    evidence = evidence_under(alternative, fitted.cycle, fitted.evidence)
+    if lacking := [
+        *rates_without_evidence(fitted.cycle, evidence),
+        *({*fitted.own_regions} - {*evidence.regions}),
+    ]:
+        raise InputError(f"it leaves no evidence of {', '.join(lacking)}")
+    if not (alternative.where or alternative.add):
+        return described(
+            fitted, answer_of(fitted, _set(fitted, alternative, fitted.posterior["rate"]))
+        ).assign(note="")
+    design = build_design(fitted.cycle, evidence, fitted.structure_of(evidence))
+    return refit(fitted, design, fitted.weights, alternative)
+
+
+def _set(fitted: Fitted, alternative: Alternative, rates: xr.DataArray) -> xr.DataArray:
+    """In every draw, one rate moves within its bounds until what studies observe has the stated value."""
+    cycle, regions = fitted.cycle, fitted.own_regions
+    free = {name: rates.sel({RATE: name, "region": regions}).values for name in cycle.free_rates}
+    for name, value in alternative.set.items():
+        rate, formula = cycle.rates[alternative.through or name], cycle.measures[name].formula
+        low, high = (
+            np.full_like(free[rate.name], edge) for edge in (0, min(rate.upper, 1e3 * free[rate.name].max()))
+        )
+        rises = formula.evaluate(cycle.complete(free | {rate.name: high})) > formula.evaluate(
+            cycle.complete(free)
+        )
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            is_past = (formula.evaluate(cycle.complete(free | {rate.name: middle})) > value) == rises
+            low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+        free[rate.name] = np.where(np.isin(regions, alternative.regions or regions), high, free[rate.name])
+    whole = cycle.complete({name: with_composite(own, fitted.weights[name]) for name, own in free.items()})
+    return rates.copy(data=stacked(whole))

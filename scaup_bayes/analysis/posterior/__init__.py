@@ -1,0 +1,1 @@
+"""A fit's draws, and the tables that describe them."""

@@ -1,0 +1,99 @@
+"""Draws made elsewhere, from a DataFrame or from ArviZ data, as one labelled array for each name."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from scaup_bayes.analysis.population.population import RATE
+from scaup_bayes.analysis.posterior.fitted import SAMPLE
+from scaup_bayes.common.errors import InputError
+from scaup_bayes.evidence.tables.cells import key
+
+# What samplers call their counters, without their punctuation.
+_COUNTERS = {"draw", "iteration", "iter", "sample", "index", "unnamed_0"}
+_IN_A_REGION = re.compile(r"(.+?)\[(.*[^\d\s,].*)\]")
+
+
+def named_draws(draws: Any) -> tuple[dict[str, xr.DataArray], list[str]]:
+    """Arrays with a chain and a draw axis, and notes on how they were read."""
+    if isinstance(draws, pd.DataFrame):
+        return _from_frame(draws)
+    if isinstance(draws, xr.Dataset) or hasattr(draws, "posterior"):
+        return _from_arviz(draws if isinstance(draws, xr.Dataset) else draws.posterior), []
+    if isinstance(draws, Mapping) and len({np.shape(column) for column in draws.values()}) == 1:
+        if np.ndim(next(iter(draws.values()))) == 1:
+            return _from_frame(pd.DataFrame(draws))
+        return _from_arviz(xr.Dataset({name: _by_chain(column) for name, column in draws.items()})), []
+    raise InputError(
+        "Draws are a DataFrame with a column for each rate, or ArviZ data with a posterior group; found "
+        f"{type(draws).__name__}. Read a file first, as with pandas.read_csv."
+    )
+
+
+def _by_chain(values: Any) -> xr.DataArray:
+    return xr.DataArray(
+        values, dims=[*SAMPLE, *(f"axis {n}" for n in range(3, np.ndim(values) + 1))][: np.ndim(values)]
+    )
+
+
+def _from_arviz(posterior: Any) -> dict[str, xr.DataArray]:
+    if not set(SAMPLE) <= set(posterior.dims):
+        raise InputError("The posterior needs the dimensions chain and draw.")
+    found = {
+        str(name): array for name, array in posterior.data_vars.items() if set(SAMPLE) <= set(array.dims)
+    }
+    if "rate" not in found or RATE not in found["rate"].dims:
+        return found
+    # Our own layout, in which all else follows from these.
+    sds = found.get("year_sd", found.get("process_sd"))
+    return {
+        f"{name}{suffix}": array.sel({RATE: name}, drop=True)
+        for suffix, array in (("", found["rate"]), ("_process_sd", sds))
+        if array is not None
+        for name in array[RATE].values
+    }
+
+
+def _from_frame(frame: pd.DataFrame) -> tuple[dict[str, xr.DataArray], list[str]]:
+    frame = frame.reset_index(drop=not any(frame.index.names))
+    frame.columns = pd.Index([str(name).strip() for name in frame.columns])
+    if len(twice := frame.columns[frame.columns.duplicated()]):
+        raise InputError(f'The draws have two columns called "{twice[0]}". Keep one.')
+    chain, region = (
+        next((name for name in frame if key(str(name)) == role), None) for role in ("chain", "region")
+    )
+    counters = [name for name in frame if key(str(name)) in _COUNTERS]
+    for name in filter(None, (chain, region)):
+        if frame[name].isna().any():
+            raise InputError(
+                f'The draws, row {frame[name].isna().argmax() + 1}, column "{name}": it is blank.'
+            )
+    groups = dict(iter(frame.groupby(frame[region].astype(str), sort=False))) if region else {"": frame}
+    if len({len(rows) for rows in groups.values()}) > 1:
+        counts = ", ".join(f"{name} has {len(rows):,}" for name, rows in groups.items())
+        raise InputError(f"Each region needs the same number of draws; {counts}.")
+    lengths = {tuple(rows[chain].value_counts()) if chain else (len(rows),) for rows in groups.values()}
+    is_even = len(lengths) == 1 and len(set(*lengths)) == 1
+    # Sorting pairs the regions' draws as the sampler made them, and so keeps their correlations.
+    order = [*filter(None, [chain]), *(name for name in counters if frame[name].dtype.kind in "if")]
+    by_name: dict[str, dict[str, np.ndarray]] = {}
+    for where, rows in groups.items():
+        rows = rows.sort_values(order, kind="stable")
+        for column in frame.columns.drop([*filter(None, (chain, region)), *counters]):
+            inside = None if region else _IN_A_REGION.fullmatch(column)
+            name, place = inside.groups() if inside else (column, str(where))
+            values = rows[column].to_numpy().reshape(len(*lengths) if is_even else 1, -1)
+            by_name.setdefault(name, {})[place] = values
+    found = {
+        name: _by_chain(places[""])
+        if list(places) == [""]
+        else xr.DataArray(
+            np.stack(list(places.values()), axis=-1), {"region": list(places)}, (*SAMPLE, "region")
+        )
+        for name, places in by_name.items()
+    }
+    return found, [] if is_even else ["The chains differ in length, so they are laid end to end as one."]

@@ -1,0 +1,166 @@
+"""One fitted analysis: its draws, its inputs, and the tables made from them so far."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from scaup_bayes.analysis.population.population import Population
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.errors import InputError, suggest
+from scaup_bayes.evidence.estimates.structure import INDEPENDENT, Structure
+from scaup_bayes.evidence.evidence import Evidence
+from scaup_bayes.inference.design import Design, build_design, structure_for
+from scaup_bayes.inference.priors import parameters_of
+from scaup_bayes.inference.vital_rates import Weights, composite_weights
+from scaup_bayes.life_cycle.model import LifeCycle
+
+SAMPLE = ("chain", "draw")
+ELSEWHERE = "elsewhere"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``publication`` names the shipped model whose published figures the result is compared with.
+
+    ``sampler`` is the one that ran, or ELSEWHERE. A file of format 1 has neither that nor ``structure``.
+    """
+
+    seed: int
+    draws: int
+    split_sites: bool | None = False
+    interval: float = 0.95
+    publication: str = ""
+    sampler: str = "fast"
+    structure: str = INDEPENDENT
+
+
+@dataclass(eq=False)
+class Fitted:
+    """``warnings`` must be read before the result is used; ``notes`` say how the inputs were understood."""
+
+    cycle: LifeCycle
+    evidence: Evidence
+    settings: Settings
+    tree: xr.DataTree
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def group(self, name: str) -> xr.Dataset:
+        return self.tree[name].to_dataset() if name in self.tree.children else xr.Dataset()
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.group("posterior")
+
+    @property
+    def regions(self) -> list[str]:
+        """With the composite last, if there is one."""
+        return self.posterior["region"].values.tolist()
+
+    @property
+    def has_matrix(self) -> bool:
+        return bool(self.cycle.stages)
+
+    @property
+    def has_model(self) -> bool:
+        """Draws that were made elsewhere come with no evidence and no priors."""
+        return self.settings.sampler != ELSEWHERE
+
+    @property
+    def own_regions(self) -> list[str]:
+        """Without the composite."""
+        return self.regions[:-1] or self.regions
+
+    @cached_property
+    def design(self) -> Design:
+        if not self.has_model:
+            raise InputError("These draws were made elsewhere, so the result has no model to refit or check.")
+        return build_design(self.cycle, self.evidence, self.structure_of(self.evidence))
+
+    def structure_of(self, evidence: Evidence) -> Structure:
+        return structure_for(self.cycle, evidence, self.settings.structure, self.settings.split_sites)
+
+    @cached_property
+    def weights(self) -> Weights:
+        return composite_weights(self.cycle, self.evidence)
+
+    @property
+    def parameters(self) -> dict[str, Array]:
+        return {
+            name: self.posterior[name].values
+            for name in (parameters_of(self.design) if self.has_model else ())
+        }
+
+    @property
+    def population(self) -> Population:
+        if not self.has_matrix:
+            raise InputError("This result only pools rates. An answer about λ needs a life cycle.")
+        posterior = self.posterior
+        return Population._of(
+            self.cycle, posterior["rate"], posterior.get("year_sd", posterior.get("process_sd"))
+        )
+
+    def affordable(self, draws: int) -> int:
+        """``draws`` for a small life cycle; for a larger one fewer, down to a tenth."""
+        work = len(self.regions) * len(self.cycle.stages) ** 2
+        return int(draws * np.clip((30 / max(work, 1)) ** 0.5, 0.1, 1))
+
+    def thinned(self, wanted: float) -> Population:
+        return self.population.sel(draw=spaced_draws(self.posterior, wanted))
+
+    def region(self, name: str) -> str:
+        if name not in self.regions:
+            raise InputError(f'No region is called "{name}". {suggest(str(name), self.regions)}')
+        return name
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A stream of its own for each purpose, so that no table depends on which were made before it."""
+        return np.random.default_rng([self.settings.seed, *purpose.encode()])
+
+    def seed(self, purpose: str) -> int:
+        return int(self.rng(purpose).integers(2**62))
+
+    def describe(self, draws: Any) -> dict[str, Any]:
+        """Mean, SD, median and interval over the first axis. Undefined draws are left out."""
+        return describe(np.asarray(draws, dtype=float), self.settings.interval)
+
+
+def spaced_draws(posterior: xr.Dataset, wanted: float) -> np.ndarray:
+    """Evenly spaced draws of each chain, about ``wanted`` in all."""
+    count = int(np.clip(wanted / posterior.sizes["chain"], 1, posterior.sizes["draw"]))
+    return np.arange(count) * posterior.sizes["draw"] // count
+
+
+def flat(array: xr.DataArray) -> Array:
+    """Chains and draws as one first axis."""
+    return array.values.reshape(array.shape[0] * array.shape[1], *array.shape[2:])
+
+
+def describe(draws: Array, interval: float) -> dict[str, Any]:
+    defined = np.isfinite(draws)
+    count = defined.sum(axis=0)
+    ordered = np.sort(np.where(defined, draws, np.nan), axis=0)
+
+    def quantile(level: float) -> Array:
+        place = np.asarray(level * np.maximum(count - 1, 0))
+        below, above = (
+            np.take_along_axis(ordered, edge(place).astype(int)[None], 0)[0] for edge in (np.floor, np.ceil)
+        )
+        return below + (above - below) * (place % 1)
+
+    with np.errstate(all="ignore"):
+        mean = np.nansum(ordered, axis=0) / count
+        sd = np.sqrt(np.nansum((ordered - mean) ** 2, axis=0) / np.where(count > 1, count - 1, np.nan))
+    tail = (1 - interval) / 2
+    return {
+        "mean": mean,
+        "sd": sd,
+        "median": quantile(0.5),
+        "lower": quantile(tail),
+        "upper": quantile(1 - tail),
+    }

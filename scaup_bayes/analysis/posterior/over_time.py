@@ -1,0 +1,182 @@
+"""The rates, growth and size of each year, and the effects of trends and covariates."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from scaup_bayes.analysis.population.matrices import matrix_model
+from scaup_bayes.analysis.population.population import RATE
+from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat, spaced_draws
+from scaup_bayes.analysis.posterior.summary import labels_of, share
+from scaup_bayes.common.arrays import Array
+from scaup_bayes.demography import eigen
+from scaup_bayes.inference.design import Design
+from scaup_bayes.inference.families import NUMPY
+from scaup_bayes.inference.years import history
+from scaup_bayes.life_cycle.over_time import changing_rates, count_years, standardised, years_in_use
+
+MISMATCH_PRIORS = {"halved": 0.5, "as fitted": 1.0, "doubled": 2.0}
+_YEARLY_DRAWS, _NUMBERS_AT_ONCE = 2000, 2_000_000
+_LIMITS = ("median", "lower", "upper")
+
+
+def in_pieces(design: Design, values: Mapping[str, Array]) -> Iterator[dict[str, Array]]:
+    """Draws shaped (chain, draw, ...), laid end to end and cut to bound the memory of their years."""
+    assert design.timeline
+    cycle, total = design.cycle, values["link_mean"][..., 0, 0].size
+    each = len(design.timeline.years) * len(design.regions) * (len(cycle.rates) + len(cycle.stages) ** 2)
+    step = max(_NUMBERS_AT_ONCE // each, 1)
+    for first in range(0, total, step):
+        yield {name: own.reshape(total, *own.shape[2:])[first : first + step] for name, own in values.items()}
+
+
+def add_years(fitted: Fitted) -> None:
+    """The group ``yearly``, from thinned draws; and with counts, realized growth and the mismatch."""
+    design, posterior, rng = fitted.design, fitted.posterior, fitted.rng("years")
+    timeline, series, shape = design.timeline, design.series, posterior["link_mean"].shape[:2]
+    assert timeline
+    draws = spaced_draws(posterior, _YEARLY_DRAWS)
+    is_kept = np.tile(np.isin(np.arange(shape[1]), draws), shape[0])
+    kept: dict[str, list[Array]] = {}
+    every: dict[str, list[Array]] = {}
+    for values in in_pieces(design, fitted.parameters):
+        chosen, is_kept = np.split(is_kept, [len(values["link_mean"])])
+        found = history.history(design, values, series, rng)
+        named = {"rate": found.rates}
+        if series and found.projection:
+            growth = found.projection.observed_growth
+            mismatch, sizes, filtered = history.log_sizes(
+                series, growth[..., series.region_index], values, design.cycle.mismatch_sd, rng
+            )
+            logps = [
+                filtered.total_logp(design.cycle.mismatch_sd * factor).sum(axis=-1)
+                for factor in MISMATCH_PRIORS.values()
+            ]
+            whole = {
+                "realized_growth": history.realized_growth(series, sizes),
+                "mismatch": mismatch,
+                "logp": np.stack(logps, -1),
+            }
+            for name, array in whole.items():
+                every.setdefault(name, []).append(array)
+            size, realized = np.full((len(sizes), *growth.shape[1:]), np.nan), growth.copy()
+            size[..., series.region_index], realized[..., series.region_index] = sizes, np.diff(sizes, axis=0)
+            by_year = {"size": np.exp(size), "stage_share": found.projection.shares}
+            # No growth follows the last count.
+            by_year |= {
+                name: np.exp(np.concatenate([own, np.nan * own[:1]]))
+                for name, own in (("lambda", realized), ("lambda_from_rates", growth))
+            }
+            named |= {name: np.moveaxis(array, 0, 1) for name, array in by_year.items()}
+        elif fitted.has_matrix:
+            named["lambda"] = eigen.growth_rate(matrix_model(design.cycle).matrices(found.rates))
+        for name, array in named.items():
+            kept.setdefault(name, []).append(array[chosen])
+
+    def joined(pieces: list[Array]) -> Array:
+        return np.concatenate(pieces).reshape(shape[0], -1, *pieces[0].shape[1:])
+
+    last = {"rate": [RATE], "stage_share": ["stage"]}
+    labels = {
+        "chain": posterior["chain"],
+        "draw": draws,
+        "year": count_years(fitted.evidence) or list(timeline.years),
+    }
+    labels |= {"region": list(design.regions), RATE: posterior[RATE]} | (
+        {"stage": list(design.cycle.stages)} if series else {}
+    )
+    fitted.tree["yearly"] = xr.Dataset(
+        {
+            name: ((*SAMPLE, "year", "region", *last.get(name, ())), joined(pieces))
+            for name, pieces in kept.items()
+        },
+        labels,
+    )
+    if series:
+        fitted.tables["mismatch"] = _other_mismatch_priors(fitted, np.concatenate(every.pop("logp")))
+        fitted.tree["posterior"] = posterior.assign(
+            {name: ((*SAMPLE, "counted_region"), joined(own)) for name, own in every.items()}
+        )
+
+
+def _other_mismatch_priors(fitted: Fitted, logps: Array) -> pd.DataFrame:
+    """λ by importance sampling, which is rough where Pareto's k is above 0.7."""
+    from arviz_stats.base import array_stats
+
+    growth, tail, records = flat(fitted.posterior["lambda"]), (1 - fitted.settings.interval) / 2, []
+    for column, (name, factor) in enumerate(MISMATCH_PRIORS.items()):
+        ratio = logps[:, column] - logps[:, list(MISMATCH_PRIORS.values()).index(1)]
+        log_weights, pareto_k = (
+            array_stats.psislw(-ratio) if factor != 1 and len(ratio) > 100 else (ratio - ratio.max(), np.nan)
+        )
+        for place, region in enumerate(fitted.regions):
+            weights = np.exp(log_weights) * np.isfinite(growth[:, place])
+            limits = np.quantile(
+                np.nan_to_num(growth[:, place]), [0.5, tail, 1 - tail], weights=weights, method="inverted_cdf"
+            )
+            records.append((name, fitted.cycle.mismatch_sd * factor, region, *limits, float(pareto_k)))
+    return pd.DataFrame(records, columns=["prior", "mismatch_sd", "region", *_LIMITS, "pareto_k"])
+
+
+def described_by_year(fitted: Fitted, arrays: Mapping[str, xr.DataArray]) -> pd.DataFrame:
+    frames = []
+    for name, array in arrays.items():
+        array = (array if RATE in array.dims else array.expand_dims({RATE: [""]})).transpose(
+            *SAMPLE, "region", RATE, "year"
+        )
+        found = fitted.describe(flat(array).reshape(-1, array[0, 0].size))
+        places = pd.DataFrame(labels_of(array[0, 0]), columns=["region", "rate", "year"]).astype(
+            {"year": int}
+        )
+        frames.append(places.assign(**{key: found[key] for key in _LIMITS}).dropna(subset="median"))
+        frames[-1].insert(0, "quantity", name)
+    return pd.concat(frames, ignore_index=True)
+
+
+def by_year(fitted: Fitted) -> pd.DataFrame:
+    years = fitted.group("yearly")
+    return described_by_year(
+        fitted, {name: years[name] for name in ("rate", "lambda", "size") if name in years}
+    )
+
+
+def effects(fitted: Fitted) -> pd.DataFrame:
+    """Each trend for a year, and each covariate for one of its units: in the rate, and on the link scale."""
+    design, cycle, frames = fitted.design, fitted.cycle, []
+    in_use, posterior = years_in_use(cycle, fitted.evidence), fitted.posterior
+    for name in changing_rates(cycle):
+        rate, column = cycle.rates[name], cycle.free_rates.index(name)
+        slope = design.scales[column].slope(flat(posterior["link_mean"])[..., column], NUMPY)
+        terms = {"year": flat(posterior["trend_slope"].sel(trend_of=name))} if rate.trend else {}
+        for term in rate.covariates:
+            unit = standardised(term, fitted.evidence, list(design.regions), in_use, in_use).unit
+            terms[str(term)] = (
+                flat(posterior["covariate_effect_slope"].sel(covariate_effect_of=f"{name}: {term}")) / unit
+            )
+        for per, draws in terms.items():
+            link, natural = fitted.describe(draws), fitted.describe(draws * slope)
+            columns: dict[str, Any] = {"rate": name, "per": per, "region": design.regions}
+            columns |= {key: natural[key] for key in _LIMITS} | {f"link_{key}": link[key] for key in _LIMITS}
+            frames.append(
+                pd.DataFrame(columns | {"p_above_0": share(draws > 0, np.isfinite(draws))}).dropna()
+            )
+    found = pd.concat(frames, ignore_index=True)
+    return found[
+        [
+            _has_values(fitted, *place)
+            for place in zip(found["rate"], found["per"], found["region"], strict=True)
+        ]
+    ]
+
+
+def _has_values(fitted: Fitted, rate: str, per: str, region: str) -> bool:
+    assert fitted.design.timeline
+    slopes = fitted.design.timeline.slopes.get("covariate_effect")
+    if not slopes or f"{rate}: {per}" not in slopes.labels:
+        return True
+    return bool(
+        slopes.values[:, fitted.design.regions.index(region), slopes.labels.index(f"{rate}: {per}")].any()
+    )

@@ -1,0 +1,1 @@
+"""The coming years, with and without actions."""

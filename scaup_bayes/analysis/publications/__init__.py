@@ -1,0 +1,1 @@
+"""The published figures: computed again, and set beside the posterior."""

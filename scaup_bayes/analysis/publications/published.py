@@ -1,0 +1,128 @@
+"""What the publications printed, and where it falls in a posterior."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from scaup_bayes.analysis.posterior.fitted import Fitted, flat
+from scaup_bayes.common import shipped
+from scaup_bayes.evidence.evidence import WHOLE_RANGE
+from scaup_bayes.evidence.tables.cells import parse_years
+
+_INPUT_COLUMNS = {"mean": str, "sd": str}
+
+
+def printed_inputs(model: str) -> pd.DataFrame:
+    """Means and SDs as text, whose digits say how they were rounded."""
+    inputs = pd.read_csv(shipped.DATA / "printed_inputs.csv", dtype=_INPUT_COLUMNS)
+    return inputs[inputs["model"] == model]
+
+
+def printed_figures(model: str) -> pd.DataFrame:
+    """``factor`` turns our units into the publication's."""
+    figures = pd.read_csv(shipped.DATA / "published" / f"{model}.csv", dtype=str, keep_default_na=False)
+    return figures.assign(factor=figures["factor"].replace("", "1").astype(float))
+
+
+def pick(found: xr.Dataset, quantity: str, region: str, label: str) -> xr.DataArray | None:
+    """The counterpart of one published figure, if ``found`` has it."""
+    if quantity not in found or region not in found["region"].values:
+        return None
+    array = found[quantity].sel(region=region)
+    if "start" in array.dims:
+        return array.max("start", skipna=False)
+    return array.sel({array.dims[-1]: label}) if label else array
+
+
+def _own_region(fitted: Fitted, region: str) -> str:
+    return fitted.regions[-1] if region == WHOLE_RANGE else region
+
+
+def comparison(fitted: Fitted) -> pd.DataFrame:
+    """Each published figure beside its posterior, and the percentile at which it falls."""
+    groups, records = (fitted.posterior, fitted.group("dynamics")), []
+    means = printed_inputs(fitted.settings.publication).rename(columns={"mean": "published"})
+    # The printed means are as the studies observed them, before any adjustment.
+    adjusted = [
+        name for name in fitted.evidence.kinds if not fitted.cycle.measures[name].formula.is_just(name)
+    ]
+    means = means.assign(quantity=np.where(means["rate"].isin(adjusted), "observed_mean", "rate"), factor=1.0)
+    for figure in pd.concat([printed_figures(fitted.settings.publication), means]).to_dict("records"):
+        place = {key: figure[key] for key in ("quantity", "region", "rate")}
+        region = _own_region(fitted, figure["region"])
+        found = next(
+            (
+                array
+                for group in groups
+                if (array := pick(group, figure["quantity"], region, figure["rate"])) is not None
+            ),
+            None,
+        )
+        if not figure["published"]:
+            continue
+        record = place | {
+            "region": region,
+            "published": float(figure["published"]),
+            "location": figure["location"],
+        }
+        if found is not None:
+            draws = flat(found) * figure["factor"]
+            described = fitted.describe(draws)
+            # Rounding off keeps a figure that is equal by structure, such as an elasticity of 1, at 50.
+            side = np.sign(np.round(record["published"] - draws[~np.isnan(draws)], 9))
+            percentile = 50 + 50 * side.mean() if len(side) else np.nan
+            records.append(
+                record
+                | {key: float(described[key]) for key in ("median", "lower", "upper")}
+                | {"percentile": percentile}
+            )
+        elif figure["quantity"].startswith("lsa_") and not fitted.cycle.process_variance:
+            records.append(
+                record
+                | {"median": _simulation_counterpart(fitted, figure["quantity"], region, figure["rate"])}
+            )
+    columns = [
+        "quantity",
+        "region",
+        "rate",
+        "published",
+        "median",
+        "lower",
+        "upper",
+        "percentile",
+        "location",
+    ]
+    return pd.DataFrame(records, columns=columns)
+
+
+def _simulation_counterpart(fitted: Fitted, quantity: str, region: str, rate: str) -> float:
+    """The theses simulate from the rates' SEs, so the posterior as a whole is their counterpart."""
+    posterior = fitted.posterior.sel(region=region)
+    growth = flat(posterior["lambda"])
+    if quantity == "lsa_r_squared":
+        return float(np.corrcoef(growth, flat(posterior["rate"].sel(vital_rate=rate)))[0, 1] ** 2)
+    return float(np.quantile(growth, 0.025 if quantity == "lsa_lower" else 0.975))
+
+
+def surveys(fitted: Fitted) -> pd.DataFrame:
+    """Growth rates from counts, which no model here was fitted to."""
+    table = pd.read_csv(shipped.DATA / "published" / "surveys.csv")
+    table = table[[fitted.settings.publication in models.split() for models in table["model"]]].reset_index(
+        drop=True
+    )
+    if not fitted.cycle.process_variance:
+        table["region"] = fitted.regions[-1]
+    table = table[table["region"].isin(fitted.regions)]
+    printed = table[["printed", "printed_lower", "printed_upper"]]
+    steps = np.array([len(parse_years(years) or ()) - 1 for years in table["years"]])
+    yearly = printed.pow(1 / np.where(table["method"] == "last over first", steps, 1), axis=0)
+    growth = yearly.where(table["method"] != "slope of log counts", np.exp(printed))
+    draws = flat(fitted.posterior["lambda"].sel(region=table["region"].tolist()))
+    found = fitted.describe(draws)
+    return table[["survey", "years", "method", "region"]].assign(
+        survey_lambda=growth["printed"],
+        survey_lower=growth["printed_lower"],
+        survey_upper=growth["printed_upper"],
+        **{key: found[key] for key in ("median", "lower", "upper")},
+        percentile=100 * (draws < growth["printed"].to_numpy()).mean(axis=0),
+    )

@@ -1,0 +1,1 @@
+"""Counts, and growth rates that were published from counts: read them and check them."""

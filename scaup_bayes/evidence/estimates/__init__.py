@@ -1,0 +1,1 @@
+"""Study estimates and published summaries: read them, check them, describe them."""

@@ -1,0 +1,69 @@
+"""Which effects a table can show: of sites, of years that sites share, and of rows that pool years."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from scaup_bayes.evidence.tables.cells import years_in
+
+AUTO, INDEPENDENT = STRUCTURES = ("auto", "independent")
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The rates that have each effect. With ``pools_years``, k years have 1/k of the yearly variance."""
+
+    sites: tuple[str, ...] = ()
+    shared_years: tuple[str, ...] = ()
+    pools_years: bool = False
+
+
+def placed(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with their ``place``, the ``years`` that they are known to cover, and the number ``pooled``.
+
+    A row with no site is at its study's site, or failing that at one of its own.
+    """
+    own = rows["file"] + ", row " + rows["row"].astype(str)
+    found = [years_in(*pair) for pair in zip(rows["year"], rows["n_years"].fillna(0), strict=True)]
+    return rows.assign(
+        place=rows["site"].where(rows["site"] != "", rows["study"].where(rows["study"] != "", own)),
+        years=pd.Series([years for years, _ in found], rows.index, object),
+        pooled=pd.Series([count for _, count in found], rows.index, int),
+    )
+
+
+def shown_by(rows: pd.DataFrame) -> Structure:
+    """Sites, where a region has two or more and one has several years; shared years, where two have one."""
+    rows = placed(rows[~rows["spread_only"]])
+    cell = ["rate", "region"]
+    # A site's summary stands for several rows.
+    at_sites = (
+        rows.assign(weight=1 + rows["year_sd"].notna()).groupby([*cell, "place"], sort=False)["weight"].sum()
+    )
+    in_cells = at_sites.groupby(cell, sort=False).agg(["size", "max"])
+    dated = rows[[*cell, "place", "years"]].explode("years").dropna()
+    in_years = dated.groupby([*cell, "years"], sort=False)["place"].nunique()
+    sites, shared = (
+        tuple(flags.index[flags].get_level_values("rate").unique())
+        for flags in (in_cells.min(axis=1) > 1, in_years > 1)
+    )
+    return Structure(sites, shared, pools_years=True)
+
+
+def choose_structure(
+    rows: pd.DataFrame, rates: tuple[str, ...], name: str, split_sites: bool | None
+) -> Structure:
+    """``rates`` are those that vary. ``split_sites``, where it is given, overrules the table."""
+    shown = shown_by(rows[rows["rate"].isin(rates)]) if name == AUTO else Structure()
+    sites = shown.sites if split_sites is None else rates * split_sites
+    return Structure(sites, shown.shared_years, shown.pools_years)
+
+
+def rows_pooled(rows: pd.DataFrame, structure: Structure) -> int:
+    """How many rows count as the average of several years."""
+    return int(((placed(rows)["pooled"] > 1) & (rows["year_sd"].notna() | structure.pools_years)).sum())
+
+
+def is_same_model(rows: pd.DataFrame, one: Structure, other: Structure) -> bool:
+    first, second = (({*each.sites}, {*each.shared_years}, rows_pooled(rows, each)) for each in (one, other))
+    return first == second

@@ -1,0 +1,100 @@
+"""All the evidence of one fit, as the readers hand it on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import pandas as pd
+
+COMPOSITE = "composite"
+WHOLE_RANGE = "all"
+
+_PLACE = {"file": str, "row": int}
+ROW_COLUMNS: dict[str, type] = {
+    **_PLACE,
+    **dict.fromkeys(("rate", "kind", "region", "study", "site", "year"), str),
+    **dict.fromkeys(("estimate", "se", "n", "size"), float),
+    "precision": str,
+    **dict.fromkeys(("in_summary", "spread_only", "added"), bool),
+    **dict.fromkeys(("n_years", "year_sd"), float),
+    **dict.fromkeys(("note", "other"), str),
+}
+SUMMARY_COLUMNS: dict[str, type] = {
+    **_PLACE,
+    **dict.fromkeys(("rate", "kind", "region"), str),
+    **dict.fromkeys(("estimate", "process_sd"), float),
+    "n_estimates": int,
+    "added": bool,
+    "other": str,
+}
+COUNT_ROW_COLUMNS: dict[str, type] = {
+    **_PLACE,
+    "region": str,
+    "year": int,
+    "count": float,
+    "se": float,
+    "note": str,
+}
+GROWTH_COLUMNS: dict[str, type] = {
+    **_PLACE,
+    "region": str,
+    **dict.fromkeys(("first_year", "last_year"), int),
+    **dict.fromkeys(("log_growth", "se"), float),
+}
+COVARIATE_COLUMNS: dict[str, type] = {"name": str, "region": str, "year": int, "value": float}
+SET_ASIDE_COLUMNS: dict[str, type] = {**_PLACE, "reason": str, "cells": str}
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Study estimates, published summaries, and the rows that are not used.
+
+    In ``rows``, ``size`` is the effective sample size of a probability, and the effective exposure
+    of a positive rate: the n at which a binomial or Poisson estimate would have that SE. ``n_years`` is
+    as the table gave it, and ``year_sd`` is the SD among those years; both may be missing. A covariate with
+    no region holds in them all.
+    """
+
+    rows: pd.DataFrame
+    summaries: pd.DataFrame
+    set_aside: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    listed_first: tuple[str, ...] = ()
+    counts: pd.DataFrame = field(default_factory=lambda: as_frame([], COUNT_ROW_COLUMNS))
+    growth_rates: pd.DataFrame = field(default_factory=lambda: as_frame([], GROWTH_COLUMNS))
+    covariates: pd.DataFrame = field(default_factory=lambda: as_frame([], COVARIATE_COLUMNS))
+
+    @property
+    def has_counts(self) -> bool:
+        """Counts themselves, or growth rates that were published from them."""
+        return bool(len(self.counts) or len(self.growth_rates))
+
+    @cached_property
+    def regions(self) -> list[str]:
+        named = dict.fromkeys([*self.rows["region"].unique(), *self.summaries["region"]])
+        ordered = dict.fromkeys([*(region for region in self.listed_first if region in named), *named])
+        return [region for region in ordered if region != COMPOSITE] or [WHOLE_RANGE]
+
+    @cached_property
+    def kinds(self) -> dict[str, str]:
+        """The kind of each quantity that has evidence."""
+        frames = self.rows.drop_duplicates("rate"), self.summaries
+        return {
+            rate: kind for frame in frames for rate, kind in zip(frame["rate"], frame["kind"], strict=True)
+        }
+
+    def without_added(self) -> Evidence:
+        return replace(
+            self, rows=self.rows[~self.rows["added"]], summaries=self.summaries[~self.summaries["added"]]
+        )
+
+
+def as_frame(records: Sequence[Mapping[str, object]], columns: Mapping[str, type]) -> pd.DataFrame:
+    return pd.DataFrame(list(records), columns=list(columns)).astype(dict(columns))
+
+
+def no_evidence() -> Evidence:
+    return Evidence(*(as_frame([], columns) for columns in (ROW_COLUMNS, SUMMARY_COLUMNS, SET_ASIDE_COLUMNS)))

@@ -1,0 +1,79 @@
+"""A column for each year, where an SE or n may have a row of its own under its estimate."""
+
+from dataclasses import replace
+
+from scaup_bayes.common.errors import InputError
+from scaup_bayes.evidence.tables.cells import Cell, as_text, is_missing
+from scaup_bayes.evidence.tables.columns import PRECISION, field_of, year_in
+from scaup_bayes.evidence.tables.formats.base import Part
+from scaup_bayes.evidence.tables.formats.stems import split_header
+from scaup_bayes.evidence.tables.names import name_key
+
+_Record = tuple[int, list[Cell], dict[str, list[Cell]]]
+
+
+def down_the_rows(part: Part, years: list[int]) -> Part:
+    grid = part.grid
+    # A mean over the years, with its SE, may stand beside them.
+    labels = [
+        i
+        for i, name in enumerate(grid.header)
+        if i not in years and field_of(name) not in ("estimate", *PRECISION)
+    ]
+    records: list[_Record] = []
+    headers = {"estimate": "estimate"}
+    for number, cells in grid.rows:
+        cells = cells + [""] * (len(grid.header) - len(cells))
+        if len(cells) > len(grid.header):
+            raise InputError(
+                f"{grid.file}, row {number}: {len(cells)} cells under {len(grid.header)} headers."
+            )
+        own, values = [cells[index] for index in labels], [cells[index] for index in years]
+        role, text, bare = _role(grid.header, labels, own)
+        owner = next((record for record in reversed(records[-1000:]) if _is_of(bare, record[1])), None)
+        if role in PRECISION and owner and role not in owner[2]:
+            owner[2][role] = values
+            headers.setdefault(role, text)
+        elif role in PRECISION:
+            raise InputError(
+                f"{grid.file}, row {number}: this {role} follows no estimate, or one that has its own."
+            )
+        else:
+            records.append((number, bare if any(bare) else own, {"estimate": values}))
+    rows = [
+        (
+            number,
+            [
+                *own,
+                year_in(grid.header[index]),
+                *(found[role][place] if role in found else "" for role in headers),
+            ],
+        )
+        for number, own, found in records
+        for place, index in enumerate(years)
+        if not is_missing(found["estimate"][place])
+    ]
+    header = [*(grid.header[index] for index in labels), "year", *headers.values()]
+    grid = replace(grid, header=header, rows=rows).telling("read with a column for each year.")
+    columns = {ours: name for ours, name in part.table.columns.items() if ours != "estimate"}
+    return Part(replace(part.table, columns=columns), grid)
+
+
+def _role(header: list[str], labels: list[int], own: list[Cell]) -> tuple[str, str, list[Cell]]:
+    """What the row holds, the header for that, and the row's labels without the word that says so."""
+    for place, cell in enumerate(own):
+        stem, role = split_header(text := as_text(cell))
+        # SE and SD are also places.
+        if (
+            role
+            and (stem or field_of(header[labels[place]]) not in ("site", "region"))
+            and (role != "estimate" or not stem)
+        ):
+            return role, text if not stem else role, [*own[:place], stem, *own[place + 1 :]]
+    return "", "", own
+
+
+def _is_of(labels: list[Cell], estimate: list[Cell]) -> bool:
+    return all(
+        a == "" or name_key(as_text(a)) == name_key(as_text(b)) for a, b in zip(labels, estimate, strict=True)
+    )

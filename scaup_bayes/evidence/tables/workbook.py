@@ -1,0 +1,103 @@
+"""The cells of an xlsx workbook, as the user sees them."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from scaup_bayes.common.errors import InputError
+from scaup_bayes.evidence.tables.cells import Percent
+
+MAX_UNPACKED_BYTES = 100_000_000
+UNCALCULATED = "#UNCALCULATED FORMULA"
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
+
+_RAISED_RUN = re.compile(
+    r'(<(?:\w+:)?vertAlign val="superscript"(?:(?!rPr>).){0,500}rPr>\s*<(?:\w+:)?t\b[^>]*>)([^<]*)'
+)
+_RAISED = str.maketrans("0123456789-−abcdefgh", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻ᵃᵇᶜᵈᵉᶠᵍʰ")
+
+SheetRows = Iterator[tuple[int, list[Any]]]
+
+
+@contextmanager
+def read_sheets(content: bytes, file: str) -> Iterator[dict[str, Callable[[], SheetRows]]]:
+    """For each sheet, a function that gives its numbered rows."""
+    from openpyxl import load_workbook
+
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(f"{file} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB.")
+        content = _with_superscripts(archive) or content
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
+            values, formulas = (
+                load_workbook(io.BytesIO(content), read_only=True, data_only=d) for d in (True, False)
+            )
+            yield {
+                sheet.title: partial(_rows, sheet, formulas[sheet.title], archive)
+                for sheet in values.worksheets
+            }
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl has no one error for a damaged file.
+        raise InputError(
+            f"{file} is damaged, or is not an xlsx workbook ({error}). Save it again as xlsx or CSV."
+        ) from None
+
+
+def _with_superscripts(archive: zipfile.ZipFile) -> bytes | None:
+    """Raised text as Unicode's superscripts. openpyxl would join a footnote's 1 to the 8 before it."""
+    raised = {
+        name: _RAISED_RUN.sub(lambda run: run[1] + _raise(run[2]), xml.decode()).encode()
+        for name in archive.namelist()
+        if re.search("sharedStrings|worksheets/", name) and b'"superscript"' in (xml := archive.read(name))
+    }
+    if not raised:
+        return None
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as new:
+        for name in archive.namelist():
+            new.writestr(name, raised.get(name) or archive.read(name))
+    return copy.getvalue()
+
+
+def _raise(text: str) -> str:
+    return text if "&" in text else text.translate(_RAISED)
+
+
+def _rows(sheet: Any, formulas: Any, archive: zipfile.ZipFile) -> SheetRows:
+    from openpyxl.utils import column_index_from_string
+
+    xml = archive.read(sheet._worksheet_path)
+    # A cell merged down a column holds for each of its rows.
+    merged: dict[int, list[tuple[int, int]]] = {}
+    for letters, top, bottom in _MERGED.findall(xml):
+        merged.setdefault(int(top), []).append((column_index_from_string(letters.decode()) - 1, int(bottom)))
+    carried: dict[int, tuple[int, Any]] = {}
+
+    sheet.reset_dimensions()  # The stated size is often wrong.
+    formulas.reset_dimensions()
+    written = formulas.iter_rows(values_only=True) if re.search(rb"<(?:\w+:)?f[ >]", xml) else iter(())
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        row = [_shown(cell) for cell in cells]
+        for column, formula in enumerate(next(written, ())):
+            if row[column] is None and formula is not None and cells[column].data_type != "str":
+                row[column] = UNCALCULATED
+        for column, bottom in merged.get(number, ()):
+            carried[column] = bottom, row[column] if column < len(row) else None
+        for column, (bottom, value) in carried.items():
+            if number <= bottom and row:
+                row += [None] * (column + 1 - len(row))
+                row[column] = value
+        yield number, row
+
+
+def _shown(cell: Any) -> Any:
+    if isinstance(cell.value, int | float) and re.search(r'(?<![\\"])%', cell.number_format or ""):
+        return Percent(cell.value)
+    return cell.value

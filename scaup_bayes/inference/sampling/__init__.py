@@ -1,0 +1,1 @@
+"""The choice of sampler, sampling in blocks, and the coordinates in which samplers move."""

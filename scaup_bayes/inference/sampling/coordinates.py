@@ -1,0 +1,136 @@
+"""The coordinates in which the samplers move. They change their efficiency, and not the posterior.
+
+A mean's posterior narrows as the SDs above it shrink, which makes a funnel. Each mean is therefore
+measured from where a normal approximation expects it, given those SDs, in units of its expected
+doubt. With no data that is the non-centred form, and with much data the centred one.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from scaup_bayes.engine.frames import Frame, LogFrame, PlainFrame, SdFrame
+from scaup_bayes.inference.design import Design
+from scaup_bayes.inference.families import NUMPY
+from scaup_bayes.inference.priors import (
+    COUNT_ERROR,
+    DEMOGRAPHIC_SD,
+    REGION_SD_DOUBT,
+    YEARLY_MISMATCH,
+    shapes_of,
+)
+from scaup_bayes.inference.process import processes
+from scaup_bayes.inference.sampling.approximations import guess_rates
+from scaup_bayes.inference.sampling.effects import Effects
+from scaup_bayes.inference.timeline import Slopes
+
+Named = dict[str, Any]
+Frames = Iterator[tuple[str, Frame]]
+
+# Chains start from SDs this many normal scores below the prior's median. From a large SD the
+# means are free to wander off, and from a small one the evidence pushes straight to the bulk.
+_LOW_START = 0.5
+# Chains start from slopes this much smaller than the prior's, so that growth is plausible.
+_GENTLE_START = 0.3
+_COUNT_FRAMES = {
+    "yearly_mismatch_sd": LogFrame(np.log(2 * YEARLY_MISMATCH[0]), YEARLY_MISMATCH[1]),
+    "count_error_sd": SdFrame(0.0, COUNT_ERROR),
+    "demographic_sd": SdFrame(0.0, DEMOGRAPHIC_SD),
+    "start_effect": PlainFrame(0.0, 1.0),
+    "unseen_year_effect": PlainFrame(0.0, 1.0),
+}
+
+
+class Coordinates:
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.shapes = shapes_of(design)
+        self.size = sum(int(np.prod(shape)) for shape in self.shapes.values())
+        self.effects = {kind: Effects(design, kind) for kind in design.parts}
+        self.rates = guess_rates(design, {kind: effects.cells for kind, effects in self.effects.items()})
+
+    def parameters(self, position: Any) -> tuple[Named, Any]:
+        """The model's parameters at positions shaped (..., coordinate), and the log Jacobian."""
+        values: Named = {}
+        used, leading, log_jacobian = 0, position.shape[:-1], 0
+        for name, frame in self.frames(values):
+            size = int(np.prod(self.shapes[name]))
+            raw = position[..., used : used + size].reshape(*leading, *self.shapes[name])
+            used += size
+            values[name] = frame.value(raw, NUMPY)
+            log_jacobian = log_jacobian + frame.log_slope(raw, NUMPY).reshape(*leading, size).sum(axis=-1)
+        return {name: values[name] for name in self.shapes}, log_jacobian
+
+    def frames(self, values: Named, ops: Any = NUMPY) -> Frames:
+        """Each parameter's frame. The caller puts that parameter into ``values`` before taking the next."""
+        for kind, part in self.design.parts.items():
+            for name, sd in part.sds.items():
+                # Each Weibull is its prior, or for a Gamma has the same behaviour near 0.
+                is_share = (name, kind) == ("variation", "probability")
+                scale = sd.prior / (1 - sd.prior) if is_share else sd.prior * sd.shape
+                yield f"{name}_{kind}", SdFrame(-_LOW_START, scale, sd.shape, is_share)
+        if timeline := self.design.timeline:
+            if timeline.varying:
+                yield "shared_sd", SdFrame(-_LOW_START, timeline.prior * timeline.shape, timeline.shape)
+            for name, slopes in timeline.slopes.items():
+                yield f"{name}_slope", PlainFrame(0.0, _GENTLE_START * slopes.prior)
+            for name, frame in _COUNT_FRAMES.items():
+                if name in self.shapes:
+                    yield name, frame
+        yield from self._means(values, ops)
+        found = processes(self.design, values, ops)
+        for start, frame_for in (
+            ("year_effect", Effects.of_years),
+            ("site_effect", Effects.of_sites),
+            ("spread_mean", Effects.of_spread_groups),
+        ):
+            for kind, process in found.items():
+                if (name := f"{start}_{kind}") in self.shapes:
+                    yield name, frame_for(self.effects[kind], process)
+
+    def _in_rows_years(self, slopes: Slopes) -> np.ndarray:
+        """Each trend's or covariate's average over the rows that observe its rate, shaped (region, slope)."""
+        design, n_years = self.design, len(slopes.values)
+        total, count = np.zeros((2, *slopes.values.shape[1:]))
+        for part in design.parts.values():
+            places, weights = part.period_places[part.rows.period], part.period_weights[part.rows.period]
+            shape = n_years + 1, len(part.measures), len(design.regions)
+            rows = np.bincount(places.ravel(), weights.ravel(), np.prod(shape)).reshape(shape)
+            holds = [
+                [name in design.cycle.free_rates_in(measure) for name in design.cycle.free_rates]
+                for measure in part.measures
+            ]
+            rows = np.einsum("tmg,mr,sr->tgs", rows, holds, slopes.on)
+            total, count = total + (rows[:-1] * slopes.values).sum(axis=0), count + rows.sum(axis=0)
+        return total / np.maximum(count, 1)
+
+    def _means(self, values: Named, ops: Any) -> Frames:
+        design, guess = self.design, self.rates
+        informed = guess.is_informed.astype(float)
+        cells = [
+            effects.of_cells(values | {"link_mean": guess.centre}, ops) for effects in self.effects.values()
+        ] or [(np.zeros(1), np.ones(1))]
+        # A part with no SDs has no leading axes of its own.
+        zero = sum(0 * shift[..., :1] for shift, _ in cells)
+        shift, variance = (
+            ops.concatenate([zero + array for array in arrays], axis=-1)[..., guess.cell]
+            for arrays in zip(*cells, strict=True)
+        )
+        centre = guess.centre + shift * guess.response * informed
+        for name, slopes in design.timeline.slopes.items() if design.timeline else ():
+            # The guess is of the rows' own years.
+            effects = values[f"{name}_slope"] * self._in_rows_years(slopes)
+            centre = centre - (effects[..., None] * slopes.on).sum(axis=-2)
+        doubt = (variance * guess.factor + guess.extra) * informed
+        overall, between = design.prior_mean, design.prior_sd**2
+        if "region_sd" in self.shapes:
+            yield "region_sd", LogFrame(np.log(design.region_sd), REGION_SD_DOUBT)
+            between = values["region_sd"][..., None, :] ** 2
+            weight = informed / (between + doubt)
+            precision = weight.sum(axis=-2) + 1 / design.prior_sd**2
+            total = (weight * centre).sum(axis=-2) + design.prior_mean / design.prior_sd**2
+            yield "overall_mean", Frame(total / precision, 1 / ops.sqrt(precision))
+            overall = values["overall_mean"][..., None, :]
+        pull = doubt / (between + doubt) + (1 - informed)
+        yield "link_mean", Frame(centre + pull * (overall - centre), ops.sqrt(pull * between))

@@ -1,0 +1,169 @@
+"""Sample the PyMC model: by our engine where it can, and otherwise in the usual ways."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from scaup_bayes.common.arrays import Array, Integers
+from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.progress import progress_bar
+from scaup_bayes.engine import compiled, fast
+from scaup_bayes.engine.graph import log_density_terms, trace
+from scaup_bayes.engine.libraries import import_pymc
+from scaup_bayes.engine.nuts import Draws, Run, Sampler
+from scaup_bayes.engine.tape import Recorder
+from scaup_bayes.inference.design import Design
+from scaup_bayes.inference.likelihood import counts_logp
+from scaup_bayes.inference.model import bare_model, build_model, data_of
+from scaup_bayes.inference.priors import coordinates_of
+from scaup_bayes.inference.sampling.coordinates import Coordinates
+from scaup_bayes.life_cycle.formula import Formula
+
+# PyMC's NUTS adapts more slowly than nutpie.
+TUNING_STEPS = {"fast": 500, "nutpie": 500, "pymc": 1000}
+# Each falls back on the next.
+SAMPLERS = tuple(TUNING_STEPS)
+CHAINS = 4
+# After any divergence, sampling starts again with the next of these, and so with smaller steps.
+TARGET_ACCEPTANCES = (0.85, 0.95, 0.99)
+# Site and year effects would seldom get through the first without one.
+_FIRST_WITH_EFFECTS, _FIRST_WITH_COUNTS = 0.92, 0.96
+# A run of at least this many draws that mixes slowly is doubled, at most so often, and thinned to that
+# number.
+_WORTH_LENGTHENING, _DOUBLINGS = 1000, 2
+LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
+_GRAPHS_KEPT = 16
+_graphs: dict[Any, tuple[Any, list[Any]]] = {}
+_log = logging.getLogger("scaup_bayes")
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Arrays shaped (chain, draw, ...). ``sampler`` is the one that ran, and ``notes`` say why."""
+
+    values: dict[str, Array]
+    statistics: dict[str, np.ndarray]
+    target_acceptance: float
+    sampler: str
+    notes: list[str]
+    thinning: int
+
+
+def record_density(design: Design, coordinates: Coordinates) -> Integers:
+    """The model's log density as a tape. Designs of one structure share a graph, and swap its data."""
+    data, cycle = data_of(design), design.cycle
+    places = {name: place for place, name in enumerate(cycle.rates)}
+
+    def unnamed(formula: Formula | None) -> Any:
+        return formula and tuple(
+            (kind, places[what] if kind == "name" else what) for kind, what in formula.steps
+        )
+
+    structure = (
+        tuple((rate.kind, unnamed(rate.equals)) for rate in cycle.rates.values()),
+        tuple(
+            (kind, unnamed(cycle.measures[name].formula))
+            for kind, part in design.parts.items()
+            for name in part.measures
+        ),
+        design.scales,
+        design.is_heavy_tailed,
+        # A timeline's graph has its sizes and its stated SDs written in.
+        design.timeline and object(),
+        tuple(coordinates.shapes),
+        tuple(coordinates_of(design)),
+        tuple(data),
+    )
+    if structure not in _graphs:
+        if len(_graphs) >= _GRAPHS_KEPT:
+            _graphs.clear()
+        model = bare_model(design)
+        _graphs[structure] = model, log_density_terms(model)
+    model, terms = _graphs[structure]
+
+    recorder = Recorder(coordinates.size)
+    with np.errstate(all="ignore"):
+        values, log_jacobian = coordinates.parameters(recorder.inputs)
+    known = {model[name]: value for name, value in (values | data).items() if name in model.named_vars}
+    known |= {
+        model.dim_lengths[name]: np.array(len(labels)) for name, labels in coordinates_of(design).items()
+    }
+    traced = trace(terms, known, recorder) + ([counts_logp(design, values)] if design.series else [])
+    return recorder.finish(sum((term.sum() for term in traced), log_jacobian))
+
+
+def _sampler(design: Design, name: str, progress: bool) -> Sampler:
+    if name == "fast":
+        coordinates = Coordinates(design)
+        tape = record_density(design, coordinates)
+        return fast.with_tape(tape, coordinates.size, lambda positions: coordinates.parameters(positions)[0])
+    if progress:
+        _log.warning('Compiling the model for the sampler "%s", which can take a few minutes ...', name)
+    return (compiled.with_nutpie if name == "nutpie" else compiled.with_pymc)(build_model(design))
+
+
+def _until_settled(draw: Sampler, run: Run, wanted: int, progress: bool) -> tuple[Draws, Run]:
+    """The draws, and a run as long as all of those that they were thinned from."""
+    label, doublings = "Sampling", _DOUBLINGS if wanted >= _WORTH_LENGTHENING and run.chains > 1 else 0
+    smaller = [target for target in TARGET_ACCEPTANCES if target > run.target_acceptance]
+    earlier: Draws | None = None
+    while True:
+        with progress_bar(label, run.steps, progress) as advance:
+            drawn = draw(run, advance if progress else None).thinned(run.draws // wanted)
+        if drawn.statistics["diverging"].any() and smaller:
+            label, run = "Sampling again, with smaller steps", replace(run, target_acceptance=smaller.pop(0))
+            continue
+        if earlier:
+            drawn, run = earlier.followed_by(drawn).thinned(2), replace(run, draws=2 * run.draws)
+        if not (doublings and _mixes_slowly(drawn)):
+            return drawn, run
+        label, earlier, doublings = "Sampling for longer", drawn, doublings - 1
+        run = replace(run, seed=int(np.random.default_rng(run.seed).integers(2**62)))
+
+
+def _mixes_slowly(drawn: Draws) -> bool:
+    """Only the parameters whose draws are most alike from one to the next are looked at in full."""
+    from arviz_stats.base import array_stats
+
+    def slowest(values: Array) -> Array:
+        values = values.reshape(*values.shape[:2], -1)
+        movement = np.abs(np.diff(values, axis=1)).mean(axis=(0, 1)) / values.std(axis=(0, 1))
+        return np.moveaxis(values[..., np.argsort(movement)[:2]], -1, 0)
+
+    chosen = np.concatenate([slowest(values) for values in drawn.values.values()])
+    return not (
+        array_stats.rhat(chosen).max() <= LARGEST_R_HAT and array_stats.ess(chosen).min() >= SMALLEST_ESS
+    )
+
+
+def sample(
+    design: Design, seed: int, draws: int, progress: bool = False, chains: int = CHAINS, sampler: str = "fast"
+) -> Sample:
+    if not design.cycle.free_rates:
+        raise InputError(f"{design.cycle.file}: every rate is fixed, so there is nothing to estimate.")
+    import_pymc()  # No sampler can do without it, so its failure is no reason to fall back.
+    has_effects = design.structure.sites or design.structure.shared_years or design.varying
+    first = _FIRST_WITH_EFFECTS if has_effects else TARGET_ACCEPTANCES[0]
+    thinning = 1
+    if design.series and draws >= _WORTH_LENGTHENING and chains > 1:
+        # The SDs of rates that no row follows from year to year move slowly, and need long, careful paths.
+        thinning, first = 2, _FIRST_WITH_COUNTS
+    notes: list[str] = []
+    for name in SAMPLERS[SAMPLERS.index(sampler) :]:
+        try:
+            with np.errstate(all="ignore"):
+                run = Run(seed, TUNING_STEPS[name], draws * thinning, chains, first)
+                drawn, run = _until_settled(_sampler(design, name, progress), run, draws, progress)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # Another release of a library can fail in any way.
+            cause = str(error).strip().partition("\n")[0][:200].rstrip(".")
+            cause = cause if isinstance(error, NotImplementedError) else f"{type(error).__name__}: {cause}"
+            notes.append(f'The sampler "{name}" could not run ({cause}).')
+            continue
+        if notes:
+            notes = [f'{" ".join(notes)} The same model was sampled with "{name}" instead, which is slower.']
+        return Sample(drawn.values, drawn.statistics, run.target_acceptance, name, notes, run.draws // draws)
+    raise InputError(*notes)

@@ -1,0 +1,1 @@
+"""The rates and the sizes of each year."""

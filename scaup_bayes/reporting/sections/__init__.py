@@ -1,0 +1,1 @@
+"""The report's sections, with a module for each group of them."""

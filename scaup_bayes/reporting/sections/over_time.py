@@ -1,0 +1,137 @@
+"""The report's sections on counts, on the rates over time, and on what drove growth."""
+
+import pandas as pd
+
+from scaup_bayes.analysis.checks.slow_checks import LARGEST_PARETO_K
+from scaup_bayes.analysis.decisions.drivers import CHANGE, VARIANCE
+from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.tables import table, table_names
+from scaup_bayes.reporting import limits
+from scaup_bayes.reporting.formats import estimates, limits_of, percent
+from scaup_bayes.reporting.sections.blocks import (
+    Block,
+    Grid,
+    Picture,
+    Section,
+    labelled,
+    regions_across,
+    with_places,
+)
+from scaup_bayes.reporting.sentences import time_findings
+from scaup_bayes.reporting.sentences.findings import quantity
+
+
+def counts(fitted: Fitted) -> Section:
+    priors, moved = fitted.tables["mismatch"], fitted.tables["before_and_after"]
+    names = {
+        "mismatch": "Constant mismatch",
+        "yearly_mismatch_sd": "SD of the yearly mismatch",
+        "count_error_sd": "Extra error of a count",
+    }
+    errors = pd.concat([quantity(fitted, name) for name in names])
+    errors = errors[
+        (errors["quantity"] == "mismatch") | errors["region"].isin(fitted.evidence.counts["region"])
+    ]
+    pairs = [estimates(limits_of(moved, name)) for name in ("before", "after")]
+    blocks: list[Block] = [
+        "Realized growth is the average yearly factor by which the counted population changed. It differs "
+        "from λ by good and bad years, and by the mismatch: movement, other species in the count, and drift "
+        "in detection.",
+        Picture(
+            "counts",
+            "Counts over the years, with the fitted size and a forecast.",
+            "The counts, the fitted size and a forecast, on a logarithmic scale. The forecast holds any "
+            "trend where it ended, and has no density dependence."
+            + limits.left_out(fitted.evidence.counts["region"].nunique(), limits.REGIONS, "regions"),
+        ),
+        Grid("Growth over the counts' years.", with_places(time_findings.growth_table(fitted)), "agreement"),
+        Picture(
+            "before_and_after",
+            "Each rate's interval without the counts and with them.",
+            "Counts pull on whichever rate is least known, whether or not it is the wrong one."
+            + limits.of_rates(fitted, limits.PANELS)
+            + limits.left_out(len(fitted.own_regions), limits.REGIONS, "regions"),
+        ),
+        Grid(
+            "Each mean rate before the counts, and after.",
+            regions_across(moved, list(map("{}\n{}".format, *pairs)), Rate=labelled(fitted, moved["rate"])),
+            "before_and_after",
+            folded=True,
+        ),
+        Grid(
+            "The mismatch and the extra error, on the log scale.",
+            regions_across(errors, estimates(errors), Quantity=errors["quantity"].map(names)),
+            folded=True,
+        ),
+        Grid(
+            f"λ with the prior SD of the constant mismatch, {fitted.cycle.mismatch_sd:g}, halved and doubled."
+            + " The draws are reweighted, and here that is rough: --checks refits."
+            * bool((priors["pareto_k"] > LARGEST_PARETO_K).any()),
+            regions_across(priors, estimates(priors), Prior=priors["prior"]),
+            "mismatch",
+            folded=True,
+        ),
+    ]
+    return Section("Counts and rates together", blocks[:3], blocks[3:])
+
+
+def rates(fitted: Fitted) -> Section:
+    blocks: list[Block] = [
+        Picture(
+            "over_time",
+            "Each rate over the years, with its interval and the dated estimates.",
+            (
+                "Each year's regional rate. A rate with no yearly estimates follows the counts only as far "
+                "as its prior lets it."
+                if fitted.evidence.has_counts
+                else "Each rate as its trend and covariates would have it. Single years vary around that."
+            )
+            + " Dots are estimates of the rate itself."
+            + limits.of_rates(fitted)
+            + limits.left_out(len(fitted.own_regions), limits.REGIONS, "regions"),
+        )
+    ]
+    if "effects" in table_names(fitted):
+        cells = time_findings.effects_table(fitted)
+        caption = "Trends and covariates: the change for each year or each unit, at the mean rate."
+        blocks.append(
+            Grid(caption, with_places(cells.assign(rate=labelled(fitted, cells["rate"]))), "effects")
+        )
+    return (
+        Section("Rates over time", more=blocks) if fitted.has_matrix else Section("Rates over time", blocks)
+    )
+
+
+def drivers(fitted: Fitted) -> Section:
+    found = table(fitted, "drivers")
+    if not len(found):
+        return Section("What drove growth", more=["That takes counts that span three or more years."])
+    blocks: list[Block] = [
+        "A transient life table response experiment splits each year's log growth among the rates, the stage "
+        "structure and the mismatch. Where a rate has few yearly estimates, counts cannot tell it from the "
+        "others, and its share rests on the prior.",
+        Picture(
+            "drivers",
+            "Each driver's share of the variance of yearly growth, and its part of the change between two "
+            "periods.",
+            "Open dots rest on the prior."
+            + limits.left_out(found["driver"].nunique(), limits.RATES, "drivers")
+            + limits.left_out(found["region"].nunique(), limits.REGIONS, "regions"),
+        ),
+    ]
+    for question, caption in (
+        (VARIANCE, "Shares of the variance of yearly log growth"),
+        (CHANGE, "Parts of the change in mean log growth"),
+    ):
+        rows = found[found["question"] == question]
+        cells = [
+            f"{value}\nfirst: {percent(chance)}; rests on {basis}"
+            for value, chance, basis in zip(estimates(rows), rows["p_first"], rows["rests_on"], strict=True)
+        ]
+        across = regions_across(
+            rows.assign(rate=rows["driver"]), cells, Driver=labelled(fitted, rows["driver"])
+        )
+        blocks.append(
+            Grid(f"{caption}, {'; '.join(rows['years'].unique())}.", across, "drivers", folded=True)
+        )
+    return Section("What drove growth", more=blocks)

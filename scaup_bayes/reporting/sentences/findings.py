@@ -1,0 +1,235 @@
+"""The findings, in plain sentences."""
+
+import pandas as pd
+
+from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.tables import table
+from scaup_bayes.common.words import counted, listed
+from scaup_bayes.life_cycle.scenarios import NO_ACTION
+from scaup_bayes.reporting.formats import (
+    capitalised,
+    estimate,
+    level,
+    limits_of,
+    percent,
+    rate_name,
+    within,
+)
+from scaup_bayes.reporting.sentences import time_findings
+from scaup_bayes.reporting.sentences.trust import largest_alternative, trust, weak_points
+
+_MOST_SENTENCES = 4
+
+
+def title(fitted: Fitted) -> str:
+    files = [*fitted.evidence.rows["file"].unique(), *fitted.evidence.summaries["file"].unique()]
+    subject = "Population growth" if fitted.has_matrix else "Pooled estimates"
+    return (
+        fitted.cycle.title
+        or f"{subject} from {listed(list(dict.fromkeys(files)), 3) or 'draws of the rates'}"
+    )
+
+
+def basis(fitted: Fitted) -> str:
+    evidence, sizes = fitted.evidence, fitted.posterior.sizes
+    summaries = f" and {counted(len(evidence.summaries), 'published summary', 'published summaries')}" * bool(
+        len(evidence.summaries)
+    )
+    for frame, name in ((evidence.counts, "count"), (evidence.growth_rates, "published growth rate")):
+        summaries += f", with {counted(len(frame), name)}" * bool(len(frame))
+    source = counted(len(evidence.rows), "study estimate") if fitted.has_model else "draws made elsewhere"
+    return (
+        f"From {source}{summaries}; {counted(sizes['chain'], 'chain')} of "
+        f"{sizes['draw']:,} draws; seed {fitted.settings.seed}. Figures are posterior medians with "
+        f"{level(fitted.settings.interval)} intervals."
+    )
+
+
+def _sentence(words: str) -> str:
+    return capitalised(words) + "."
+
+
+def quantity(fitted: Fitted, name: str) -> pd.DataFrame:
+    found = table(fitted, "summary")
+    return found[found["quantity"] == name]
+
+
+def published_growth(fitted: Fitted) -> dict[str, float]:
+    if not fitted.settings.publication:
+        return {}
+    found = table(fitted, "published").query("quantity == 'lambda'")
+    return dict(zip(found["region"], found["published"], strict=True))
+
+
+def answers(fitted: Fitted) -> dict[str, list[str]]:
+    """A manager's questions, each with a few sentences."""
+    over_time = time_findings.findings(fitted)
+    if not fitted.has_matrix:
+        return {
+            "What are the rates?": [*map(_sentence, (*_pooled(fitted), *over_time))],
+            "What could make this wrong?": trust(fitted),
+        }
+    regions = (
+        len(fitted.tables["agreement"]["region"].unique()[: time_findings.MOST_SENTENCES])
+        if over_time and "agreement" in fitted.tables
+        else 0
+    )
+    found = {
+        "Is the population growing?": [*over_time[:regions], *_growth(fitted)],
+        "How sure are we?": _sureness(fitted),
+        "What matters most?": [*_leading(fitted), *over_time[regions:][:2]],
+        "What should be done or measured next?": _next_steps(fitted),
+    }
+    wrong = [fitted.cycle.caveat, largest_alternative(fitted), *weak_points(fitted)]
+    return {question: [*map(_sentence, words)] for question, words in found.items() if words} | {
+        "What could make this wrong?": [*filter(None, wrong)][:3]
+        or ["Studies may be biased in ways that their SEs do not show."]
+    }
+
+
+def _verdict(decline: float) -> str:
+    direction = "declining" if decline > 0.5 else "growing"
+    sureness = max(decline, 1 - decline)
+    return "we cannot tell" if sureness < 0.8 else f"it is {'probably ' * (sureness < 0.975)}{direction}"
+
+
+def _growth(fitted: Fitted) -> list[str]:
+    growth, published = table(fitted, "growth").dropna(subset="median"), published_growth(fitted)
+    rows, found = growth[growth["quantity"] == "lambda"].to_dict("records"), []
+    for row in rows if len(rows) <= _MOST_SENTENCES else rows[-1:]:
+        before = f". The published λ is {published[row['region']]:g}" if row["region"] in published else ""
+        # Counts answer the question better than λ does.
+        verdict = "in an average year" if fitted.evidence.has_counts else f"{_verdict(row['p_below_1'])}:"
+        found.append(
+            f"{within(row['region'])}, {verdict} the growth rate λ is {estimate(row, 2)}, and the "
+            "probability "
+            f"of decline is {percent(row['p_below_1'])}{before}"
+        )
+    if len(rows) > _MOST_SENTENCES:
+        low, *_, high = sorted(rows[:-1], key=lambda row: row["median"])
+        found.append(
+            f"λ runs from {estimate(low, 2)} {within(low['region'])} to {estimate(high, 2)} "
+            f"{within(high['region'])}"
+        )
+    return found or ["λ is undefined in every draw"]
+
+
+def _sureness(fitted: Fitted) -> list[str]:
+    if fitted.evidence.has_counts:
+        realized = quantity(fitted, "realized_growth")
+        settled = realized[(realized["lower"] > 1) | (realized["upper"] < 1)]
+        trends = [
+            f"a {'rise' if row.median > 1 else 'decline'} {within(str(row.region))}"
+            for row in settled.itertuples()
+        ]  # type: ignore[operator]
+        return [
+            f"the counts show {listed(trends, 3) or 'no clear trend'}",
+            "λ is less sure than the counts, because they also change by movement and with good and "
+            "bad years",
+        ]
+    growth = quantity(fitted, "lambda").dropna(subset="median")
+    unsure, found = growth[(growth["lower"] < 1) & (growth["upper"] > 1)], []
+    if len(unsure):
+        where = (
+            "in any region"
+            if len(unsure) == len(growth) > 1
+            else listed([within(name) for name in unsure["region"]], 3)
+        )
+        found.append(f"the interval of λ includes 1, so it does not settle growth or decline {where}")
+    elif len(growth):
+        found.append("no interval of λ includes 1, so the direction is settled if the studies are unbiased")
+    for row in quantity(fitted, "lambda_s").dropna(subset="median").to_dict("records")[-1:]:
+        found.append(
+            f"with one site's good and bad years, long-run growth {within(row['region'])} is "
+            f"{estimate(row, 2)}"
+        )
+    return found
+
+
+def _next_steps(fitted: Fitted) -> list[str]:
+    found = []
+    if "actions" in fitted.tables:
+        rows = fitted.tables["actions"].dropna(subset="size_ratio")
+        rows = rows[rows["scenario"] != NO_ACTION]
+        for row in (
+            limits_of(rows, "size_ratio")
+            .join(rows[["scenario", "region"]])
+            .nlargest(1, "median")
+            .to_dict("records")
+        ):
+            best = "the best scenario" if row["median"] > 1 else "no scenario beats no action. The nearest"
+            found.append(
+                f'{best} is "{row["scenario"]}": {within(row["region"])}, the final size is '
+                f"{estimate(row, 2)} times that with no action"
+            )
+    raised = table(fitted, "scenarios").dropna(subset="median")
+    raised = raised[
+        (raised["region"] == fitted.regions[-1]) & raised["raised_by_a_tenth"].isin([*fitted.cycle.rates])
+    ]
+    for row in raised.nlargest(int(not found), "median").to_dict("records"):
+        found.append(
+            f"raising {rate_name(fitted.cycle, row['raised_by_a_tenth'])} by a tenth would make λ "
+            f"{estimate(row, 2)} {within(row['region'])}"
+        )
+    for study in table(fitted, "next_study").to_dict("records")[:1]:
+        where = f" {within(study['region'])}" * (len(fitted.regions) > 1)
+        found.append(
+            f"the most useful next study is of {rate_name(fitted.cycle, study['rate'])}{where}: one more "
+            f"year, with a sample of {study['n']:g}, is expected to narrow the uncertainty in "
+            f"λ{' there' * bool(where)} by {percent(study['narrowing'])}"
+        )
+    return found
+
+
+def _leading(fitted: Fitted) -> list[str]:
+    found, last = [], fitted.regions[-1]
+    ranks = table(fitted, "ranks")
+    if len(ranks) and len(ranks := ranks[(ranks["by"] == "elasticity") & (ranks["region"] == last)]):
+        best = ranks.loc[ranks["p_first"].idxmax()]
+        names = [
+            rate_name(fitted.cycle, name)
+            for name in [best["rate"], *filter(None, best["tied_with"].split(", "))]
+        ]
+        leaders = listed(names, 4) + ", which are tied" * (len(names) > 1)
+        found.append(
+            f"λ responds most to a proportional change in {leaders}: the elasticity "
+            f"is {estimate(best, 2)}, and the probability that it ranks first is "
+            f"{percent(best['p_first']).replace('>', 'over ')}"
+        )
+    if len(fitted.regions) > 1 and len(
+        differences := table(fitted, "regional_differences").dropna(subset="median")
+    ):
+        totals = differences[differences["quantity"] == "difference"]
+        gap = totals.loc[totals["median"].abs().idxmax()]
+        parts = differences[
+            (differences["region"] == gap["region"])
+            & (differences["reference"] == gap["reference"])
+            & (differences["rate"] != "")
+        ]
+        side, chance = ("higher", gap["p_above_0"]) if gap["median"] > 0 else ("lower", 1 - gap["p_above_0"])
+        causes = (parts["mean"] * gap["median"]).nlargest(1).index
+        cause = "".join(
+            f"; {rate_name(fitted.cycle, name)} contributes most" for name in parts.loc[causes, "rate"]
+        )
+        found.append(
+            f"λ is {side} {within(gap['region'])} than {within(gap['reference'])} with probability "
+            f"{percent(chance)}{cause}"
+        )
+    return found
+
+
+def _pooled(fitted: Fitted) -> list[str]:
+    means = quantity(fitted, "rate")
+    sds = means[["rate", "region"]].merge(table(fitted, "process_sd"), how="left")
+    rows = list(zip(means.to_dict("records"), sds.to_dict("records"), strict=True))
+    shown = (
+        rows
+        if len(rows) <= _MOST_SENTENCES
+        else [pair for pair in rows if pair[0]["region"] == fitted.regions[-1]][:_MOST_SENTENCES]
+    )
+    found = [
+        f"{within(mean['region'])}, the mean of {mean['rate']} is {estimate(mean)}, and its process SD is "
+        f"{estimate(sd)}"
+        for mean, sd in shown
+    ]
+    return found + ["the tables below give every rate and region"] * (len(shown) < len(rows))

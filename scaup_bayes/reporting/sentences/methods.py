@@ -1,0 +1,124 @@
+"""A paragraph of methods for the fit at hand, ready for a paper."""
+
+import re
+
+from scaup_bayes.analysis.checks.cautions import count_divergences
+from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.common.words import counted, listed
+from scaup_bayes.inference.priors import COUNT_ERROR, REGION_SD_DOUBT, YEARLY_MISMATCH
+from scaup_bayes.inference.sampling.samplers import TUNING_STEPS
+from scaup_bayes.inference.scales import AS_NORMAL
+from scaup_bayes.inference.timeline import EFFECT_SD
+from scaup_bayes.life_cycle.over_time import changing_rates
+from scaup_bayes.reporting.formats import level
+
+_MOST_NAMED = 4
+
+
+def methods_paragraph(fitted: Fitted) -> str:
+    return " ".join(filter(None, [*_model(fitted), *_priors(fitted), *_sampling(fitted)]))
+
+
+def _model(fitted: Fitted) -> list[str]:
+    evidence, cycle, structure = fitted.evidence, fitted.cycle, fitted.design.structure
+    sources = [counted(len(evidence.rows), "estimate")] * bool(len(evidence.rows))
+    sources += [counted(len(evidence.summaries), "published summary", "published summaries")] * bool(
+        len(evidence.summaries)
+    )
+    effects = ["site"] * bool(structure.sites) + ["shared-year"] * bool(
+        structure.shared_years or fitted.design.varying
+    )
+    process = (
+        "Each study-year's true value varied around its regional mean (Beta for probabilities, Gamma "
+        "otherwise)"
+        + f", with {listed(effects)} effects" * bool(effects)
+        + ", and was estimated with binomial or Poisson error."
+        if cycle.process_variance
+        else "Each estimate measured its rate with binomial or Poisson error, and no process variance."
+    )
+    return [
+        f"We pooled {listed(sources) or 'no estimates'} in a Bayesian hierarchical model.",
+        process,
+        f"Trends or covariates of {listed(changing_rates(cycle), _MOST_NAMED)} were linear on the link scale."
+        * bool(changing_rates(cycle)),
+        "Yearly rates projected the stages between lognormal counts, with a constant and a yearly "
+        "mismatch in log growth." * evidence.has_counts,
+        f"Each draw gave λ and its sensitivities from a {len(cycle.stages)}-stage matrix."
+        * fitted.has_matrix,
+    ]
+
+
+def _priors(fitted: Fitted) -> list[str]:
+    design, cycle = fitted.design, fitted.cycle
+    means: dict[str, list[str]] = {}
+    for name, scale, centre, sd, freedom in zip(
+        cycle.free_rates, design.scales, design.prior_mean, design.prior_sd, design.freedom, strict=True
+    ):
+        link = "logit" if scale.kind == "probability" else "log"
+        link = f"logit within {scale.limits[0]:.3g}-{scale.limits[1]:.4g}" if scale.limits else link
+        family = "Normal(" if freedom >= AS_NORMAL else f"t({freedom:g}, "
+        means.setdefault(f"{family}{centre:.2g}, {sd:.2g}) on the {link}", []).append(name)
+    spreads: dict[str, list[str]] = {}
+    for name in [name for name in fitted.evidence.kinds if cycle.varies(name)]:
+        prior, is_probability = cycle.measures[name].prior, cycle.measures[name].kind == "probability"
+        what = (
+            "the logit SD"
+            if prior.on_logit
+            else "the SD's share of its limit"
+            if is_probability
+            else "the CV"
+        )
+        spreads.setdefault(f"{prior.variation:.2g} for {what}", []).append(name)
+    regions = listed(
+        sorted({f"{cycle.rates[name].prior.region_sd:g}" for name in cycle.free_rates}), _MOST_NAMED
+    )
+    has_effects = bool(design.structure.sites or design.structure.shared_years or design.varying)
+    shapes = listed(sorted({f"{cycle.rates[name].prior.effect_shape:g}" for name in cycle.free_rates}))
+    return [
+        f"Priors of the overall means were {_grouped(means)}.",
+        f"Process variation had a prior mean of {_grouped(spreads)}." * bool(spreads),
+        f"Site or shared-year SDs had Gamma priors with such means (shape {shapes})." * has_effects,
+        f"Slopes had normal priors (SD {EFFECT_SD['probability']:g} for probabilities, "
+        f"{EFFECT_SD['positive']:g} on the log, for one SD of the predictor)." * bool(changing_rates(cycle)),
+        f"SDs among regions had lognormal priors (median {regions}, log SD {REGION_SD_DOUBT:.2g})."
+        * (len(design.regions) > 1),
+        (
+            f"The constant mismatch was Normal(0, {cycle.mismatch_sd:g}), the yearly one's SD had a "
+            "prior median of "
+            f"{YEARLY_MISMATCH[0]:g}, and extra count error a prior mean of {COUNT_ERROR:g}."
+        )
+        * fitted.evidence.has_counts,
+    ]
+
+
+def _grouped(rates: dict[str, list[str]]) -> str:
+    """The commonest comes last, and names no rates."""
+    *others, usual = sorted(rates, key=lambda words: len(rates[words])) or [""]
+    named = [f"{words} ({listed(rates[words], _MOST_NAMED)})" for words in others]
+    return listed(
+        [
+            *named[:_MOST_NAMED],
+            *["others as tabulated"] * (len(named) > _MOST_NAMED),
+            "otherwise " * bool(others) + usual,
+        ]
+    )
+
+
+def _sampling(fitted: Fitted) -> list[str]:
+    settings, checked = fitted.settings, fitted.tables["diagnostics"]
+    versions = dict(re.findall(r"([\w-]+) ([\w.+]+)", fitted.tree.attrs["versions"]))
+    names = {"scaup-bayes": "scaup_bayes", "pymc": "PyMC"} | (
+        {} if settings.sampler == "pymc" else {"nutpie": "nutpie"}
+    )
+    programs = [
+        f"{shown} {versions.get(name, '')}".strip()
+        for name, shown in (names | {"arviz-stats": "arviz-stats"}).items()
+    ]
+    return [
+        f"We kept {settings.draws:,} NUTS draws from each of {fitted.posterior.sizes['chain']} chains after "
+        f"{TUNING_STEPS[settings.sampler]:,} tuning steps (seed {settings.seed}; R-hat ≤ "
+        f"{checked['r_hat'].max():.3f}, bulk ESS ≥ "
+        f"{checked['ess_bulk'].min():,.0f}, {counted(count_divergences(fitted), 'divergence')}), using "
+        f"{listed(programs)}.",
+        f"We report medians and equal-tailed {level(settings.interval)} intervals.",
+    ]

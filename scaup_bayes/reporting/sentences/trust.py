@@ -1,0 +1,101 @@
+"""How far to trust the findings, in plain sentences."""
+
+import pandas as pd
+
+from scaup_bayes.analysis.checks.cautions import BORROWED, FEW_ESTIMATES, convergence_warning
+from scaup_bayes.analysis.checks.refits import AS_FITTED, declared
+from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.tables import table
+from scaup_bayes.common.words import counted, listed
+from scaup_bayes.evidence.estimates.precision import DEFAULT_N
+from scaup_bayes.reporting.formats import (
+    number,
+    place,
+    rate_name,
+    span,
+    within,
+)
+from scaup_bayes.reporting.sentences import time_findings
+
+
+def trust(fitted: Fitted) -> list[str]:
+    found = weak_points(fitted)
+    if vague := int((fitted.evidence.rows["precision"] == "default").sum()):
+        found.append(
+            f"No precision is given for {vague:,} of {counted(len(fitted.evidence.rows), 'estimate')}. "
+            f"Each counts as a sample of {DEFAULT_N}."
+        )
+    if fitted.has_matrix and "refits" in fitted.tables:
+        medians = (
+            fitted.tables["refits"]
+            .query("fit.str.contains('prior')")
+            .groupby("region", sort=False)["median"]
+            .agg(["min", "max"])
+        )
+        for region in (medians["max"] - medians["min"]).nlargest(1).index:
+            found.append(
+                f"Halving or doubling the prior on regional differences moves λ most {within(region)}: "
+                f"from {span(medians['min'][region], medians['max'][region], 2)}."
+            )
+    elif len(fitted.regions) == 3 and fitted.has_model:
+        found.append(
+            "Two regions say little of how much regions differ, so the prior on that affects the gap "
+            "between them."
+        )
+    checked = fitted.tables["diagnostics"]
+    if not convergence_warning(fitted) and checked["r_hat"].notna().any():
+        divergences = "no divergences, " * ("diverging" in fitted.group("sample_stats"))
+        found.append(
+            f"The sampler converged: {divergences}R-hat at most {number(checked['r_hat'].max())}, "
+            f"and at least {checked['ess_bulk'].min():,.0f} effective draws."
+        )
+    return [*filter(None, [fitted.cycle.caveat]), *found]
+
+
+def weak_points(fitted: Fitted) -> list[str]:
+    if not fitted.has_model:
+        return ["The draws were made elsewhere, so their model, priors and evidence are not checked here."]
+    return [*time_findings.trust(fitted)[::-1], *_thin_evidence(fitted)]
+
+
+def _thin_evidence(fitted: Fitted) -> list[str]:
+    support, found = table(fitted, "support"), []
+
+    def names(rows: pd.DataFrame) -> str:
+        rates_in: dict[str, list[str]] = {}
+        for name, own in rows.groupby("rate", sort=False):
+            regions = listed([place(region) for region in own["region"]], 2)
+            where = "" if len(own) == len(fitted.design.regions) else f"in {regions}, "
+            rates_in.setdefault(where, []).append(rate_name(fitted.cycle, str(name)))
+        parts = [where + listed(rates, 3) for where, rates in sorted(rates_in.items())]
+        return "; ".join(parts[:3] + ["and others"] * (len(parts) > 3))
+
+    if len(driven := support[support["prior_drives_interval"]]):
+        found.append(
+            f"The prior drives the interval where there are fewer than {FEW_ESTIMATES} estimates, or only "
+            f"weak ones: {names(driven)}."
+        )
+    if len(borrowed := support[(support["support"] == BORROWED) & ~support["prior_drives_interval"]]):
+        found.append(f"Other regions stand in where there is no estimate: {names(borrowed)}.")
+    return found
+
+
+def largest_alternative(fitted: Fitted) -> str:
+    if "alternatives" not in fitted.tables:
+        count = len(declared(fitted))
+        return (
+            f"The evidence can be read in {counted(count, 'other way')}. Add --checks to see λ under each."
+            * bool(count)
+        )
+    medians = (
+        fitted.tables["alternatives"]
+        .dropna(subset="median")
+        .pivot(index="fit", columns="region", values="median")
+    )
+    if len(medians) < 2:
+        return ""
+    name, region = (medians - medians.loc[AS_FITTED]).abs().stack().idxmax()  # type: ignore[misc]
+    return (
+        f'Of the other readings of the evidence, "{name}" moves λ most: {within(region)}, from '
+        f"{number(medians[region][AS_FITTED], 2)} to {number(medians[region][name], 2)}."
+    )
