@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.simulated import Record, as_evidence, covered, rank_of, repeated, studies, true_values
 from scaup_bayes import burnham
-from scaup_bayes.inference.design import build_design
+from scaup_bayes.inference.assembly import build_design
 from scaup_bayes.inference.sampling.samplers import sample
 from scaup_bayes.inference.vital_rates import observed
 from scaup_bayes.life_cycle.model import for_pooling

@@ -19,7 +19,7 @@ from scaup_bayes.demography.eigen import growth_rate
 from scaup_bayes.evidence.estimates.precision import DEFAULT_N
 from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference import vital_rates
-from scaup_bayes.inference.design import build_design
+from scaup_bayes.inference.assembly import build_design
 from scaup_bayes.inference.priors import draw_prior
 from scaup_bayes.inference.process import regional_rates
 from scaup_bayes.inference.sampling.samplers import sample

@@ -16,7 +16,7 @@ from benchmarks.real_tables import Truth, crossed, table
 from benchmarks.simulated import Record, covered, rank_of, repeated
 from scaup_bayes.evidence.estimates.reader import read_evidence
 from scaup_bayes.evidence.tables.table import Table
-from scaup_bayes.inference.design import build_design, structure_for
+from scaup_bayes.inference.assembly import build_design, structure_for
 from scaup_bayes.inference.sampling.samplers import sample
 from scaup_bayes.inference.vital_rates import observed
 from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, for_pooling

@@ -15,7 +15,7 @@ from benchmarks.simulated import Record, as_evidence, repeated, studies, true_va
 from scaup_bayes.analysis.population.matrices import matrix_model
 from scaup_bayes.analysis.posterior.fitted import flat
 from scaup_bayes.demography.eigen import growth_rate
-from scaup_bayes.inference.design import build_design
+from scaup_bayes.inference.assembly import build_design
 from scaup_bayes.inference.sampling.samplers import sample
 from scaup_bayes.inference.vital_rates import rate_means
 

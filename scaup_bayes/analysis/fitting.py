@@ -16,6 +16,7 @@ from scaup_bayes.analysis.posterior.memory import ROW_VALUES, check_memory
 from scaup_bayes.analysis.posterior.over_time import add_years
 from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.evidence.evidence import Evidence
+from scaup_bayes.inference.likelihoods.counts import series_in
 from scaup_bayes.inference.predictive import for_each_row
 from scaup_bayes.inference.priors import draw_prior
 from scaup_bayes.inference.sampling.blocks import sample_in_blocks
@@ -58,7 +59,7 @@ def fit_evidence(cycle: LifeCycle, evidence: Evidence, settings: Settings, progr
     about = {"inference_library": library, "target_accept": drawn.target_acceptance}
     tree["sample_stats"] = xr.Dataset(statistics, {dim: fitted.posterior[dim] for dim in SAMPLE}, about)
     analysed(fitted, progress)
-    if fitted.design.series:
+    if series_in(fitted.design):
         check_conflict(fitted, progress)
     return fitted
 

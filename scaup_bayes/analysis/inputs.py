@@ -1,4 +1,4 @@
-"""From the user's choices to a life cycle and its evidence. Nothing here imports PyMC."""
+"""From the user's choices to a life cycle and its evidence. Nothing here loads PyMC."""
 
 import os
 import warnings
@@ -19,6 +19,7 @@ from scaup_bayes.evidence.evidence import SET_ASIDE_COLUMNS, Evidence, as_frame
 from scaup_bayes.evidence.partly_read import PartlyReadError
 from scaup_bayes.evidence.tables.table import Table
 from scaup_bayes.evidence.yearly import Findings
+from scaup_bayes.inference.assembly import kinds_in
 from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, for_pooling
 from scaup_bayes.life_cycle.over_time import review_time
 from scaup_bayes.life_cycle.reader import read_life_cycle
@@ -226,12 +227,8 @@ def _with_remarks(evidence: Evidence, more: list[str]) -> Evidence:
 
 
 def rates_without_evidence(cycle: LifeCycle, evidence: Evidence) -> list[str]:
-    """Free rates with no prior of their own, whose mean no row or summary speaks of."""
-    rows, summaries = evidence.rows, evidence.summaries
-    measured = {
-        *rows.loc[~rows["spread_only"], "rate"],
-        *summaries.loc[summaries["estimate"].notna(), "rate"],
-    }
+    """Free rates with no prior of their own, whose mean no evidence speaks of."""
+    measured = {name for kind in kinds_in(evidence) for name in kind.measures(evidence)}
     informed = {rate for name in measured for rate in cycle.free_rates_in(name)}
     return [name for name in cycle.free_rates if name not in informed and not cycle.rates[name].has_own_prior]
 

@@ -40,7 +40,8 @@ _STRUCTURAL = {
 def trace(outputs: Sequence[Any], known: Mapping[Any, Any], recorder: Recorder) -> list[Any]:
     """``known`` gives the graph's random variables and data, as traced or as plain arrays."""
     values = dict(known)
-    pending = list(outputs)
+    # Terms given as formulas are recorded last. The order decides the rounding, and so a seed's draws.
+    pending = sorted(outputs, key=lambda output: not _is_formula(output.owner))
     with np.errstate(all="ignore"):
         while pending:
             variable = pending[-1]
@@ -54,6 +55,10 @@ def trace(outputs: Sequence[Any], known: Mapping[Any, Any], recorder: Recorder) 
             else:
                 values[variable] = _apply(node, [values[source] for source in _sources(node)], recorder)
     return [values[output] for output in outputs]
+
+
+def _is_formula(node: Any) -> bool:
+    return node is not None and hasattr(node.op, "formula")
 
 
 def _is_check(node: Any) -> bool:
@@ -70,6 +75,8 @@ def _apply(node: Any, operands: list[Any], recorder: Recorder) -> Any:
     is_traced = any(isinstance(operand, Traced) for operand in operands)
     if _is_check(node):
         return operands[0]
+    if _is_formula(node):
+        return node.op.formula(*operands)
     if name == "Elemwise":
         dtype = node.outputs[0].dtype
         is_float = dtype.startswith("float")

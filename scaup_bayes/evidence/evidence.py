@@ -54,7 +54,7 @@ class Evidence:
     In ``rows``, ``size`` is the effective sample size of a probability, and the effective exposure
     of a positive rate: the n at which a binomial or Poisson estimate would have that SE. ``n_years`` is
     as the table gave it, and ``year_sd`` is the SD among those years; both may be missing. A covariate with
-    no region holds in them all.
+    no region holds in them all. ``others`` holds the tables of any further kinds of evidence, by name.
     """
 
     rows: pd.DataFrame
@@ -66,6 +66,20 @@ class Evidence:
     counts: pd.DataFrame = field(default_factory=lambda: as_frame([], COUNT_ROW_COLUMNS))
     growth_rates: pd.DataFrame = field(default_factory=lambda: as_frame([], GROWTH_COLUMNS))
     covariates: pd.DataFrame = field(default_factory=lambda: as_frame([], COVARIATE_COLUMNS))
+    others: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by name."""
+        return {name: table for name, table in vars(self).items() if isinstance(table, pd.DataFrame)} | {
+            **self.others
+        }
+
+    def with_tables(self, tables: Mapping[str, pd.DataFrame]) -> Evidence:
+        """The same evidence, with these tables added or replaced."""
+        named = {name: table for name, table in tables.items() if name in self.tables.keys() - self.others}
+        others = {name: table for name, table in tables.items() if name not in named}
+        return replace(self, others={**self.others, **others}, **named)  # type: ignore[arg-type]
 
     @property
     def has_counts(self) -> bool:
@@ -74,7 +88,8 @@ class Evidence:
 
     @cached_property
     def regions(self) -> list[str]:
-        named = dict.fromkeys([*self.rows["region"].unique(), *self.summaries["region"]])
+        tables = [table for table in (self.rows, self.summaries, *self.others.values()) if "region" in table]
+        named = dict.fromkeys(region for table in tables for region in table["region"].unique())
         ordered = dict.fromkeys([*(region for region in self.listed_first if region in named), *named])
         return [region for region in ordered if region != COMPOSITE] or [WHOLE_RANGE]
 

@@ -5,32 +5,14 @@ a positive rate. Functions that take ``ops`` run on NumPy arrays (``NUMPY``) and
 """
 
 import math
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from scaup_bayes.common.arrays import Array
+from scaup_bayes.inference.tensors import NUMPY
 
-NUMPY = SimpleNamespace(
-    **{
-        name: getattr(np, name)
-        for name in (
-            "exp",
-            "log",
-            "log1p",
-            "sqrt",
-            "concatenate",
-            "stack",
-            "maximum",
-            "moveaxis",
-            "zeros_like",
-            "where",
-        )
-    },
-    **{name: getattr(special, name) for name in ("expit", "gammaln", "erfc", "erfcinv")},
-)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _SCORES, _CHANCES = np.polynomial.hermite_e.hermegauss(20)
 # A heavy tail would otherwise reach probabilities that round to 0 or 1, where no density is defined.

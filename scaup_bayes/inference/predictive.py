@@ -4,15 +4,18 @@ import numpy as np
 
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.families import FAMILIES, NUMPY
-from scaup_bayes.inference.process import SMALLEST_SHARE, Values, processes
+from scaup_bayes.inference.families import FAMILIES
+from scaup_bayes.inference.likelihoods.estimates import Estimates
+from scaup_bayes.inference.process import SMALLEST_SHARE, processes
+from scaup_bayes.inference.tensors import NUMPY, Values
 
 
 def for_each_row(
     design: Design, values: Values, rng: np.random.Generator, replicate_only: bool = False
 ) -> dict[str, Array]:
     """``replicate``, ``shrunken`` and ``log_likelihood``, shaped (..., row) in the table's order."""
-    shape = (*values["link_mean"].shape[:-2], design.estimate.size)
+    estimates = Estimates.of(design)
+    shape = (*values["link_mean"].shape[:-2], len(estimates.estimate))
     names = ["replicate"] if replicate_only else ["replicate", "shrunken", "log_likelihood"]
     found = {name: np.empty(shape) for name in names}
     with np.errstate(all="ignore"):
@@ -20,7 +23,7 @@ def for_each_row(
             family, part = FAMILIES[kind], design.parts[kind]
             mean, share = process.around(part.rows)
             rows = part.rows.index
-            estimate, size = design.estimate[rows], design.size[rows]
+            estimate, size = estimates.estimate[rows], estimates.size[rows]
             # The prior alone can put a formula out of bounds. Such a draw predicts nothing.
             possible = (mean > 0) & (family.link_slope(mean) >= 0) & (mean < np.inf)
             mean = np.where(possible, mean, 0.5)

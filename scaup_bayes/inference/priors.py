@@ -7,16 +7,12 @@ import numpy as np
 
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.inference.design import Design, Part
-from scaup_bayes.inference.families import FAMILIES, NUMPY
+from scaup_bayes.inference.families import FAMILIES
+from scaup_bayes.inference.tensors import NUMPY
 from scaup_bayes.inference.timeline import Timeline
 
 # The SD among regions lies within a factor of about 3 of its stated median.
 REGION_SD_DOUBT = 0.6
-# The SD of the yearly mismatch in log growth is lognormal, with this median and doubt. It is never 0, because
-# some movement and some change in detection always happen.
-YEARLY_MISMATCH = 0.04, 0.6
-# The prior means of the extra error of a log count, and of the SD of one animal's contribution to growth.
-COUNT_ERROR, DEMOGRAPHIC_SD = 0.1, 0.7
 
 
 @dataclass(frozen=True)
@@ -64,11 +60,14 @@ def parameters_of(design: Design, ops: Any = NUMPY) -> dict[str, Parameter]:
             found[f"spread_mean_{kind}"] = Parameter(
                 "Normal", {"mu": mu, "sigma": sigma}, (f"{kind}_spread_group",)
             )
-    return found | (_over_time(design.timeline) if design.timeline else {})
+    if design.timeline:
+        found |= _over_time(design.timeline)
+    for evidence_kind in design.evidence_kinds.values():
+        found |= evidence_kind.parameters(design)
+    return found
 
 
 def _over_time(timeline: Timeline) -> dict[str, Parameter]:
-    standard, series, by_region = {"mu": 0.0, "sigma": 1.0}, timeline.series, ("counted_region",)
     found = {
         f"{name}_slope": Parameter(
             "Normal", {"mu": 0.0, "sigma": slopes.prior}, ("fitted_region", f"{name}_of")
@@ -80,16 +79,7 @@ def _over_time(timeline: Timeline) -> dict[str, Parameter]:
             "Gamma", {"alpha": timeline.shape, "beta": timeline.shape / timeline.prior}, ("varying_rate",)
         )
     if timeline.unseen:
-        found["unseen_year_effect"] = Parameter("Normal", standard, ("unseen_year",), False)
-    if series:
-        median, doubt = YEARLY_MISMATCH
-        found["yearly_mismatch_sd"] = Parameter(
-            "LogNormal", {"mu": np.log(median), "sigma": doubt}, by_region
-        )
-        found["count_error_sd"] = Parameter("Exponential", {"scale": COUNT_ERROR}, by_region)
-        found["start_effect"] = Parameter("Normal", standard, (*by_region, "stage"), False)
-        if series.is_small:
-            found["demographic_sd"] = Parameter("Exponential", {"scale": DEMOGRAPHIC_SD}, by_region)
+        found["unseen_year_effect"] = Parameter("Normal", {"mu": 0.0, "sigma": 1.0}, ("unseen_year",), False)
     return found
 
 
@@ -111,8 +101,8 @@ def coordinates_of(design: Design) -> dict[str, list[str]]:
     if timeline := design.timeline:
         found |= {f"{name}_of": list(slopes.labels) for name, slopes in timeline.slopes.items()}
         found |= {"varying_rate": list(timeline.varying), "unseen_year": list(timeline.unseen)}
-    if design.series:
-        found |= {"counted_region": list(design.series.regions), "stage": list(design.cycle.stages)}
+    for evidence_kind in design.evidence_kinds.values():
+        found |= evidence_kind.labels(design)
     return {name: labels for name, labels in found.items() if labels}
 
 

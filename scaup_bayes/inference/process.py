@@ -4,7 +4,6 @@ It is written once, for PyMC to sample from and for NumPy to evaluate on draws. 
 parameters by their names in the PyMC model, with any leading axes. docs/method.md gives the formulas.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,14 +11,13 @@ from typing import Any
 import numpy as np
 
 from scaup_bayes.inference.design import Design, Part, Rows
-from scaup_bayes.inference.families import FAMILIES, NUMPY
+from scaup_bayes.inference.families import FAMILIES
+from scaup_bayes.inference.tensors import NUMPY, Values
 from scaup_bayes.inference.years.yearly_rates import shared_sds, yearly_rates
 
 # Keeps differences of log-gamma functions accurate. It is a process SD of at most 0.01% of the scale.
 SMALLEST_SHARE = 1e-8
 _STEP = 1e-3
-
-Values = Mapping[str, Any]
 
 
 def regional_rates(design: Design, link_mean: Any, ops: Any = NUMPY) -> dict[str, Any]:

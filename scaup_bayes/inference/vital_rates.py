@@ -9,8 +9,9 @@ import pandas as pd
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.evidence.evidence import COMPOSITE, Evidence
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.families import FAMILIES, NUMPY
-from scaup_bayes.inference.process import Values, processes, regional_rates
+from scaup_bayes.inference.families import FAMILIES
+from scaup_bayes.inference.process import processes, regional_rates
+from scaup_bayes.inference.tensors import NUMPY, Values
 from scaup_bayes.inference.years.yearly_rates import shared_sds
 from scaup_bayes.life_cycle.model import LifeCycle
 
@@ -91,7 +92,7 @@ def observed(design: Design, values: Values, weights: Weights, ops: Any = NUMPY)
         varies = np.repeat([float(design.cycle.varies(name)) for name in process.part.measures], n_regions)
         unit = family.unit_variance(process.mean) * varies
         variances = {"process_sd": unit * process.total}
-        if design.structure.sites or design.structure.shared_years or design.varying:
+        if design.has_effects:
             variances["site_sd"] = unit * process.sites
             variances["year_sd"] = variances["process_sd"] - variances["site_sd"]
         if design.structure.shared_years or design.varying:

@@ -7,6 +7,7 @@ stored numbers, so a checksum follows the end of the netCDF data, where other re
 import hashlib
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,8 @@ from scaup_bayes.analysis.posterior.fitted import Fitted, Settings
 from scaup_bayes.analysis.tables import all_tables
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.evidence.covariates import Term
-from scaup_bayes.evidence.evidence import Evidence
+from scaup_bayes.evidence.evidence import COVARIATE_COLUMNS, SET_ASIDE_COLUMNS, no_evidence
+from scaup_bayes.inference.likelihoods import EVIDENCE_KINDS
 from scaup_bayes.life_cycle.model import for_pooling
 from scaup_bayes.life_cycle.reader import parse_life_cycle
 from scaup_bayes.storage.folders import clear_abandoned
@@ -28,9 +30,6 @@ POSTERIOR = "posterior.nc"
 FORMAT_VERSION = 2
 _MARK = b"\nscaup_bayes sha256 "
 _TRAILER = len(_MARK) + 64
-_EVIDENCE = ("rows", "summaries", "set_aside")
-# Format 1 has none of these.
-_OVER_TIME = ("counts", "growth_rates", "covariates")
 _DTYPES: dict[str, type] = {"b": bool, "i": int, "f": float, "O": str}
 
 
@@ -46,7 +45,7 @@ def write_posterior(fitted: Fitted, path: Path) -> None:
     if not cycle.text:  # In pooling, every rate has the same trend and covariates.
         rate = next(iter(cycle.rates.values()))
         about |= {"trend": rate.trend, "covariates": [asdict(term) for term in rate.covariates]}
-    inputs = {name: _to_json(getattr(evidence, name)) for name in (*_EVIDENCE, *_OVER_TIME)}
+    inputs = {name: _to_json(evidence.tables[name]) for name in _stored_columns() if name in evidence.tables}
     tree["inputs"] = xr.Dataset(inputs | {"life_cycle": cycle.text, "about": json.dumps(about)})
     tree["tables"] = xr.Dataset({name: _to_json(table) for name, table in fitted.tables.items()})
     tree.attrs |= {
@@ -60,6 +59,12 @@ def write_posterior(fitted: Fitted, path: Path) -> None:
     with tree.to_netcdf(engine="h5netcdf", encoding=_compression(tree)) as content, path.open("wb") as file:
         file.write(content)
         file.write(_MARK + hashlib.sha256(content).hexdigest().encode())
+
+
+def _stored_columns() -> dict[str, Mapping[str, type]]:
+    """The tables of evidence that a file may hold, with their columns."""
+    tables = {name: columns for kind in EVIDENCE_KINDS for name, columns in kind.tables.items()}
+    return tables | {"set_aside": SET_ASIDE_COLUMNS, "covariates": COVARIATE_COLUMNS}
 
 
 def _compression(tree: xr.DataTree) -> dict[str, Any]:
@@ -125,12 +130,13 @@ def _restore(tree: xr.DataTree) -> Fitted:
         for group in ("inputs", "tables")
     )
     about = json.loads(inputs["about"])
-    rows, summaries, set_aside = (_from_json(inputs[name]) for name in _EVIDENCE)
-    # Format 1 knew neither these two columns nor any priors but its own.
-    rows = rows.assign(**{name: np.nan for name in ("n_years", "year_sd") if name not in rows})
     format_1_priors = about.get("format_1_priors", True)
-    evidence = Evidence(rows, summaries, set_aside, listed_first=tuple(about["listed_first"]))
-    evidence = replace(evidence, **{name: _from_json(inputs[name]) for name in _OVER_TIME if name in inputs})  # type: ignore[arg-type]
+    evidence = replace(no_evidence(), listed_first=tuple(about["listed_first"]))
+    for name, columns in _stored_columns().items():
+        if name in inputs:  # An earlier format may lack a table, or some of its columns.
+            table = _from_json(inputs[name])
+            lacking = {column: np.nan for column in columns if column not in table}
+            evidence = evidence.with_tables({name: table.assign(**lacking)})
     terms = tuple(Term(**term) for term in about.get("covariates", ()))
     cycle = (
         parse_life_cycle(inputs["life_cycle"], about["file"], format_1_priors)

@@ -12,7 +12,7 @@ from benchmarks.real_tables import Truth, crossed, table
 from scaup_bayes.analysis.inputs import read_pool_inputs
 from scaup_bayes.evidence.estimates.structure import Structure
 from scaup_bayes.evidence.tables.cells import years_in
-from scaup_bayes.inference.design import build_design, structure_for
+from scaup_bayes.inference.assembly import build_design, structure_for
 from scaup_bayes.inference.process import processes
 from scaup_bayes.inference.vital_rates import observed
 from scaup_bayes.life_cycle.reader import parse_life_cycle

@@ -17,7 +17,7 @@ from benchmarks import peers
 from scaup_bayes.analysis.inputs import read_inputs, read_pool_inputs
 from scaup_bayes.engine import fast
 from scaup_bayes.engine.kernels import kernel
-from scaup_bayes.inference.design import build_design, structure_for
+from scaup_bayes.inference.assembly import build_design, structure_for
 from scaup_bayes.inference.model import build_model
 from scaup_bayes.inference.priors import REGION_SD_DOUBT
 from scaup_bayes.inference.sampling import samplers
@@ -41,7 +41,7 @@ def test_the_tape_is_pymcs_log_density_with_its_gradient(structure, split_sites)
     design = build_design(
         inputs.cycle, inputs.evidence, structure_for(inputs.cycle, inputs.evidence, structure, split_sites)
     )
-    coordinates, model = Coordinates(design), build_model(design)
+    coordinates, model = Coordinates(design), build_model(design, Coordinates(design))
     assert isinstance(model, pm.Model)
     tape = samplers.record_density(design, coordinates)
     position = np.random.default_rng(0).uniform(-1, 1, coordinates.size)
@@ -171,7 +171,7 @@ def test_a_refit_with_other_data_or_priors_compiles_and_builds_nothing(monkeypat
 
     samplers.sample(design("aabb"), 1, 50)
     compiled = kernel.cache_info().misses
-    monkeypatch.setattr(samplers, "bare_model", None)
+    monkeypatch.setattr(samplers, "build_model", None)
     reused = samplers.sample(replace(design("aabbcc"), region_sd=np.array([0.1])), 1, 50)
     assert kernel.cache_info().misses == compiled
     monkeypatch.undo()

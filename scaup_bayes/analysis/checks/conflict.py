@@ -8,12 +8,13 @@ from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.analysis.posterior.over_time import in_pieces
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.words import listed
-from scaup_bayes.inference.design import Design, build_design
-from scaup_bayes.inference.priors import COUNT_ERROR, YEARLY_MISMATCH
+from scaup_bayes.inference.assembly import build_design
+from scaup_bayes.inference.design import Design
+from scaup_bayes.inference.likelihoods.counts import COUNT_ERROR, YEARLY_MISMATCH, Counts, series_in
 from scaup_bayes.inference.sampling.samplers import sample
-from scaup_bayes.inference.timeline import Series
 from scaup_bayes.inference.vital_rates import rate_means
-from scaup_bayes.inference.years import history, state_space
+from scaup_bayes.inference.years import history, kalman
+from scaup_bayes.inference.years.series import Series
 
 CONFLICT = "The counts conflict with the rates"
 RATES_ALONE, COUNTS_ALONE, TOGETHER = "rates alone", "counts alone", "together"
@@ -36,9 +37,7 @@ def growth_from_counts_alone(series: Series, rng: np.random.Generator) -> Array:
     }
     still = np.zeros((series.n_years - 1, 1, n_regions))
     logp = (
-        state_space.filtered(series, still + 0 * process, grid | {"demographic_sd": 0.0}).total_logp(
-            _DRIFT_SD
-        )
+        kalman.filtered(series, still + 0 * process, grid | {"demographic_sd": 0.0}).total_logp(_DRIFT_SD)
         + prior
     )
     chosen = np.column_stack(
@@ -82,10 +81,10 @@ def check_conflict(fitted: Fitted, progress: bool) -> None:
         fitted.design,
         fitted.settings,
         fitted.rng("conflict"),
-        fitted.design.series,
+        series_in(fitted.design),
     )
     assert series
-    alone = build_design(fitted.cycle, fitted.evidence, design.structure, use_counts=False)
+    alone = build_design(fitted.cycle, fitted.evidence, design.structure, without=[Counts])
     drawn = sample(alone, settings.seed, min(settings.draws, _MOST_DRAWS), progress, sampler=settings.sampler)
     sources = {
         RATES_ALONE: growth_from_rates_alone(alone, drawn.values, series, rng),

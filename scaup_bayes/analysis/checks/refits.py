@@ -10,12 +10,12 @@ from scaup_bayes.analysis.checks.choices import with_one_estimate
 from scaup_bayes.analysis.inputs import rates_without_evidence
 from scaup_bayes.analysis.population.population import RATE, Population
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
-from scaup_bayes.analysis.posterior.over_time import MISMATCH_PRIORS
 from scaup_bayes.analysis.posterior.summary import convergence
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.evidence.estimates.structure import AUTO, INDEPENDENT, is_same_model
-from scaup_bayes.inference.design import Design, build_design, structure_for
+from scaup_bayes.inference.assembly import build_design, structure_for
+from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.sampling.samplers import LARGEST_R_HAT, sample
 from scaup_bayes.inference.vital_rates import (
     Weights,
@@ -92,30 +92,21 @@ def refits(fitted: Fitted, progress: bool = False) -> pd.DataFrame:
             design, region_sd=design.region_sd * NARROWER
         )
         designs["wider prior on regional differences"] = replace(design, region_sd=design.region_sd * WIDER)
-    for name, factor in MISMATCH_PRIORS.items() if design.series else ():
-        if factor != 1:
-            designs[f"mismatch {name}"] = replace(
-                design, cycle=replace(cycle, mismatch_sd=cycle.mismatch_sd * factor)
-            )
+    for kind in design.evidence_kinds.values():
+        designs |= {
+            name: replace(design, cycle=changed) for name, changed in kind.other_priors(cycle).items()
+        }
     other = INDEPENDENT if fitted.settings.structure == AUTO else AUTO
     if not is_same_model(
         evidence.rows, design.structure, changed_structure := structure_for(cycle, evidence, other)
     ):
         designs[f"structure {other}"] = build_design(cycle, evidence, changed_structure)
-    if len(evidence.summaries) and len(evidence.rows):
-        # Without the summaries, no row can count twice.
-        rows_alone = replace(
-            evidence, rows=evidence.rows.assign(spread_only=False), summaries=evidence.summaries[:0]
-        )
-        for name, part in (
-            ("rows alone", rows_alone),
-            ("summaries alone", replace(evidence, rows=evidence.rows[:0])),
-        ):
-            lacking = [*rates_without_evidence(cycle, part), *(set(evidence.regions) - set(part.regions))]
-            kept = np.full(len(evidence.rows), name == "rows alone")
-            whole = rows_alone if name == "rows alone" else evidence
+    for kind in design.evidence_kinds.values():
+        for name, (subset, kept) in kind.subsets(evidence).items():
+            left = subset if kept is None else replace(subset, rows=subset.rows[kept])
+            lacking = [*rates_without_evidence(cycle, left), *(set(evidence.regions) - set(left.regions))]
             designs[name] = ", ".join(lacking) or build_design(
-                cycle, whole, design.structure, kept, design.regions
+                cycle, subset, design.structure, kept, design.regions
             )
     frames = {AS_FITTED: _as_fitted(fitted)}
     with progress_bar("Refitting", len(designs), progress and bool(designs)) as advance:

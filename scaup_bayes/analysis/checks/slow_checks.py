@@ -1,6 +1,6 @@
 """The slow checks: how much of the answer is the prior, and how much is any one study."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -13,15 +13,19 @@ from scaup_bayes.analysis.posterior.over_time import in_pieces
 from scaup_bayes.analysis.posterior.summary import labels_of
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.progress import progress_bar
-from scaup_bayes.inference import likelihood
-from scaup_bayes.inference.design import Design, build_design
+from scaup_bayes.inference.assembly import build_design
+from scaup_bayes.inference.design import Design
+from scaup_bayes.inference.likelihoods.base import EvidenceKind, State
+from scaup_bayes.inference.likelihoods.estimates import Estimates
+from scaup_bayes.inference.likelihoods.summaries import Summaries
 from scaup_bayes.inference.priors import top_level_logp
 from scaup_bayes.inference.process import processes
+from scaup_bayes.inference.tensors import NUMPY, Values
 
 # ArviZ's limits: for the Pareto k at which importance sampling is reliable, and for power scaling.
 LARGEST_PARETO_K = 0.7
 SENSITIVE = 0.05
-_DRAWS_AT_ONCE = 2_000_000
+_NUMBERS_AT_ONCE = 2_000_000
 
 
 def run_checks(fitted: Fitted, progress: bool) -> None:
@@ -40,19 +44,24 @@ def _row_sums(fitted: Fitted, chosen: np.ndarray) -> Array:
     total = np.zeros(values["link_mean"].shape[:2])
     for process in processes(design, values).values():
         rows = np.flatnonzero(chosen[process.part.rows.index])
-        for piece in np.array_split(rows, 1 + len(rows) * total.size // _DRAWS_AT_ONCE):
-            total += likelihood.row_logp(design, process, process.part.rows.only(piece)).sum(axis=-1)
+        for piece in np.array_split(rows, 1 + len(rows) * total.size // _NUMBERS_AT_ONCE):
+            total += Estimates.of(design).row_logp(process, process.part.rows.only(piece)).sum(axis=-1)
     return total
 
 
-def _count_sums(fitted: Fitted) -> Any:
-    if not fitted.design.series:
-        return 0.0
-    pieces = [
-        likelihood.counts_logp(fitted.design, values)
-        for values in in_pieces(fitted.design, fitted.parameters)
-    ]
-    return np.concatenate(pieces).sum(axis=-1).reshape(fitted.posterior.sizes["chain"], -1)
+def _log_likelihood(design: Design, values: Values, kinds: Iterable[EvidenceKind]) -> Array:
+    """Of these kinds of evidence together, shaped (chain, draw)."""
+    totals = []
+    for piece in in_pieces(design, values, _NUMBERS_AT_ONCE // max(len(Estimates.of(design).size), 1)):
+        state, total = State(design, piece, NUMPY), np.zeros(len(piece["link_mean"]))
+        totals.append(
+            sum((term.sum(axis=-1) for kind in kinds for term in kind.log_density(state).values()), total)
+        )
+    return np.concatenate(totals).reshape(values["link_mean"].shape[:2])
+
+
+def _summary_logp(design: Design, values: Values) -> Array:
+    return _log_likelihood(design, values, [Summaries.of(design)])
 
 
 def power_scaling(fitted: Fitted) -> pd.DataFrame:
@@ -62,9 +71,7 @@ def power_scaling(fitted: Fitted) -> pd.DataFrame:
     values = fitted.parameters
     densities = {
         "prior": top_level_logp(fitted.design, values),
-        "likelihood": _row_sums(fitted, np.ones(len(fitted.evidence.rows), bool))
-        + likelihood.summary_logp(fitted.design, values)
-        + _count_sums(fitted),
+        "likelihood": _log_likelihood(fitted.design, values, fitted.design.evidence_kinds.values()),
     }
     weights = {
         name: [np.exp(array_stats.power_scale_lw(density.ravel(), alpha=alpha)) for alpha in (0.99, 1.01)]
@@ -102,7 +109,7 @@ def influence(fitted: Fitted, progress: bool = False, always_refit: bool = False
     names = rows["study"].where(rows["study"] != "", rows["file"] + ", row " + rows["row"].astype(str))
     answer = answer_of(fitted, fitted.posterior["rate"])
     whole, draws = described(fitted, answer), flat(answer).reshape(answer.shape[0] * answer.shape[1], -1)
-    summaries, frames = likelihood.summary_logp(fitted.design, values), []
+    summaries, frames = _summary_logp(fitted.design, values), []
     with progress_bar("Leaving out each study", names.nunique(), progress) as advance:
         for study in names.unique():
             left_out = (names == study).to_numpy()
@@ -112,7 +119,7 @@ def influence(fitted: Fitted, progress: bool = False, always_refit: bool = False
             )
             log_ratio: Any = -_row_sums(fitted, left_out)
             if inside or rows.loc[left_out, "year_sd"].notna().any():
-                log_ratio += likelihood.summary_logp(without(), values) - summaries
+                log_ratio += _summary_logp(without(), values) - summaries
             log_weights, pareto_k = array_stats.psislw(-log_ratio.ravel())
             if always_refit or not pareto_k <= LARGEST_PARETO_K:
                 again = refit(fitted, without(), fitted.weights)

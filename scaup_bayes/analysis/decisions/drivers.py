@@ -10,6 +10,7 @@ from scaup_bayes.analysis.population.matrices import matrix_model
 from scaup_bayes.analysis.posterior.fitted import Fitted, flat, spaced_draws
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.demography import ltre
+from scaup_bayes.inference.likelihoods.counts import series_in
 from scaup_bayes.inference.years.history import spans
 from scaup_bayes.life_cycle.over_time import rows_of
 
@@ -31,7 +32,7 @@ def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.D
         raise InputError("What drove growth can be told only from a fit with counts.")
     if (first is None) != (second is None):
         raise InputError("Give both periods, or neither.")
-    series, yearly, frames = fitted.design.series, fitted.group("yearly"), []
+    series, yearly, frames = series_in(fitted.design), fitted.group("yearly"), []
     assert series
     yearly = yearly.isel(draw=spaced_draws(yearly, fitted.affordable(1000)))
     names = [*fitted.cycle.rates, STRUCTURE, MISMATCH]

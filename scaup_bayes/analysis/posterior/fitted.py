@@ -13,7 +13,8 @@ from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.evidence.estimates.structure import INDEPENDENT, Structure
 from scaup_bayes.evidence.evidence import Evidence
-from scaup_bayes.inference.design import Design, build_design, structure_for
+from scaup_bayes.inference.assembly import build_design, structure_for
+from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.priors import parameters_of
 from scaup_bayes.inference.vital_rates import Weights, composite_weights
 from scaup_bayes.life_cycle.model import LifeCycle

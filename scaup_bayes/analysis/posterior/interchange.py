@@ -10,9 +10,11 @@ from scaup_bayes.analysis.population.population import Population
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted
 from scaup_bayes.analysis.posterior.labelled import labelled_draws
 from scaup_bayes.evidence.evidence import WHOLE_RANGE
-from scaup_bayes.inference.model import STUDY, build_model, open_data
+from scaup_bayes.inference.likelihoods.estimates import STUDY
+from scaup_bayes.inference.model import build_model, open_data
 from scaup_bayes.inference.predictive import for_each_row
 from scaup_bayes.inference.priors import draw_prior, log_prior
+from scaup_bayes.inference.sampling.coordinates import Coordinates
 
 _PRIOR_DRAWS = 1000
 _ARVIZ_GROUPS = ("posterior", "sample_stats", "observed_data", "posterior_predictive", "log_likelihood")
@@ -31,7 +33,7 @@ def study_labels(fitted: Fitted) -> list[str]:
 
 
 def pymc_model(fitted: Fitted) -> Any:
-    return build_model(fitted.design, fitted.weights, study_labels(fitted))
+    return build_model(fitted.design, Coordinates(fitted.design), fitted.weights, study_labels(fitted))
 
 
 def inference_data(fitted: Fitted) -> Any:
@@ -51,7 +53,9 @@ def inference_data(fitted: Fitted) -> Any:
         return xr.DataTree.from_dict(groups)
     for name in ("prior_predictive", "posterior_predictive"):
         if fitted.has_model and name in groups:
-            groups[name] = groups[name].assign(estimate=_untied(groups[name]["estimate"], fitted.design.size))
+            groups[name] = groups[name].assign(
+                estimate=_untied(groups[name]["estimate"], fitted.evidence.rows["size"].to_numpy())
+            )
     return arviz.InferenceData(**groups)
 
 
@@ -85,7 +89,7 @@ def _from_the_model(fitted: Fitted) -> dict[str, xr.Dataset]:
         ),
         "constant_data": constants.assign_coords(labels),
     }
-    if design.estimate.size:
+    if len(fitted.evidence.rows):
         replicates = for_each_row(design, values, rng, replicate_only=True)["replicate"]
         groups["prior_predictive"] = xr.Dataset(
             {"estimate": ((*SAMPLE, STUDY), replicates)}, {dim: prior[dim] for dim in SAMPLE}

@@ -6,6 +6,7 @@ from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.memory import free_addresses, free_memory
 from scaup_bayes.common.threads import cores
+from scaup_bayes.inference.likelihoods.counts import series_in
 from scaup_bayes.inference.priors import shapes_of
 from scaup_bayes.inference.sampling.samplers import CHAINS
 from scaup_bayes.inference.vital_rates import reported_regions
@@ -35,8 +36,8 @@ def bytes_for(fitted: Fitted, draws: int) -> float:
         if design.timeline
         else 0
     )
-    each += years + parameters * bool(design.series)
-    return 8 * _COPIES * (total * each + 4 * min(total * design.estimate.size, ROW_VALUES))
+    each += years + parameters * bool(series_in(design))
+    return 8 * _COPIES * (total * each + 4 * min(total * len(fitted.evidence.rows), ROW_VALUES))
 
 
 def check_memory(fitted: Fitted) -> None:

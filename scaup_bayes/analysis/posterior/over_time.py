@@ -14,21 +14,21 @@ from scaup_bayes.analysis.posterior.summary import labels_of, share
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.demography import eigen
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.families import NUMPY
+from scaup_bayes.inference.likelihoods.counts import MISMATCH_PRIORS, series_in
+from scaup_bayes.inference.tensors import NUMPY, Values
 from scaup_bayes.inference.years import history
 from scaup_bayes.life_cycle.over_time import changing_rates, count_years, standardised, years_in_use
 
-MISMATCH_PRIORS = {"halved": 0.5, "as fitted": 1.0, "doubled": 2.0}
 _YEARLY_DRAWS, _NUMBERS_AT_ONCE = 2000, 2_000_000
 _LIMITS = ("median", "lower", "upper")
 
 
-def in_pieces(design: Design, values: Mapping[str, Array]) -> Iterator[dict[str, Array]]:
+def in_pieces(design: Design, values: Values, most: float = np.inf) -> Iterator[dict[str, Array]]:
     """Draws shaped (chain, draw, ...), laid end to end and cut to bound the memory of their years."""
-    assert design.timeline
     cycle, total = design.cycle, values["link_mean"][..., 0, 0].size
-    each = len(design.timeline.years) * len(design.regions) * (len(cycle.rates) + len(cycle.stages) ** 2)
-    step = max(_NUMBERS_AT_ONCE // each, 1)
+    years = len(design.timeline.years) if design.timeline else 1
+    each = years * len(design.regions) * (len(cycle.rates) + len(cycle.stages) ** 2)
+    step = max(int(min(_NUMBERS_AT_ONCE // each, most)), 1)
     for first in range(0, total, step):
         yield {name: own.reshape(total, *own.shape[2:])[first : first + step] for name, own in values.items()}
 
@@ -36,7 +36,7 @@ def in_pieces(design: Design, values: Mapping[str, Array]) -> Iterator[dict[str,
 def add_years(fitted: Fitted) -> None:
     """The group ``yearly``, from thinned draws; and with counts, realized growth and the mismatch."""
     design, posterior, rng = fitted.design, fitted.posterior, fitted.rng("years")
-    timeline, series, shape = design.timeline, design.series, posterior["link_mean"].shape[:2]
+    timeline, series, shape = design.timeline, series_in(design), posterior["link_mean"].shape[:2]
     assert timeline
     draws = spaced_draws(posterior, _YEARLY_DRAWS)
     is_kept = np.tile(np.isin(np.arange(shape[1]), draws), shape[0])

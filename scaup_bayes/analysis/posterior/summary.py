@@ -10,7 +10,7 @@ from scipy import special
 
 from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.common.arrays import Array
-from scaup_bayes.inference.families import NUMPY
+from scaup_bayes.inference.tensors import NUMPY
 
 # Draws that differ by less than this are equal by the model's structure.
 _CONSTANT = 1e-10

@@ -12,7 +12,7 @@ from scaup_bayes.common.arrays import Array, Flags
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.demography.projection import Crowding, Future, Transfer
 from scaup_bayes.evidence.covariates import Term
-from scaup_bayes.inference.families import NUMPY
+from scaup_bayes.inference.tensors import NUMPY
 from scaup_bayes.life_cycle.over_time import standardised, years_in_use
 from scaup_bayes.life_cycle.scenarios import Actions, CovariatePath, Timed
 from scaup_bayes.life_cycle.transitions import places

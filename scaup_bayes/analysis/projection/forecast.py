@@ -9,7 +9,8 @@ from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
 from scaup_bayes.analysis.posterior.over_time import described_by_year
 from scaup_bayes.analysis.projection.coming_years import ComingYears, resembled
 from scaup_bayes.common.errors import InputError, whole_number
-from scaup_bayes.inference.years import history, state_space, yearly_rates
+from scaup_bayes.inference.likelihoods.counts import series_in
+from scaup_bayes.inference.years import history, stages, yearly_rates
 
 FORECAST_YEARS = 10
 
@@ -19,7 +20,7 @@ def forecast(fitted: Fitted, years: int = FORECAST_YEARS) -> pd.DataFrame:
     if not len(fitted.evidence.counts):
         raise InputError("A forecast starts from counts, and this result has none.")
     design, cycle, past, rng = fitted.design, fitted.cycle, fitted.group("yearly"), fitted.rng("forecast")
-    timeline, series, years = design.timeline, design.series, whole_number("years", years, 1, 200)
+    timeline, series, years = design.timeline, series_in(design), whole_number("years", years, 1, 200)
     assert timeline and series
     posterior, last = fitted.posterior.sel(draw=past["draw"]), past.isel(year=-1, region=series.region_index)
     values = {name: flat(posterior[name]) for name in (*fitted.parameters, "mismatch")}
@@ -33,9 +34,9 @@ def forecast(fitted: Fitted, years: int = FORECAST_YEARS) -> pd.DataFrame:
     drawn = history.stacked(rates)[:, :-1, series.region_index]
     drawn[:, 0] = flat(last["rate"])
     matrices = np.moveaxis(matrix_model(cycle).matrices(drawn), 1, 0)
-    growth = state_space.project(cycle, matrices, flat(last["stage_share"])).observed_growth
+    growth = stages.project(cycle, matrices, flat(last["stage_share"])).observed_growth
 
-    sizes, is_small = [flat(last["size"])], series.smallness.any(axis=0)
+    sizes, is_small = [flat(last["size"])], series.inverse_size.any(axis=0)
     for change in growth:
         variance = values["yearly_mismatch_sd"] ** 2 + is_small * values.get(
             "demographic_sd", 0.0

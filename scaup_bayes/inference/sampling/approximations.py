@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from scaup_bayes.common.arrays import Array, Integers
-from scaup_bayes.inference.design import Design, Part
+from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.families import FAMILIES, Family
+from scaup_bayes.inference.likelihoods.estimates import Estimates
+from scaup_bayes.inference.likelihoods.summaries import Summaries
 from scaup_bayes.inference.process import measure_means
 
 _NEWTON_STEPS = 25
@@ -69,12 +71,17 @@ def _groups(
     )
 
 
-def guess_groups(design: Design, family: Family, part: Part) -> tuple[Groups, Groups, Groups]:
+def guess_groups(design: Design, kind: str) -> tuple[Groups, Groups, Groups]:
     """For the cells, for the sources of the rows (see ``Rows``), and for the shared years."""
-    rows, means, n_cells = part.rows, part.averages, len(part.on_logit)
+    family, part, estimates = FAMILIES[kind], design.parts[kind], Estimates.of(design)
+    rows, means, n_cells = part.rows, Summaries.of(design).published[kind].averages, len(part.on_logit)
     n_sources = n_cells + len(part.sites)
     # A row that pools several years counts as that many estimates, which share its size.
-    estimate, size, count = design.estimate[rows.index], design.size[rows.index] * rows.local, 1 / rows.local
+    estimate, size, count = (
+        estimates.estimate[rows.index],
+        estimates.size[rows.index] * rows.local,
+        1 / rows.local,
+    )
     pairs = (rows.cell, means.cell), (estimate, means.published), (size, means.size), (count, means.unseen)
     cell, *columns = (np.concatenate([own[rows.source < n_sources], published]) for own, published in pairs)
     weights = part.span_weights[rows.span]

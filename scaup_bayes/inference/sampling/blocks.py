@@ -13,7 +13,8 @@ import pandas as pd
 
 from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.evidence.evidence import Evidence
-from scaup_bayes.inference.design import Design, build_design
+from scaup_bayes.inference.assembly import build_design
+from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.priors import coordinates_of, parameters_of, shapes_of
 from scaup_bayes.inference.sampling.samplers import Sample, sample
 
@@ -52,8 +53,10 @@ def _blocks(design: Design, evidence: Evidence) -> list[set[str]]:
     if size < _LARGE or design.timeline:
         return []
     group = {name: {name} for name in cycle.free_rates}
-    for measure in evidence.kinds:
-        joined = set().union(*(group[name] for name in cycle.free_rates_in(measure)))
+    for tied in (
+        rates for kind in design.evidence_kinds.values() for rates in kind.rates_tied(cycle, evidence)
+    ):
+        joined = set().union(*(group[name] for name in tied))
         group |= dict.fromkeys(joined, joined)
     blocks: list[set[str]] = [set()]
     for name in cycle.free_rates:
@@ -74,10 +77,11 @@ def _restricted(design: Design, evidence: Evidence, free: set[str]) -> Design:
     measures = {
         name: measure for name, measure in cycle.measures.items() if {*measure.formula.names} <= rates.keys()
     }
-    rows, summaries = (frame[frame["rate"].isin(measures)] for frame in (evidence.rows, evidence.summaries))
-    own = replace(evidence, rows=rows, summaries=summaries, listed_first=design.regions)
+    evidence = replace(evidence, listed_first=design.regions)
+    for kind in design.evidence_kinds.values():
+        evidence = kind.restricted(evidence, measures)
     return build_design(
-        replace(cycle, rates=rates, measures=measures), own, design.structure, regions=design.regions
+        replace(cycle, rates=rates, measures=measures), evidence, design.structure, regions=design.regions
     )
 
 
@@ -89,9 +93,11 @@ def _joined(design: Design, found: list[tuple[Design, Sample]]) -> Sample:
     for block, drawn in found:
         own = coordinates_of(block)
         for name, prior in parameters_of(block).items():
-            values[name][..., labels[priors[name].dims[-1]].get_indexer(own[prior.dims[-1]])] = drawn.values[
-                name
-            ]
+            if prior.dims:
+                places = labels[priors[name].dims[-1]].get_indexer(own[prior.dims[-1]])
+                values[name][..., places] = drawn.values[name]
+            else:
+                values[name] = drawn.values[name]
     return Sample(
         values,
         {

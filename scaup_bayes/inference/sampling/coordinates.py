@@ -12,17 +12,11 @@ import numpy as np
 
 from scaup_bayes.engine.frames import Frame, LogFrame, PlainFrame, SdFrame
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.families import NUMPY
-from scaup_bayes.inference.priors import (
-    COUNT_ERROR,
-    DEMOGRAPHIC_SD,
-    REGION_SD_DOUBT,
-    YEARLY_MISMATCH,
-    shapes_of,
-)
+from scaup_bayes.inference.priors import REGION_SD_DOUBT, shapes_of
 from scaup_bayes.inference.process import processes
 from scaup_bayes.inference.sampling.approximations import guess_rates
 from scaup_bayes.inference.sampling.effects import Effects
+from scaup_bayes.inference.tensors import NUMPY
 from scaup_bayes.inference.timeline import Slopes
 
 Named = dict[str, Any]
@@ -33,13 +27,6 @@ Frames = Iterator[tuple[str, Frame]]
 _LOW_START = 0.5
 # Chains start from slopes this much smaller than the prior's, so that growth is plausible.
 _GENTLE_START = 0.3
-_COUNT_FRAMES = {
-    "yearly_mismatch_sd": LogFrame(np.log(2 * YEARLY_MISMATCH[0]), YEARLY_MISMATCH[1]),
-    "count_error_sd": SdFrame(0.0, COUNT_ERROR),
-    "demographic_sd": SdFrame(0.0, DEMOGRAPHIC_SD),
-    "start_effect": PlainFrame(0.0, 1.0),
-    "unseen_year_effect": PlainFrame(0.0, 1.0),
-}
 
 
 class Coordinates:
@@ -75,9 +62,10 @@ class Coordinates:
                 yield "shared_sd", SdFrame(-_LOW_START, timeline.prior * timeline.shape, timeline.shape)
             for name, slopes in timeline.slopes.items():
                 yield f"{name}_slope", PlainFrame(0.0, _GENTLE_START * slopes.prior)
-            for name, frame in _COUNT_FRAMES.items():
-                if name in self.shapes:
-                    yield name, frame
+        for evidence_kind in self.design.evidence_kinds.values():
+            yield from evidence_kind.frames(self.design).items()
+        if "unseen_year_effect" in self.shapes:
+            yield "unseen_year_effect", PlainFrame(0.0, 1.0)
         yield from self._means(values, ops)
         found = processes(self.design, values, ops)
         for start, frame_for in (

@@ -13,16 +13,18 @@ import numpy as np
 from scaup_bayes.common.arrays import Array, Integers
 from scaup_bayes.engine.frames import Frame, GroupFrame
 from scaup_bayes.inference.design import Design, padded
-from scaup_bayes.inference.families import FAMILIES, NUMPY
-from scaup_bayes.inference.process import Process, Values
+from scaup_bayes.inference.families import FAMILIES
+from scaup_bayes.inference.likelihoods.summaries import Summaries
+from scaup_bayes.inference.process import Process
 from scaup_bayes.inference.sampling.approximations import Groups, guess_groups
+from scaup_bayes.inference.tensors import NUMPY, Values
 
 
 class Effects:
     def __init__(self, design: Design, kind: str) -> None:
         self.design = design
         self.kind, self.family, self.part = kind, FAMILIES[kind], design.parts[kind]
-        self.cells, self.sources, self.years = guess_groups(design, self.family, self.part)
+        self.cells, self.sources, self.years = guess_groups(design, kind)
         part, n_cells = self.part, len(self.cells.mean)
         self.sites = slice(n_cells, n_cells + len(part.sites))
         self.cell_link, self.source_link, self.year_link = (
@@ -35,7 +37,8 @@ class Effects:
         self.typical = self.typical_site + self.typical_year - self.cell_link
 
         # The share of each effect's variance that is left in a cell's average.
-        unseen = np.bincount(part.averages.cell, part.averages.unseen, n_cells)
+        averages = Summaries.of(design).published[kind].averages
+        unseen = np.bincount(averages.cell, averages.unseen, n_cells)
         self.per_site = 1 / np.maximum(np.bincount(part.site_cell, minlength=n_cells) + unseen, 1)
         rows = np.maximum(np.bincount(part.rows.cell, minlength=n_cells) + unseen, 1)
         years, weights = part.span_years[part.rows.span], part.span_weights[part.rows.span]

@@ -15,8 +15,7 @@ from scaup_bayes.engine.libraries import import_pymc
 from scaup_bayes.engine.nuts import Draws, Run, Sampler
 from scaup_bayes.engine.tape import Recorder
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.likelihood import counts_logp
-from scaup_bayes.inference.model import bare_model, build_model, data_of
+from scaup_bayes.inference.model import build_model, data_of
 from scaup_bayes.inference.priors import coordinates_of
 from scaup_bayes.inference.sampling.coordinates import Coordinates
 from scaup_bayes.life_cycle.formula import Formula
@@ -29,7 +28,7 @@ CHAINS = 4
 # After any divergence, sampling starts again with the next of these, and so with smaller steps.
 TARGET_ACCEPTANCES = (0.85, 0.95, 0.99)
 # Site and year effects would seldom get through the first without one.
-_FIRST_WITH_EFFECTS, _FIRST_WITH_COUNTS = 0.92, 0.96
+_FIRST_WITH_EFFECTS, _FIRST_WITH_LONG_PATHS = 0.92, 0.96
 # A run of at least this many draws that mixes slowly is doubled, at most so often, and thinned to that
 # number.
 _WORTH_LENGTHENING, _DOUBLINGS = 1000, 2
@@ -72,6 +71,7 @@ def record_density(design: Design, coordinates: Coordinates) -> Integers:
         design.is_heavy_tailed,
         # A timeline's graph has its sizes and its stated SDs written in.
         design.timeline and object(),
+        tuple(name if kind.shares_graph else object() for name, kind in design.evidence_kinds.items()),
         tuple(coordinates.shapes),
         tuple(coordinates_of(design)),
         tuple(data),
@@ -79,7 +79,7 @@ def record_density(design: Design, coordinates: Coordinates) -> Integers:
     if structure not in _graphs:
         if len(_graphs) >= _GRAPHS_KEPT:
             _graphs.clear()
-        model = bare_model(design)
+        model = build_model(design, None)
         _graphs[structure] = model, log_density_terms(model)
     model, terms = _graphs[structure]
 
@@ -90,7 +90,7 @@ def record_density(design: Design, coordinates: Coordinates) -> Integers:
     known |= {
         model.dim_lengths[name]: np.array(len(labels)) for name, labels in coordinates_of(design).items()
     }
-    traced = trace(terms, known, recorder) + ([counts_logp(design, values)] if design.series else [])
+    traced = trace(terms, known, recorder)
     return recorder.finish(sum((term.sum() for term in traced), log_jacobian))
 
 
@@ -101,7 +101,9 @@ def _sampler(design: Design, name: str, progress: bool) -> Sampler:
         return fast.with_tape(tape, coordinates.size, lambda positions: coordinates.parameters(positions)[0])
     if progress:
         _log.warning('Compiling the model for the sampler "%s", which can take a few minutes ...', name)
-    return (compiled.with_nutpie if name == "nutpie" else compiled.with_pymc)(build_model(design))
+    return (compiled.with_nutpie if name == "nutpie" else compiled.with_pymc)(
+        build_model(design, Coordinates(design))
+    )
 
 
 def _until_settled(draw: Sampler, run: Run, wanted: int, progress: bool) -> tuple[Draws, Run]:
@@ -144,12 +146,11 @@ def sample(
     if not design.cycle.free_rates:
         raise InputError(f"{design.cycle.file}: every rate is fixed, so there is nothing to estimate.")
     import_pymc()  # No sampler can do without it, so its failure is no reason to fall back.
-    has_effects = design.structure.sites or design.structure.shared_years or design.varying
-    first = _FIRST_WITH_EFFECTS if has_effects else TARGET_ACCEPTANCES[0]
+    first = _FIRST_WITH_EFFECTS if design.has_effects else TARGET_ACCEPTANCES[0]
     thinning = 1
-    if design.series and draws >= _WORTH_LENGTHENING and chains > 1:
-        # The SDs of rates that no row follows from year to year move slowly, and need long, careful paths.
-        thinning, first = 2, _FIRST_WITH_COUNTS
+    needs_long_paths = any(kind.needs_long_paths for kind in design.evidence_kinds.values())
+    if needs_long_paths and draws >= _WORTH_LENGTHENING and chains > 1:
+        thinning, first = 2, _FIRST_WITH_LONG_PATHS
     notes: list[str] = []
     for name in SAMPLERS[SAMPLERS.index(sampler) :]:
         try:

@@ -6,8 +6,9 @@ import numpy as np
 
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.timeline import Series
-from scaup_bayes.inference.years import state_space, yearly_rates
+from scaup_bayes.inference.tensors import Values
+from scaup_bayes.inference.years import kalman, stages, yearly_rates
+from scaup_bayes.inference.years.series import Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,16 +16,14 @@ class History:
     """``rates`` is shaped (draw, year, region, rate). The projection is of every region, counted or not."""
 
     rates: Array
-    projection: state_space.Projection | None
+    projection: stages.Projection | None
 
 
 def stacked(rates: dict[str, Array]) -> Array:
     return np.stack(np.broadcast_arrays(*rates.values()), axis=-1)
 
 
-def history(
-    design: Design, values: yearly_rates.Values, series: Series | None, rng: np.random.Generator
-) -> History:
+def history(design: Design, values: Values, series: Series | None, rng: np.random.Generator) -> History:
     """Over the years of ``series``, or else the whole timeline. Effects that the model lacks are drawn."""
     timeline, cycle = design.timeline, design.cycle
     assert timeline
@@ -43,25 +42,25 @@ def history(
     start = rng.standard_normal((len(links), len(design.regions), len(cycle.stages)))
     if "start_effect" in values:
         start[:, series.region_index] = values["start_effect"]
-    first = state_space.matrices_of(
+    first = stages.matrices_of(
         cycle, {name: own[:, 0] if np.ndim(own) else own for name, own in expected.items()}
     )
-    matrices = np.moveaxis(state_space.matrices_of(cycle, rates)[:, :-1], 1, 0)
+    matrices = np.moveaxis(stages.matrices_of(cycle, rates)[:, :-1], 1, 0)
     return History(
         stacked(rates),
-        state_space.project(cycle, matrices, state_space.first_shares(cycle, first, {"start_effect": start})),
+        stages.project(cycle, matrices, stages.first_shares(cycle, first, {"start_effect": start})),
     )
 
 
 def log_sizes(
-    series: Series, growth: Array, values: yearly_rates.Values, mismatch_sd: float, rng: np.random.Generator
-) -> tuple[Array, Array, state_space.Filtered]:
+    series: Series, growth: Array, values: Values, mismatch_sd: float, rng: np.random.Generator
+) -> tuple[Array, Array, kalman.Filtered]:
     """The constant mismatch, and the sizes shaped (year, draw, counted region).
 
     A region with only a published growth rate starts from 1. Its yearly mismatch is that rate's error.
     """
-    found = state_space.filtered(series, growth, values)
-    mismatch, sizes = state_space.draw_sizes(found, growth, mismatch_sd, rng)
+    found = kalman.filtered(series, growth, values)
+    mismatch, sizes = kalman.draw_sizes(found, growth, mismatch_sd, rng)
     relative = np.concatenate([0 * growth[:1], np.cumsum(growth + mismatch, axis=0)])
     return mismatch, np.where(series.is_counted.any(axis=0), sizes, relative), found
 

@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.families import NUMPY
+from scaup_bayes.inference.tensors import NUMPY, Values
 from scaup_bayes.inference.timeline import Slopes, Timeline
-
-Values = Mapping[str, Any]
 
 
 def yearly_links(slopes: Mapping[str, Slopes], values: Values) -> Any:

@@ -5,7 +5,8 @@ import re
 from scaup_bayes.analysis.checks.cautions import count_divergences
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.common.words import counted, listed
-from scaup_bayes.inference.priors import COUNT_ERROR, REGION_SD_DOUBT, YEARLY_MISMATCH
+from scaup_bayes.inference.likelihoods.base import Methods
+from scaup_bayes.inference.priors import REGION_SD_DOUBT
 from scaup_bayes.inference.sampling.samplers import TUNING_STEPS
 from scaup_bayes.inference.scales import AS_NORMAL
 from scaup_bayes.inference.timeline import EFFECT_SD
@@ -16,33 +17,19 @@ _MOST_NAMED = 4
 
 
 def methods_paragraph(fitted: Fitted) -> str:
-    return " ".join(filter(None, [*_model(fitted), *_priors(fitted), *_sampling(fitted)]))
+    design = fitted.design
+    kinds = [kind.methods(fitted.evidence, design) for kind in design.evidence_kinds.values()]
+    priors = [*_priors(fitted), *(kind.priors for kind in kinds)]
+    return " ".join(filter(None, [*_model(fitted, kinds), *priors, *_sampling(fitted)]))
 
 
-def _model(fitted: Fitted) -> list[str]:
-    evidence, cycle, structure = fitted.evidence, fitted.cycle, fitted.design.structure
-    sources = [counted(len(evidence.rows), "estimate")] * bool(len(evidence.rows))
-    sources += [counted(len(evidence.summaries), "published summary", "published summaries")] * bool(
-        len(evidence.summaries)
-    )
-    effects = ["site"] * bool(structure.sites) + ["shared-year"] * bool(
-        structure.shared_years or fitted.design.varying
-    )
-    process = (
-        "Each study-year's true value varied around its regional mean (Beta for probabilities, Gamma "
-        "otherwise)"
-        + f", with {listed(effects)} effects" * bool(effects)
-        + ", and was estimated with binomial or Poisson error."
-        if cycle.process_variance
-        else "Each estimate measured its rate with binomial or Poisson error, and no process variance."
-    )
+def _model(fitted: Fitted, kinds: list[Methods]) -> list[str]:
+    cycle, pooled = fitted.cycle, [kind.pooled for kind in reversed(kinds) if kind.pooled]
     return [
-        f"We pooled {listed(sources) or 'no estimates'} in a Bayesian hierarchical model.",
-        process,
+        f"We pooled {listed(pooled) or 'no estimates'} in a Bayesian hierarchical model.",
+        *(kind.model for kind in kinds),
         f"Trends or covariates of {listed(changing_rates(cycle), _MOST_NAMED)} were linear on the link scale."
         * bool(changing_rates(cycle)),
-        "Yearly rates projected the stages between lognormal counts, with a constant and a yearly "
-        "mismatch in log growth." * evidence.has_counts,
         f"Each draw gave λ and its sensitivities from a {len(cycle.stages)}-stage matrix."
         * fitted.has_matrix,
     ]
@@ -72,22 +59,15 @@ def _priors(fitted: Fitted) -> list[str]:
     regions = listed(
         sorted({f"{cycle.rates[name].prior.region_sd:g}" for name in cycle.free_rates}), _MOST_NAMED
     )
-    has_effects = bool(design.structure.sites or design.structure.shared_years or design.varying)
     shapes = listed(sorted({f"{cycle.rates[name].prior.effect_shape:g}" for name in cycle.free_rates}))
     return [
         f"Priors of the overall means were {_grouped(means)}.",
         f"Process variation had a prior mean of {_grouped(spreads)}." * bool(spreads),
-        f"Site or shared-year SDs had Gamma priors with such means (shape {shapes})." * has_effects,
+        f"Site or shared-year SDs had Gamma priors with such means (shape {shapes})." * design.has_effects,
         f"Slopes had normal priors (SD {EFFECT_SD['probability']:g} for probabilities, "
         f"{EFFECT_SD['positive']:g} on the log, for one SD of the predictor)." * bool(changing_rates(cycle)),
         f"SDs among regions had lognormal priors (median {regions}, log SD {REGION_SD_DOUBT:.2g})."
         * (len(design.regions) > 1),
-        (
-            f"The constant mismatch was Normal(0, {cycle.mismatch_sd:g}), the yearly one's SD had a "
-            "prior median of "
-            f"{YEARLY_MISMATCH[0]:g}, and extra count error a prior mean of {COUNT_ERROR:g}."
-        )
-        * fitted.evidence.has_counts,
     ]
 
 

@@ -13,12 +13,12 @@ from scaup_bayes.analysis.inputs import OverTime, read_inputs
 from scaup_bayes.analysis.population.matrices import matrix_model
 from scaup_bayes.demography import eigen, ltre
 from scaup_bayes.engine import fast
-from scaup_bayes.inference.design import build_design
+from scaup_bayes.inference.assembly import build_design
 from scaup_bayes.inference.model import build_model
 from scaup_bayes.inference.sampling import samplers
 from scaup_bayes.inference.sampling.coordinates import Coordinates
-from scaup_bayes.inference.timeline import Series
-from scaup_bayes.inference.years import state_space
+from scaup_bayes.inference.years import kalman, stages
+from scaup_bayes.inference.years.series import Series
 from scaup_bayes.life_cycle.reader import parse_life_cycle
 
 
@@ -46,7 +46,7 @@ def test_the_filter_and_its_draws_are_those_of_one_multivariate_normal(seed):
     )
     values = {"yearly_mismatch_sd": 0.05, "count_error_sd": 0.1, "demographic_sd": 0.8}
     repeated = np.broadcast_to(growth[:, None, None], (years - 1, draws, 1))
-    found = state_space.filtered(series, repeated, values)
+    found = kalman.filtered(series, repeated, values)
 
     time, walked = np.arange(years), np.append(0, np.cumsum(0.05**2 + 0.8**2 * small[:-1]))
     prior = 1e4 + 0.02**2 * np.outer(time, time) + np.minimum.outer(walked, walked)
@@ -59,7 +59,7 @@ def test_the_filter_and_its_draws_are_those_of_one_multivariate_normal(seed):
 
     gain = prior[:, seen] @ np.linalg.inv(covariance)
     sd = np.sqrt(np.diag(prior - gain @ prior[seen]))
-    sizes = state_space.draw_sizes(found, repeated, 0.02, rng)[1][..., 0]
+    sizes = kalman.draw_sizes(found, repeated, 0.02, rng)[1][..., 0]
     assert (np.abs(sizes.mean(axis=1) - mean - gain @ (logs - mean)[seen]) < 5 * sd / draws**0.5).all()
     assert_allclose(sizes.std(axis=1), sd, rtol=5 / (2 * draws) ** 0.5)
 
@@ -67,14 +67,14 @@ def test_the_filter_and_its_draws_are_those_of_one_multivariate_normal(seed):
 def test_the_projection_is_the_matrix_product_from_the_stable_stage():
     cycle = parse_life_cycle(life_cycle(4) + '[counts]\nobserves = ["adults"]', "x.toml")
     rates = np.random.default_rng(0).uniform(0.3, 0.9, (6, 1, 3))
-    matrices = state_space.matrices_of(cycle, dict(zip(cycle.rates, np.moveaxis(rates, -1, 0), strict=True)))
+    matrices = stages.matrices_of(cycle, dict(zip(cycle.rates, np.moveaxis(rates, -1, 0), strict=True)))
     assert_allclose(matrices, matrix_model(cycle).matrices(rates))
-    numbers = [state_space.stable_stage(matrices[0], 4)]
+    numbers = [stages.stable_stage(matrices[0], 4)]
     assert_allclose(numbers[0], eigen.eigen(matrices[0]).stable_stage, rtol=1e-6)
     for matrix in matrices:
         numbers.append(numbers[-1] @ matrix[0].T)
     assert_allclose(
-        state_space.project(cycle, matrices, numbers[0]).observed_growth,
+        stages.project(cycle, matrices, numbers[0]).observed_growth,
         np.diff(np.log(numbers)[..., -1], axis=0),
     )
 
@@ -132,7 +132,7 @@ def test_the_tape_is_pymcs_log_density_with_counts(write):
         fast.evaluate(tape, position),
         coordinates.parameters(position),
     )
-    plain = pm.model.transform.conditioning.remove_value_transforms(build_model(design))
+    plain = pm.model.transform.conditioning.remove_value_transforms(build_model(design, coordinates))
     assert density == pytest.approx(plain.compile_logp(mode="FAST_COMPILE")(values) + log_jacobian, abs=1e-6)
 
     steps = 1e-5 * np.eye(len(position))

@@ -1,4 +1,4 @@
-"""Published means and process SDs, as the arrays that their likelihood reads."""
+"""Published means, process SDs and SDs among years, as the arrays that their likelihood reads."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scaup_bayes.evidence.estimates.precision import DEFAULT_INDIVIDUAL_CV, DEFAULT_N
+from scaup_bayes.evidence.estimates.precision import DEFAULT_INDIVIDUAL_CV, DEFAULT_N, FROM_YEARS
 from scaup_bayes.evidence.estimates.review import unseen_by_region
 from scaup_bayes.evidence.evidence import Evidence
+from scaup_bayes.inference.design import cells_of
+from scaup_bayes.life_cycle.model import LifeCycle
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,31 @@ class Spreads:
     rounding: Any
     seen_squares: Any
     seen_sampling: Any
+
+
+@dataclass(frozen=True, eq=False)
+class YearlySds:
+    """The SDs among years that sites' summaries report. ``sampling`` is 1 / one year's size, or 0."""
+
+    cell: Any
+    sd: Any
+    years: Any
+    sampling: Any
+
+
+def yearly_sds(
+    cycle: LifeCycle, evidence: Evidence, measures: Sequence[str], regions: Sequence[str]
+) -> YearlySds:
+    rows = evidence.rows
+    varying = [name for name in measures if cycle.varies(name)]
+    rows = rows[rows["rate"].isin(varying) & rows["year_sd"].notna() & rows["kept"]]
+    years = rows["pooled"].to_numpy(float)
+    return YearlySds(
+        cell=cells_of(rows, measures, regions),
+        sd=rows["year_sd"].to_numpy(),
+        years=years,
+        sampling=np.where(rows["precision"] == FROM_YEARS, 0, years / rows["size"]),
+    )
 
 
 def rounding_unit(kind: str, value: float) -> float:

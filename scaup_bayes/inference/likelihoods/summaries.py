@@ -1,13 +1,26 @@
-"""The likelihood of the rows and of the summaries, given the process. docs/method.md derives each term."""
+"""Published summaries of estimates, most of which are unseen. docs/method.md derives each term."""
 
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
-from scaup_bayes.inference.design import Design, Rows, holds_any
-from scaup_bayes.inference.families import FAMILIES, NUMPY, Family, gamma_logp, normal_cdf
-from scaup_bayes.inference.process import Process, Values, processes
-from scaup_bayes.inference.summaries import Averages, Spreads
-from scaup_bayes.inference.years import state_space
-from scaup_bayes.inference.years.yearly_rates import yearly_rates
+import numpy as np
+
+from scaup_bayes.common.words import counted
+from scaup_bayes.evidence.evidence import SUMMARY_COLUMNS, Evidence
+from scaup_bayes.inference.design import Design, holds_any
+from scaup_bayes.inference.families import FAMILIES, Family, gamma_logp, normal_cdf
+from scaup_bayes.inference.likelihoods.base import EvidenceKind, Methods, State, Subset
+from scaup_bayes.inference.likelihoods.summary_arrays import (
+    Averages,
+    Spreads,
+    YearlySds,
+    published_arrays,
+    yearly_sds,
+)
+from scaup_bayes.inference.process import Process
+from scaup_bayes.inference.tensors import NUMPY, Tensor
+from scaup_bayes.life_cycle.model import LifeCycle
 
 # A bi-average of samples whose sizes have a CV of 1 has this much more variance than a plain mean.
 WEIGHT_SLACK = 0.25
@@ -85,12 +98,12 @@ def spread_logp(family: Family, spreads: Spreads, process: Process, ops: Any = N
     )
 
 
-def yearly_logp(process: Process) -> Any:
+def yearly_logp(family: Family, yearly: YearlySds, process: Process) -> Any:
     """The variances among years that sites report, each a Gamma around the region's.
 
     Real sites' variances do not follow their means as the model's do, and so are allowed to be uneven.
     """
-    family, yearly, cell = FAMILIES[process.kind], process.part.yearly, process.part.yearly.cell
+    cell = yearly.cell
     mean, total = process.mean[..., cell], process.total[..., cell]
     variance = (total - process.sites[..., cell]) * family.unit_variance(mean)
     variance = variance + family.sampling_variance(mean, total, 1.0) * yearly.sampling
@@ -99,47 +112,89 @@ def yearly_logp(process: Process) -> Any:
     return gamma_logp(yearly.sd**2, variance, error * variance**2, process.ops)
 
 
-def row_logp(design: Design, process: Process, rows: Rows) -> Any:
-    return FAMILIES[process.kind].estimate_logp(
-        design.estimate[rows.index], design.size[rows.index], *process.around(rows), process.ops
-    )
+@dataclass(frozen=True, eq=False)
+class Published:
+    """The summaries of one kind of rate."""
+
+    yearly: YearlySds
+    averages: Averages
+    spreads: Spreads
 
 
-def summary_terms(process: Process) -> dict[str, Any]:
-    """All the evidence of one kind that is not a row's own estimate, by its name in the model."""
-    family, part, found = FAMILIES[process.kind], process.part, {}
-    if holds_any(part.averages.cell):
-        found["published_means"] = average_logp(family, part.averages, process, process.ops)
-    if holds_any(part.spreads.published):
-        found["published_sds"] = spread_logp(family, part.spreads, process, process.ops)
-    if holds_any(part.yearly.cell):
-        found["yearly_sds"] = yearly_logp(process)
-    return {f"{name}_{process.kind}": terms for name, terms in found.items()}
+@dataclass(frozen=True, eq=False)
+class Summaries(EvidenceKind):
+    """Published means and process SDs, and the SDs among years that sites report, by kind of rate."""
 
+    published: dict[str, Published]
 
-def summary_logp(design: Design, values: Values) -> Any:
-    """The log likelihood of all the summaries together, given the rows."""
-    every = (summary_terms(process) for process in processes(design, values).values())
-    return sum(terms.sum(axis=-1) for found in every for terms in found.values())
+    name = "summaries"
+    tables: ClassVar = {"summaries": SUMMARY_COLUMNS}
+    shares_graph = True
 
+    @classmethod
+    def is_in(cls, evidence: Evidence) -> bool:
+        """Always, if only with none."""
+        return True
 
-def counts_filtered(
-    design: Design, values: Values, ops: Any = NUMPY
-) -> tuple[state_space.Projection, state_space.Filtered]:
-    """Only for a design with counts."""
-    timeline, series, cycle = design.timeline, design.series, design.cycle
-    assert timeline and series
-    years, regions = slice(series.first, series.first + series.n_years - 1), series.region_index
-    yearly = state_space.matrices_of(cycle, yearly_rates(design, timeline, values, ops), ops)
-    expected = state_space.matrices_of(cycle, yearly_rates(design, timeline, values, ops, expected=True), ops)
-    start = state_space.first_shares(
-        cycle, expected[..., series.first, :, :, :][..., regions, :, :], values, ops
-    )
-    matrices = ops.moveaxis(yearly[..., years, :, :, :][..., regions, :, :], -4, 0)
-    projection = state_space.project(cycle, matrices, start, ops)
-    return projection, state_space.filtered(series, projection.observed_growth, values, ops)
+    @classmethod
+    def measures(cls, evidence: Evidence) -> set[str]:
+        return {*evidence.summaries.dropna(subset="estimate")["rate"]}
 
+    @classmethod
+    def rates_tied(cls, cycle: LifeCycle, evidence: Evidence) -> Iterable[set[str]]:
+        return map(cycle.free_rates_in, evidence.summaries["rate"].unique())
 
-def counts_logp(design: Design, values: Values, ops: Any = NUMPY) -> Any:
-    """Shaped (..., counted region)."""
-    return counts_filtered(design, values, ops)[1].total_logp(design.cycle.mismatch_sd, ops)
+    @classmethod
+    def subsets(cls, evidence: Evidence) -> dict[str, Subset]:
+        rows, summaries = evidence.rows, evidence.summaries
+        if not (len(rows) and len(summaries)):
+            return {}
+        # Without the summaries, no row can count twice.
+        rows_alone = replace(evidence, rows=rows.assign(spread_only=False), summaries=summaries[:0])
+        return {
+            "rows alone": Subset(rows_alone),
+            "summaries alone": Subset(evidence, np.zeros(len(rows), bool)),
+        }
+
+    @classmethod
+    def from_evidence(cls, evidence: Evidence, design: Design) -> Self:
+        return cls(
+            {
+                kind: Published(
+                    yearly_sds(design.cycle, evidence, part.measures, design.regions),
+                    *published_arrays(evidence, part.measures, design.regions),
+                )
+                for kind, part in design.parts.items()
+            }
+        )
+
+    @property
+    def data_prefix(self) -> str:
+        return ""
+
+    def data_dims(self) -> dict[str, str]:
+        axes = {"averages": "mean", "spreads": "sd", "yearly": "yearly_sd"}
+        return {
+            f"{kind}_{name}_": f"{kind}_published_{axis}"
+            for kind in self.published
+            for name, axis in axes.items()
+        }
+
+    def log_density(self, state: State) -> dict[str, Tensor]:
+        """Given the rows that lie inside the summaries."""
+        terms = {}
+        for kind, process in state.processes.items():
+            family, published = FAMILIES[kind], self.published[kind]
+            if holds_any(published.averages.cell):
+                terms[f"published_means_{kind}"] = average_logp(
+                    family, published.averages, process, state.ops
+                )
+            if holds_any(published.spreads.published):
+                terms[f"published_sds_{kind}"] = spread_logp(family, published.spreads, process, state.ops)
+            if holds_any(published.yearly.cell):
+                terms[f"yearly_sds_{kind}"] = yearly_logp(family, published.yearly, process)
+        return terms
+
+    def methods(self, evidence: Evidence, design: Design) -> Methods:
+        count = len(evidence.summaries)
+        return Methods(counted(count, "published summary", "published summaries") * bool(count))

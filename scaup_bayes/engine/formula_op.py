@@ -1,0 +1,22 @@
+"""A term of a PyMC model that is given as a NumPy formula, which the engine records by running it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+
+
+class FormulaOp(Op):
+    """``formula`` takes arrays, plain or traced, and gives one number. PyTensor has no gradient for it."""
+
+    def __init__(self, formula: Callable[..., Any]) -> None:
+        self.formula = formula
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dscalar()])
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+        outputs[0][0] = np.asarray(self.formula(*inputs), dtype=float)

@@ -1,0 +1,121 @@
+"""Counts, and growth rates that were published from counts. docs/counts.md gives the model."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from scaup_bayes.engine.frames import Frame, LogFrame
+from scaup_bayes.evidence.evidence import COUNT_ROW_COLUMNS, GROWTH_COLUMNS, Evidence
+from scaup_bayes.inference.design import Design
+from scaup_bayes.inference.likelihoods.base import EvidenceKind, Methods, RateYear, State, Subset
+from scaup_bayes.inference.priors import Parameter
+from scaup_bayes.inference.tensors import Tensor
+from scaup_bayes.inference.years import kalman, stages
+from scaup_bayes.inference.years.series import Series, counted_regions, series_of
+from scaup_bayes.inference.years.yearly_rates import yearly_rates
+from scaup_bayes.life_cycle.model import LifeCycle
+from scaup_bayes.life_cycle.over_time import count_years
+
+# The SD of the yearly mismatch in log growth is lognormal, with this median and log SD. It is never 0,
+# because some movement and some change in detection always happen.
+YEARLY_MISMATCH = 0.04, 0.6
+# The prior means of the extra error of a log count, and of the SD of one animal's contribution to growth.
+COUNT_ERROR, DEMOGRAPHIC_SD = 0.1, 0.7
+# The factors by which the checks change the prior SD of the constant mismatch.
+MISMATCH_PRIORS = {"halved": 0.5, "as fitted": 1.0, "doubled": 2.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Counts(EvidenceKind):
+    """The rates of each year project the stages from one count to the next."""
+
+    series: Series
+
+    name = "counts"
+    tables: ClassVar = {"counts": COUNT_ROW_COLUMNS, "growth_rates": GROWTH_COLUMNS}
+    loops_over_years = True
+    # The SDs of rates that no row follows from year to year move slowly.
+    needs_long_paths = True
+
+    @classmethod
+    def years(cls, evidence: Evidence) -> Iterable[int]:
+        return count_years(evidence)
+
+    @classmethod
+    def year_effects(cls, cycle: LifeCycle, evidence: Evidence, regions: Sequence[str]) -> Iterable[RateYear]:
+        years = count_years(evidence)[:-1]
+        return (
+            (name, region, year)
+            for region in counted_regions(evidence, regions)
+            for year in years
+            for name in cycle.free_rates
+        )
+
+    @classmethod
+    def other_priors(cls, cycle: LifeCycle) -> dict[str, LifeCycle]:
+        return {
+            f"mismatch {name}": replace(cycle, mismatch_sd=cycle.mismatch_sd * factor)
+            for name, factor in MISMATCH_PRIORS.items()
+            if factor != 1
+        }
+
+    @classmethod
+    def subsets(cls, evidence: Evidence) -> dict[str, Subset]:
+        """None: the check of conflict always fits the rates without the counts."""
+        return {}
+
+    @classmethod
+    def from_evidence(cls, evidence: Evidence, design: Design) -> Self:
+        assert design.timeline
+        return cls(series_of(evidence, design.regions, design.timeline.years))
+
+    def parameters(self, design: Design) -> dict[str, Parameter]:
+        (median, log_sd), by_region = YEARLY_MISMATCH, ("counted_region",)
+        parameters = {
+            "yearly_mismatch_sd": Parameter("LogNormal", {"mu": np.log(median), "sigma": log_sd}, by_region),
+            "count_error_sd": Parameter("Exponential", {"scale": COUNT_ERROR}, by_region),
+            "start_effect": Parameter("Normal", {"mu": 0.0, "sigma": 1.0}, (*by_region, "stage"), False),
+        }
+        if self.series.is_small:
+            parameters["demographic_sd"] = Parameter("Exponential", {"scale": DEMOGRAPHIC_SD}, by_region)
+        return parameters
+
+    def labels(self, design: Design) -> dict[str, list[str]]:
+        return {"counted_region": list(self.series.regions), "stage": list(design.cycle.stages)}
+
+    def frames(self, design: Design) -> dict[str, Frame]:
+        frames = super().frames(design)
+        # Chains that start with a loose tie to the counts find their way sooner.
+        frames["yearly_mismatch_sd"] = LogFrame(np.log(2 * YEARLY_MISMATCH[0]), YEARLY_MISMATCH[1])
+        frames["start_effect"] = frames.pop("start_effect")
+        return frames
+
+    def log_density(self, state: State) -> dict[str, Tensor]:
+        """One term for each counted region, with its sizes and its constant mismatch integrated out."""
+        design, values, ops, series = state.design, state.values, state.ops, self.series
+        timeline, cycle = design.timeline, design.cycle
+        assert timeline
+        years, regions = slice(series.first, series.first + series.n_years - 1), series.region_index
+        yearly = stages.matrices_of(cycle, yearly_rates(design, timeline, values, ops), ops)
+        expected = stages.matrices_of(cycle, yearly_rates(design, timeline, values, ops, expected=True), ops)
+        first = expected[..., series.first, :, :, :][..., regions, :, :]
+        start = stages.first_shares(cycle, first, values, ops)
+        matrices = ops.moveaxis(yearly[..., years, :, :, :][..., regions, :, :], -4, 0)
+        growth = stages.project(cycle, matrices, start, ops).observed_growth
+        return {"counts": kalman.filtered(series, growth, values, ops).total_logp(cycle.mismatch_sd, ops)}
+
+    def methods(self, evidence: Evidence, design: Design) -> Methods:
+        return Methods(
+            model="Yearly rates projected the stages between lognormal counts, with a constant and a yearly "
+            "mismatch in log growth.",
+            priors=f"The constant mismatch was Normal(0, {design.cycle.mismatch_sd:g}), the yearly one's SD "
+            f"had a prior median of {YEARLY_MISMATCH[0]:g}, and extra count error a prior mean of "
+            f"{COUNT_ERROR:g}.",
+        )
+
+
+def series_in(design: Design) -> Series | None:
+    """The design's counts, if it has any."""
+    return Counts.of(design).series if Counts.name in design.evidence_kinds else None

@@ -1,0 +1,81 @@
+"""The counts and the published growth rates, as the arrays that the Kalman filter reads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scaup_bayes.evidence.evidence import Evidence
+from scaup_bayes.life_cycle.over_time import count_years
+
+# Whole counts with a median below this have Poisson error, and below the second, demographic variance.
+_FEW, _SMALL = 50, 1000
+_LOG_SD_OF_ZERO = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The counts of some ``regions``, shaped (year, region) over the years from ``first`` on the timeline.
+
+    ``inverse_size`` is 1 / the population's size, where that is small. Each published growth rate is of the
+    average log growth that ``published_weights`` (rate, year, region) takes.
+    """
+
+    regions: tuple[str, ...]
+    first: int
+    n_years: int
+    is_small: bool
+    region_index: Any
+    log_count: Any
+    variance: Any
+    is_counted: Any
+    inverse_size: Any
+    published: Any
+    published_variance: Any
+    published_weights: Any
+
+
+def counted_regions(evidence: Evidence, regions: Sequence[str]) -> list[str]:
+    """Those with counts, or with a published growth rate."""
+    named = {*evidence.counts["region"], *evidence.growth_rates["region"]}
+    return [region for region in regions if region in named]
+
+
+def series_of(evidence: Evidence, regions: Sequence[str], years: Sequence[int]) -> Series:
+    counts, growth, span = evidence.counts, evidence.growth_rates, count_years(evidence)
+    counted = counted_regions(evidence, regions)
+    count, se = (
+        counts.pivot(index="year", columns="region", values=name)
+        .reindex(index=span, columns=counted)
+        .astype(float)
+        for name in ("count", "se")
+    )
+    positive = count.where(count > 0)
+    is_whole = ((count % 1 == 0) | count.isna()).all() & count.notna().any()
+    level = positive.fillna(count + positive.min() / 2)
+    cv = (se / positive).apply(lambda own: own.fillna(own.median()) if own.notna().any() else own)
+    poisson = (is_whole & (count.median() < _FEW)) / level
+    variance = pd.DataFrame(np.log1p(cv**2)).fillna(poisson).mask(count == 0, _LOG_SD_OF_ZERO**2)
+    log_count = pd.DataFrame(np.log(level)).interpolate(limit_direction="both").fillna(0.0)
+    smooth = log_count.rolling(3, center=True, min_periods=1).mean()
+    inverse_size = (is_whole & (count.median() < _SMALL)).to_numpy() * np.exp(-smooth.to_numpy())
+
+    weights = np.zeros((len(growth), len(span) - 1, len(counted)))
+    for number, (region, first, last) in enumerate(growth[["region", "first_year", "last_year"]].to_numpy()):
+        weights[number, first - span[0] : last - span[0], counted.index(region)] = 1 / (last - first)
+    return Series(
+        regions=tuple(counted),
+        first=list(years).index(span[0]),
+        n_years=len(span),
+        is_small=bool(inverse_size.any()),
+        region_index=np.array([list(regions).index(region) for region in counted]),
+        log_count=log_count.to_numpy(),
+        variance=variance.fillna(1.0).to_numpy(),
+        is_counted=count.notna().to_numpy(float),
+        inverse_size=inverse_size,
+        published=growth["log_growth"].to_numpy(),
+        published_variance=growth["se"].to_numpy() ** 2,
+        published_weights=weights,
+    )
