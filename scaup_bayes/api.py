@@ -7,24 +7,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks import refits
 from scaup_bayes.analysis.checks import slow_checks as slow_checks
-from scaup_bayes.analysis.checks.cautions import NOT_CONVERGED
 from scaup_bayes.analysis.checks.choices import with_one_estimate
-from scaup_bayes.analysis.checks.conflict import CONFLICT
 from scaup_bayes.analysis.fitting import analysed, fit_evidence
 from scaup_bayes.analysis.inputs import Inputs, Model, OverTime, Tables, read_inputs, read_pool_inputs
-from scaup_bayes.analysis.posterior.fitted import Fitted, Settings
+from scaup_bayes.analysis.posterior.fitted import Settings, Specification
 from scaup_bayes.analysis.posterior.outside_draws import from_outside
-from scaup_bayes.analysis.projection.outlook import HORIZON, outlook
+from scaup_bayes.analysis.projection.outlook import outlook
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest, whole_number
+from scaup_bayes.common.messages import LOUD, MessageKind, texts, texts_except
 from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED, model_names
 from scaup_bayes.common.words import counted
 from scaup_bayes.evidence.estimates.structure import INDEPENDENT, STRUCTURES
 from scaup_bayes.inference.sampling.samplers import SAMPLERS
 from scaup_bayes.life_cycle.reader import read_life_cycle
 from scaup_bayes.life_cycle.review import review_life_cycle
-from scaup_bayes.life_cycle.scenarios import read_plan
+from scaup_bayes.life_cycle.scenarios import Plan, read_plan
 from scaup_bayes.reporting.outputs import REPORT_FILES
 from scaup_bayes.reporting.second_core import load_matplotlib
 from scaup_bayes.result import Result
@@ -77,14 +77,14 @@ def fit(
     scenario : a file of scenarios, whose comparison then joins the report. ``Result.outlook`` gives more.
     """
     inputs = read_inputs(tables, add, model, OverTime(counts, years, covariates))
-    read_plan(scenario, inputs.cycle)  # So that its mistakes are told before sampling.
+    plan = None if scenario is None else read_plan(scenario, inputs.cycle)
     return _analyse(
         inputs,
         _settings(inputs, seed, draws, interval, split_sites, sampler, structure),
         out,
         checks,
         progress,
-        scenario,
+        plan,
     )
 
 
@@ -143,18 +143,17 @@ def from_draws(
         cycle = replace(cycle, caveat="")  # It is about the shipped evidence.
     if out is not None:
         check_writable(Path(out), [POSTERIOR, *REPORT_FILES], [Path(model)])
-    fitted = from_outside(draws, cycle, _seed(seed), _interval(interval))
-    fitted.warnings += review_life_cycle(cycle)
-    return _finish(analysed(fitted, progress), out, progress)
+    fitted, notes = from_outside(draws, cycle, _seed(seed), _interval(interval))
+    doubts = MessageKind.MATRIX.of(*review_life_cycle(cycle))
+    return _finish(analysed(fitted, doubts, MessageKind.INPUT.of(*notes), progress), out, progress)
 
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a saved posterior.nc, or the one in a folder of results."""
-    result = Result(read_posterior(path))
-    for message in result.warnings:
-        if message.startswith((NOT_CONVERGED, CONFLICT)):
-            warnings.warn(message, AnalysisWarning, stacklevel=2)
-    return result
+    analysis = read_posterior(path)
+    for message in texts(analysis.warnings, LOUD):
+        warnings.warn(message, AnalysisWarning, stacklevel=2)
+    return Result(analysis)
 
 
 def _interval(interval: float) -> float:
@@ -193,37 +192,44 @@ def _settings(
 
 
 def _analyse(
-    inputs: Inputs, settings: Settings, out: Folder, checks: bool, progress: bool, scenario: Any = None
+    inputs: Inputs, settings: Settings, out: Folder, checks: bool, progress: bool, plan: Plan | None = None
 ) -> Result:
     if out is not None:
         check_writable(Path(out), [POSTERIOR, *REPORT_FILES], inputs.files)
     for message in inputs.evidence.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=3)
     load_matplotlib()  # nutpie imports it, and would not say why that failed.
-    fitted = fit_evidence(inputs.cycle, inputs.evidence, settings, progress)
+    analysis = fit_evidence(Specification(inputs.cycle, inputs.evidence, settings), progress)
+    fitted = analysis.fitted
     if inputs.evidence.rows["added"].any() or inputs.evidence.summaries["added"].any():
-        fitted.tables["with_and_without"] = refits.with_and_without(fitted)
+        analysis.tables["with_and_without"] = refits.with_and_without(fitted)
     if with_one_estimate(fitted) and not inputs.evidence.has_counts:
-        fitted.tables["face_value"] = refits.face_value(fitted)
-    if scenario is not None:
-        try:
-            found = outlook(fitted, scenario)
-            fitted.tables["actions"] = found.tables["comparison"]
-            fitted.warnings += found.warnings
-            fitted.notes.append(f"{HORIZON} {counted(found.years, 'year')}.")
-            fitted.notes.append(f"The scenarios: {' '.join(found.notes)}")
-        except InputError as error:  # The fit is too costly to lose.
-            fitted.warnings.append(f"The scenarios were not compared. {error}")
+        analysis.tables["face_value"] = refits.face_value(fitted)
+    if plan is not None:
+        _compare_scenarios(analysis, plan)
     if checks:
-        slow_checks.run_checks(fitted, progress)
-    return _finish(fitted, out, progress, stacklevel=4)
+        slow_checks.run_checks(analysis, progress)
+    return _finish(analysis, out, progress, stacklevel=4)
 
 
-def _finish(fitted: Fitted, out: Folder, progress: bool, stacklevel: int = 3) -> Result:
-    result = Result(fitted)
+def _compare_scenarios(analysis: Analysis, plan: Plan) -> None:
+    try:
+        projected = outlook(analysis, plan)
+    except InputError as error:  # The fit is too costly to lose.
+        analysis.warnings.extend(MessageKind.SCENARIOS.of(f"The scenarios were not compared. {error}"))
+        return
+    analysis.tables["actions"] = projected.tables["comparison"]
+    analysis.warnings.extend(MessageKind.SCENARIOS.of(*projected.warnings))
+    horizon = f"The scenarios look ahead by {counted(projected.years, 'year')}."
+    analysis.notes.extend(MessageKind.HORIZON.of(horizon))
+    analysis.notes.extend(MessageKind.SCENARIOS.of(f"The scenarios: {' '.join(projected.notes)}"))
+
+
+def _finish(analysis: Analysis, out: Folder, progress: bool, stacklevel: int = 3) -> Result:
+    result = Result(analysis)
     if out is not None:
         result.save(out, progress=progress)
-    for message in fitted.warnings:
-        if message not in fitted.evidence.warnings:
-            warnings.warn(message, AnalysisWarning, stacklevel=stacklevel)
+    # Warnings about the inputs were given before sampling.
+    for message in texts_except(analysis.warnings, [MessageKind.INPUT]):
+        warnings.warn(message, AnalysisWarning, stacklevel=stacklevel)
     return result

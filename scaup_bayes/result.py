@@ -12,14 +12,16 @@ import pandas as pd
 import xarray as xr
 
 from scaup_bayes.analysis import tables
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks import slow_checks
 from scaup_bayes.analysis.decisions import comparison, drivers, management, research
 from scaup_bayes.analysis.population.population import Population
 from scaup_bayes.analysis.posterior import interchange
-from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.projection import forecast, outlook
 from scaup_bayes.analysis.projection.forecast import FORECAST_YEARS
 from scaup_bayes.common.errors import AnalysisWarning
+from scaup_bayes.common.messages import texts
+from scaup_bayes.life_cycle.scenarios import read_plan
 from scaup_bayes.reporting import console, figures, outputs, page
 from scaup_bayes.reporting.outlook import FILES as OUTLOOK_FILES
 from scaup_bayes.reporting.outlook import Outlook
@@ -33,19 +35,19 @@ if TYPE_CHECKING:
 class Result:
     """The posterior, and the answers from it. ``fit``, ``pool``, ``from_draws`` and ``load`` make one."""
 
-    def __init__(self, fitted: Fitted) -> None:
-        self._fitted = fitted
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, self._fitted = analysis, analysis.fitted
         self._idata: Any = None
 
     def __repr__(self) -> str:
-        return console.headline(self._fitted)
+        return console.headline(self._analysis)
 
     def _repr_html_(self) -> str:
-        return page.notebook_view(self._fitted)
+        return page.notebook_view(self._analysis)
 
     @property
     def tree(self) -> xr.DataTree:
-        """Every draw, as posterior.nc holds them."""
+        """Every draw, as posterior.nc holds them. The arrays are read-only: copy one to change it."""
         return self._fitted.tree
 
     @property
@@ -58,12 +60,12 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """What must be read before the result is used."""
-        return list(self._fitted.warnings)
+        return texts(self._analysis.warnings)
 
     @property
     def notes(self) -> list[str]:
         """How the inputs were understood, and the rules that were applied."""
-        return list(self._fitted.notes)
+        return texts(self._analysis.notes)
 
     @property
     def population(self) -> Population:
@@ -72,11 +74,11 @@ class Result:
 
     @property
     def table_names(self) -> list[str]:
-        return tables.table_names(self._fitted)
+        return tables.table_names(self._analysis)
 
     @property
     def figure_names(self) -> list[str]:
-        return figures.figure_names(self._fitted)
+        return figures.figure_names(self._analysis)
 
     def summary(self) -> pd.DataFrame:
         """The table that summary.csv holds."""
@@ -84,11 +86,11 @@ class Result:
 
     def table(self, name: str) -> pd.DataFrame:
         """One of ``table_names``. docs/results.md describes each."""
-        return tables.table(self._fitted, name).copy()
+        return tables.table(self._analysis, name).copy()
 
     def plot(self, name: str | None = None) -> Figure:
         """One of ``figure_names``; by default the first."""
-        return figures.draw(self._fitted, name or self.figure_names[0])
+        return figures.draw(self._analysis, name or self.figure_names[0])
 
     def pymc_model(self) -> Any:
         """A new ``pm.Model`` of this fit, to read, extend and sample. docs/pymc.md describes it."""
@@ -96,7 +98,7 @@ class Result:
 
     def run_checks(self, progress: bool = True) -> Result:
         """Add the tables power_scaling, refits, influence and alternatives, by refitting the model."""
-        slow_checks.run_checks(self._fitted, progress)
+        slow_checks.run_checks(self._analysis, progress)
         return self
 
     def compare(
@@ -140,7 +142,7 @@ class Result:
         Read the column ``caution`` first. The arguments are those of ``outlook``, which compares actions.
         Here there is no demographic chance if ``start`` is given by stage.
         """
-        return outlook.projection(self._fitted, years, threshold, start, scope)
+        return outlook.projection(self._analysis, years, threshold, start, scope)
 
     def outlook(
         self,
@@ -170,7 +172,8 @@ class Result:
         """
         if out is not None:
             check_writable(Path(out), OUTLOOK_FILES)
-        found = Outlook(outlook.outlook(self._fitted, scenario, years, start, threshold, risk, scope, region))
+        plan = read_plan(scenario, self.population._cycle)
+        found = Outlook(outlook.outlook(self._analysis, plan, years, start, threshold, risk, scope, region))
         if out is not None:
             found.save(out)
         for message in found.warnings:
@@ -193,10 +196,10 @@ class Result:
         if path.suffix == ".nc":
             check_writable(path.parent, [path.name])
             with written_whole(path.parent) as new:
-                write_posterior(self._fitted, new / path.name)
+                write_posterior(self._analysis, new / path.name)
             return
         check_writable(path, [POSTERIOR, *outputs.REPORT_FILES])
         with written_whole(path, outputs.REPORT_FILES) as new:
             outputs.write_report(
-                self._fitted, new, progress, lambda: write_posterior(self._fitted, new / POSTERIOR)
+                self._analysis, new, progress, lambda: write_posterior(self._analysis, new / POSTERIOR)
             )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks import cautions
 from scaup_bayes.analysis.decisions import comparison, drivers, management, ranking, research
 from scaup_bayes.analysis.posterior import over_time, summary
@@ -12,6 +13,7 @@ from scaup_bayes.analysis.projection import forecast, outlook
 from scaup_bayes.analysis.publications import published
 from scaup_bayes.analysis.publications.process_sd import process_sd
 from scaup_bayes.common.errors import InputError, suggest
+from scaup_bayes.common.messages import MessageKind, texts
 
 SLOW_CHECKS = ("power_scaling", "refits", "influence", "alternatives")
 TABLE_NAMES = (
@@ -32,15 +34,17 @@ TABLE_NAMES = (
 )
 
 
-def _summary(fitted: Fitted) -> pd.DataFrame:
+def _summary(analysis: Analysis) -> pd.DataFrame:
     """A warning of poor convergence is in every row, so that it survives sorting and filtering."""
-    return summary.summary(fitted).assign(warning=cautions.convergence_warning(fitted))
+    warning = " ".join(texts(analysis.warnings, [MessageKind.NOT_CONVERGED]))
+    return summary.summary(analysis.fitted).assign(warning=warning)
 
 
-def _makers(fitted: Fitted) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
+def _makers(analysis: Analysis) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
+    fitted = analysis.fitted
     evidence, matrix, publication = fitted.evidence, fitted.has_matrix, fitted.settings.publication
     makers: dict[str, tuple[object, Callable[[Fitted], pd.DataFrame]]] = {
-        "summary": (True, _summary),
+        "summary": (True, lambda _: _summary(analysis)),
         "growth": (matrix, summary.growth),
         "studies": (len(evidence.rows), summary.studies),
         "summaries": (len(evidence.summaries), lambda _: evidence.summaries),
@@ -54,7 +58,7 @@ def _makers(fitted: Fitted) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
         "scenarios": (matrix, management.scenarios),
         "uncertainty": (matrix, research.uncertainty),
         "next_study": (matrix, research.next_study),
-        "projection": (matrix, outlook.projection),
+        "projection": (matrix, lambda _: outlook.projection(analysis)),
         "counts": (len(evidence.counts), lambda _: evidence.counts),
         "growth_rates": (len(evidence.growth_rates), lambda _: evidence.growth_rates),
         "by_year": ("yearly" in fitted.tree.children, over_time.by_year),
@@ -67,23 +71,23 @@ def _makers(fitted: Fitted) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
     return {name: make for name, (applies, make) in makers.items() if applies}
 
 
-def table_names(fitted: Fitted) -> list[str]:
-    present = {*_makers(fitted), *fitted.tables}
+def table_names(analysis: Analysis) -> list[str]:
+    present = {*_makers(analysis), *analysis.tables}
     return [name for name in TABLE_NAMES if name in present]
 
 
-def table(fitted: Fitted, name: str) -> pd.DataFrame:
-    if name not in fitted.tables:
-        makers = _makers(fitted)
+def table(analysis: Analysis, name: str) -> pd.DataFrame:
+    if name not in analysis.tables:
+        makers = _makers(analysis)
         if name not in makers:
             remedy = "Call run_checks() first, or run with --checks. " * (name in SLOW_CHECKS)
             raise InputError(
-                f'This result has no table "{name}". {remedy}{suggest(str(name), table_names(fitted))}'
+                f'This result has no table "{name}". {remedy}{suggest(str(name), table_names(analysis))}'
             )
-        fitted.tables[name] = makers[name](fitted).reset_index(drop=True)
-    return fitted.tables[name]
+        analysis.tables[name] = makers[name](analysis.fitted).reset_index(drop=True)
+    return analysis.tables[name]
 
 
-def all_tables(fitted: Fitted) -> dict[str, pd.DataFrame]:
+def all_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     """Those with any rows."""
-    return {name: found for name in table_names(fitted) if len(found := table(fitted, name))}
+    return {name: found for name in table_names(analysis) if len(found := table(analysis, name))}

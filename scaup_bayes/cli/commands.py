@@ -10,6 +10,7 @@ import scaup_bayes
 from scaup_bayes.cli import options as o
 from scaup_bayes.cli.starters import STARTERS, write_starter
 from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.messages import texts
 from scaup_bayes.common.progress import tell
 from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED
 
@@ -186,15 +187,15 @@ def report(
 
     posterior = posterior_file(posterior)
     clear_abandoned(out or posterior.parent)  # Before reading, because it may put an earlier result back.
-    fitted, out = read_posterior(posterior), out or posterior.parent
+    analysis, out = read_posterior(posterior), out or posterior.parent
     check_writable(out, outputs.REPORT_FILES, [posterior])
     with written_whole(out, outputs.REPORT_FILES) as new:
-        outputs.write_report(fitted, new, progress=True)
+        outputs.write_report(analysis, new, progress=True)
     tell(
-        *(f"Warning: {warning}" for warning in fitted.warnings),
+        *(f"Warning: {warning}" for warning in texts(analysis.warnings)),
         f"Wrote {out / outputs.PAGE}, with summary.csv, tables and figures.\n",
     )
-    print(console.headline(fitted))
+    print(console.headline(analysis))
 
 
 @app.command()

@@ -105,23 +105,29 @@ def is_reducible(matrices: Array) -> Flags:
     return np.asarray(~reach.all(axis=(-2, -1)))
 
 
-def remarks(matrices: Array, found: Eigen) -> list[str]:
-    """What a reader should know before using these results. Anything undefined comes last."""
+def remarks(matrices: Array, found: Eigen) -> tuple[list[str], list[str]]:
+    """What a reader should know before using these results: what is unusual, and what is undefined."""
     valid = is_valid(matrices)
-    cases = {
+    unusual = {
         "periodic: the stage distribution cycles for ever, and the stable one is its average": found.periodic,
         "reducible: some stage cannot be reached from another, so growth can depend on the start": valid
         & is_reducible(matrices),
+    }
+    undefined = {
         "invalid, with a negative or missing cell: λ is undefined": ~valid,
         "without growth: λ is 0, so elasticities are undefined": found.growth_rate == 0,
         "degenerate: λ is a repeated eigenvalue, so its vectors and sensitivities are undefined": valid
         & np.isnan(found.stable_stage[..., 0]),
     }
-    return [
-        f"{'The matrix is' if flags.all() else f'{flags.sum():,} of {flags.size:,} matrices are'} {case}."
-        for case, flags in cases.items()
-        if flags.any()
-    ]
+
+    def sentences(cases: dict[str, Flags]) -> list[str]:
+        return [
+            f"{'The matrix is' if flags.all() else f'{flags.sum():,} of {flags.size:,} matrices are'} {case}."
+            for case, flags in cases.items()
+            if flags.any()
+        ]
+
+    return sentences(unusual), sentences(undefined)
 
 
 def is_valid(matrices: Array) -> Flags:

@@ -11,6 +11,7 @@ import numpy as np
 
 from scaup_bayes.common.arrays import Array, Flags
 from scaup_bayes.demography import chance
+from scaup_bayes.demography.negative_cells import NegativeCells
 from scaup_bayes.demography.program import MatrixModel
 
 
@@ -70,7 +71,7 @@ class Paths:
 
     sizes: Array
     is_extinct: Flags
-    negative: Array
+    negative: NegativeCells
     oversurvival: Array
 
 
@@ -88,17 +89,14 @@ def project(future: Future) -> Paths:
 
     numbers = whole(future.start, 0, -1)
     sizes = [future.counted @ numbers]
-    negative, oversurvival = np.zeros((size, size)), np.zeros(size)
+    negative, oversurvival = NegativeCells(np.zeros((size, size)), future.rates[:, 0].size), np.zeros(size)
     for year, rates in enumerate(future.rates):
         rates = rates.copy() if future.crowding else rates
         for own in future.crowding:
             rates[own.rate] = np.clip(
                 rates[own.rate] * np.interp(sizes[-1], own.sizes, own.factors), *own.bounds
             )
-        cells = [part.cell_values(rates) for part in future.parts]
-        for part, values in zip(future.parts, cells, strict=True):
-            negative[part.cells[:, 0], part.cells[:, 1]] += (~(values >= 0)).sum(axis=1)
-            np.fmax(values, 0, out=values)
+        cells = [negative.cell_values(part, rates) for part in future.parts]
         if luck is None:
             arrivals = [
                 _arrivals(part, values, numbers) for part, values in zip(future.parts, cells, strict=True)

@@ -5,6 +5,7 @@ import numpy as np
 from scaup_bayes.common.arrays import Array, Flags
 from scaup_bayes.demography.eigen import growth_rate, is_valid
 from scaup_bayes.demography.environment import Environment
+from scaup_bayes.demography.negative_cells import NegativeCells
 from scaup_bayes.demography.program import MatrixModel
 from scaup_bayes.demography.transient import step
 
@@ -13,16 +14,20 @@ class Years:
     """Yearly rates as matrices. A negative cell counts as 0, unless it is negative at the means too."""
 
     def __init__(self, model: MatrixModel) -> None:
-        self.model, self.count, self.negative = model, 0, np.zeros((model.n_stages,) * 2)
+        self.model, self.negative = model, NegativeCells.none(model)
 
     def has_growth(self, means: Array) -> Flags:
         return is_valid(self.model.matrices(means))[..., None, None]
 
     def matrices(self, rates: Array, has_growth: Flags) -> Array:
-        matrices = self.model.matrices(rates)
-        self.count += matrices[..., 0, 0].size
-        self.negative += (~(matrices >= 0) & has_growth).reshape(-1, *self.negative.shape).sum(axis=0)
-        return np.where(has_growth, np.fmax(matrices, 0), np.nan)
+        model, leading = self.model, rates.shape[:-1]
+        tallied = np.broadcast_to(has_growth[..., 0, 0], leading).ravel()
+        values = self.negative.cell_values(model, rates.reshape(-1, model.n_rates).T, tallied)
+        self.negative.years += len(tallied)
+        matrices = np.zeros((model.n_stages, model.n_stages, len(tallied)))
+        matrices[model.cells[:, 0], model.cells[:, 1]] = values
+        matrices = np.moveaxis(matrices.reshape(*matrices.shape[:2], *leading), (0, 1), (-2, -1))
+        return np.where(has_growth, matrices, np.nan)
 
 
 def project_varying(

@@ -8,6 +8,7 @@ from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.threads import in_threads
 from scaup_bayes.demography.eigen import eigen
 from scaup_bayes.demography.environment import Environment
+from scaup_bayes.demography.negative_cells import NegativeCells
 from scaup_bayes.demography.program import MatrixModel
 from scaup_bayes.engine.kernels import kernel
 
@@ -20,12 +21,12 @@ _DRAWS_IN_A_BATCH = 250
 
 @dataclass(frozen=True, eq=False)
 class StochasticGrowth:
-    """``negative`` counts the years in which each of the model's cells was below 0, and so counted as 0."""
+    """``negative`` tallies the years in which a cell was below 0, and so counted as 0."""
 
     growth_rate: Array
     monte_carlo_error: Array
     years: Array
-    negative: Array
+    negative: NegativeCells
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ def stochastic_growth(model: MatrixModel, environment: Environment, seed: int) -
     """λs (Eq. 9), simulating each draw until its Monte Carlo SD is below TOLERANCE."""
     results, _ = _simulate(model, environment, seed, _SHORT_BLOCK, (_FEWEST_BLOCKS, _MOST_BLOCKS))
     growth = np.exp(results[..., 0])
-    return StochasticGrowth(growth, growth * results[..., 1], results[..., 2], results[..., 3:])
+    return StochasticGrowth(growth, growth * results[..., 1], results[..., 2], _tally(model, results))
 
 
 def stochastic_analysis(
@@ -61,7 +62,7 @@ def stochastic_analysis(
         growth,
         growth * error,
         simulated,
-        results[..., 3:],
+        _tally(model, results),
         np.sqrt(np.maximum(means[..., 4, 0] - log_growth**2, 0)),
         means[..., 2, : model.n_stages],
         means[..., 3, : model.n_stages],
@@ -83,6 +84,13 @@ def process_sd_sensitivity(
     with np.errstate(all="ignore"):
         slope = -sensitivity * spread / growth[..., None] ** 2
     return growth_s[..., None] * slope, environment.sd * slope
+
+
+def _tally(model: MatrixModel, results: Array) -> NegativeCells:
+    """The compiled kernel keeps its own count for each draw."""
+    tally = NegativeCells(np.zeros((model.n_stages,) * 2), float(results[..., 2].sum()))
+    tally.add(model, results[..., 3:].reshape(-1, len(model.cells)).sum(axis=0))
+    return tally
 
 
 def _orders(environment: Environment, rng: np.random.Generator, years: int) -> np.ndarray:

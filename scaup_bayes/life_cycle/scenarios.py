@@ -80,16 +80,21 @@ class Plan(Keys):
     background: Actions = Actions()
     scenario: Annotated[list[Scenario], _ONE_OR_MORE, Field(max_length=MOST_SCENARIOS)] = []
 
+    _file: str = "The scenarios"
+
+    @property
+    def file(self) -> str:
+        """The name by which errors know it."""
+        return self._file
+
     def all_actions(self) -> Iterator[tuple[str, Actions]]:
         """Each with its key."""
         yield "background", self.background
         yield from ((f"scenario.{number}", own) for number, own in enumerate(self.scenario, 1))
 
 
-def read_plan(
-    source: str | os.PathLike[str] | Mapping[str, Any] | None, cycle: LifeCycle
-) -> tuple[Plan, str]:
-    """The plan, and the name by which errors know it."""
+def read_plan(source: str | os.PathLike[str] | Mapping[str, Any] | None, cycle: LifeCycle) -> Plan:
+    """From a TOML file, or from a dictionary with the same keys. None is a plan with no actions."""
     if source is None or isinstance(source, Mapping):
         file, document = "The scenarios", dict(source or {})
     else:
@@ -97,6 +102,7 @@ def read_plan(
         text = decode(read_bytes(Path(source), MAX_BYTES), file)[0]
         document = parse_toml(text.replace("\r\n", "\n").replace("\r", "\n"), file)
     plan = validated(Plan, document, file)
+    plan._file = file
     problems = [
         (f"{key}.{place}", cause)
         for key, actions in plan.all_actions()
@@ -109,7 +115,7 @@ def read_plan(
     ]
     if problems:
         raise InputError(*(f"{file}, key {key}: {cause}" for key, cause in problems))
-    return plan, file
+    return plan
 
 
 def _of_stages(key: str, names: list[str], cycle: LifeCycle) -> Iterator[tuple[str, str]]:

@@ -2,26 +2,24 @@
 
 import pandas as pd
 
-from scaup_bayes.analysis.checks.cautions import NOT_CONVERGED
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.choices import face_value_sentence, structure_sentence, with_one_estimate
-from scaup_bayes.analysis.checks.conflict import CONFLICT
-from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
+from scaup_bayes.common.messages import LOUD, texts
 from scaup_bayes.reporting.formats import aligned, estimates, level, number, span
 from scaup_bayes.reporting.sentences import findings, time_findings
 
 _LEADING = 3
-# Warnings that start so are repeated wherever the answer is shown.
-LOUD = NOT_CONVERGED, CONFLICT
 PARTS = {"site_sd": "site SD", "year_sd": "year SD", "shared_year_sd": "shared-year SD"}
 
 
-def main_table(fitted: Fitted) -> pd.DataFrame:
+def main_table(analysis: Analysis) -> pd.DataFrame:
     """λ in each region; or, with no life cycle, the pooled rates."""
+    fitted = analysis.fitted
     interval = f"{level(fitted.settings.interval)} interval"
     if not fitted.has_matrix:
-        means = findings.quantity(fitted, "rate").set_index(["rate", "region"])
-        sds = table(fitted, "process_sd").set_index(["rate", "region"])
+        means = findings.quantity(analysis, "rate").set_index(["rate", "region"])
+        sds = table(analysis, "process_sd").set_index(["rate", "region"])
         means = means.loc[sds.index]
         found = {
             "rows": sds["rows"],
@@ -30,10 +28,10 @@ def main_table(fitted: Fitted) -> pd.DataFrame:
         }
         found |= {"Burnham SD": sds["burnham"].map(number), "weighted": sds["weighted"].map(number)}
         for part, title in PARTS.items():
-            if len(rows := findings.quantity(fitted, part)):
+            if len(rows := findings.quantity(analysis, part)):
                 found[title] = estimates(rows.set_index(["rate", "region"]).reindex(sds.index))
         return pd.DataFrame(found).reset_index()
-    growth = table(fitted, "growth")
+    growth = table(analysis, "growth")
     rows, varying = (growth[growth["quantity"] == name] for name in ("lambda", "lambda_s"))
     found = {
         "region": rows["region"],
@@ -41,7 +39,7 @@ def main_table(fitted: Fitted) -> pd.DataFrame:
         interval: list(map(span, rows["lower"], rows["upper"])),
     }
     found["P(λ < 1)"] = rows["p_below_1"].map("{:.3f}".format)
-    if published := findings.published_growth(fitted):
+    if published := findings.published_growth(analysis):
         found["published λ"] = [
             f"{published[region]:g}" if region in published else "" for region in rows["region"]
         ]
@@ -50,10 +48,10 @@ def main_table(fitted: Fitted) -> pd.DataFrame:
     return pd.DataFrame(found)
 
 
-def leading_elasticities(fitted: Fitted) -> pd.DataFrame:
+def leading_elasticities(analysis: Analysis) -> pd.DataFrame:
     records = []
     for region, rows in (
-        findings.quantity(fitted, "elasticity").dropna(subset="median").groupby("region", sort=False)
+        findings.quantity(analysis, "elasticity").dropna(subset="median").groupby("region", sort=False)
     ):
         top = rows.loc[rows["median"].abs().round(9).nlargest(_LEADING).index]
         cells = [f"{name} {value}" for name, value in zip(top["rate"], estimates(top, 2), strict=True)]
@@ -69,30 +67,32 @@ def side_by_side(fits: pd.DataFrame) -> pd.DataFrame:
     return shown.loc[:, (shown != "").any()]
 
 
-def face_values(fitted: Fitted) -> pd.DataFrame:
-    fits = fitted.tables["face_value"]
+def face_values(analysis: Analysis) -> pd.DataFrame:
+    fitted = analysis.fitted
+    fits = analysis.tables["face_value"]
     if fitted.has_matrix:
         return side_by_side(fits).rename(columns={"median (interval)": "λ (interval)"})
     return side_by_side(fits[fits["rate"].isin(with_one_estimate(fitted))])
 
 
-def headline(fitted: Fitted) -> str:
+def headline(analysis: Analysis) -> str:
+    fitted = analysis.fitted
     opening = filter(None, [findings.title(fitted), findings.basis(fitted), structure_sentence(fitted)])
-    blocks = ["\n".join(opening), aligned(main_table(fitted))]
-    if "face_value" in fitted.tables:
-        blocks.append(f"{face_value_sentence(fitted)}\n{aligned(face_values(fitted))}")
-    blocks += [f"{caption}\n{aligned(cells)}" for caption, cells in time_findings.tables(fitted).items()]
-    if fitted.has_matrix and len(leading := leading_elasticities(fitted)):
+    blocks = ["\n".join(opening), aligned(main_table(analysis))]
+    if "face_value" in analysis.tables:
+        blocks.append(f"{face_value_sentence(fitted)}\n{aligned(face_values(analysis))}")
+    blocks += [f"{caption}\n{aligned(cells)}" for caption, cells in time_findings.tables(analysis).items()]
+    if fitted.has_matrix and len(leading := leading_elasticities(analysis)):
         blocks.append(f"Leading elasticities\n{aligned(leading)}")
     if not fitted.has_matrix:
-        zeros = table(fitted, "process_sd").query("note != ''")
+        zeros = table(analysis, "process_sd").query("note != ''")
         blocks.append(
             "\n".join(f"Burnham's SD of {row.rate}, {row.region}, {row.note}." for row in zeros.itertuples())
         )
-    if "with_and_without" in fitted.tables:
+    if "with_and_without" in analysis.tables:
         blocks.append(
             f"{'λ' if fitted.has_matrix else 'Means'} with and without the added "
-            f"rows\n{aligned(side_by_side(fitted.tables['with_and_without']))}"
+            f"rows\n{aligned(side_by_side(analysis.tables['with_and_without']))}"
         )
-    blocks += [f"*** WARNING: {message} ***" for message in fitted.warnings if message.startswith(LOUD)]
+    blocks += [f"*** WARNING: {message} ***" for message in texts(analysis.warnings, LOUD)]
     return "\n\n".join(filter(None, blocks))

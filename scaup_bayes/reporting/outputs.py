@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.tables import TABLE_NAMES, all_tables
 from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.reporting import figures, page
@@ -24,25 +24,25 @@ REPORT_FILES = (
 
 
 def write_report(
-    fitted: Fitted, folder: Path, progress: bool, also: Callable[[], None] = lambda: None
+    analysis: Analysis, folder: Path, progress: bool, also: Callable[[], None] = lambda: None
 ) -> None:
     """Into an empty folder. ``also`` is more work to do while the other core draws."""
     (folder / "tables").mkdir()
     (folder / "figures").mkdir()
-    names, drawings = figures.figure_names(fitted), {}
+    names, drawings = figures.figure_names(analysis), {}
     with progress_bar("Writing the report", len(names) + 1, progress) as advance:
 
         def write_tables() -> None:
-            for name, table in all_tables(fitted).items():
+            for name, table in all_tables(analysis).items():
                 (folder / table_file(name)).write_bytes(as_csv(table).encode())
             also()
             advance()
 
         # The other core starts from the end, and should come last to figures that need costly tables.
         names.sort(key=lambda name: name not in _FROM_COSTLY_TABLES)
-        for name, files in made_on_two_cores(partial(figures.as_files, fitted), names, write_tables):
+        for name, files in made_on_two_cores(partial(figures.as_files, analysis), names, write_tables):
             drawings[name] = files["svg"]
             for suffix, content in files.items():
                 (folder / "figures" / f"{name}.{suffix}").write_bytes(content)
             advance()
-    (folder / PAGE).write_bytes(page.report(fitted, drawings).encode())
+    (folder / PAGE).write_bytes(page.report(analysis, drawings).encode())

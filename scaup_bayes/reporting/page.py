@@ -4,22 +4,25 @@ from base64 import b64encode
 from collections.abc import Mapping
 from typing import Any
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.choices import face_value_sentence, structure_sentence
 from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.common.messages import LOUD, texts, texts_except
 from scaup_bayes.reporting import console
 from scaup_bayes.reporting.sections import answers, methods, outside_draws, over_time, results
 from scaup_bayes.reporting.sections.blocks import MOST_ROWS, Section
 from scaup_bayes.reporting.sentences import findings, time_findings
 
 
-def sections(fitted: Fitted) -> list[Section]:
+def sections(analysis: Analysis) -> list[Section]:
+    fitted = analysis.fitted
     matrix = fitted.has_matrix
     wanted = (
         (matrix, results.growth),
         (fitted.evidence.has_counts, over_time.counts),
         (matrix, results.derivatives),
         (matrix, answers.management),
-        ("actions" in fitted.tables, answers.actions),
+        ("actions" in analysis.tables, answers.actions),
         (matrix, methods.doubts),
         (fitted.has_model, results.rates),
         (not fitted.has_model, outside_draws.rates),
@@ -34,7 +37,7 @@ def sections(fitted: Fitted) -> list[Section]:
         (True, methods.checks),
         (True, (methods if fitted.has_model else outside_draws).methods),
     )
-    return [make(fitted) for applies, make in wanted if applies]
+    return [make(analysis) for applies, make in wanted if applies]
 
 
 def render(template: str, fitted: Fitted, **values: Any) -> str:
@@ -60,24 +63,28 @@ def report_page(fitted: Fitted, parts: list[Section], drawings: Mapping[str, byt
     return render("report.html", fitted, sections=parts, images=images, most_rows=MOST_ROWS, **opening)
 
 
-def report(fitted: Fitted, drawings: Mapping[str, bytes]) -> str:
+def report(analysis: Analysis, drawings: Mapping[str, bytes]) -> str:
+    fitted = analysis.fitted
     return report_page(
         fitted,
-        sections(fitted),
+        sections(analysis),
         drawings,
         basis=_basis(fitted),
-        loud=[text for text in fitted.warnings if text.startswith(console.LOUD)],
-        warnings=[text for text in fitted.warnings if not text.startswith(console.LOUD)],
-        answers=findings.answers(fitted),
+        loud=texts(analysis.warnings, LOUD),
+        warnings=texts_except(analysis.warnings, LOUD),
+        answers=findings.answers(analysis),
     )
 
 
-def notebook_view(fitted: Fitted) -> str:
-    tables = {"": console.main_table(fitted)} | time_findings.tables(fitted)
+def notebook_view(analysis: Analysis) -> str:
+    fitted = analysis.fitted
+    tables = {"": console.main_table(analysis)} | time_findings.tables(analysis)
     if fitted.has_matrix:
-        tables["Leading elasticities"] = console.leading_elasticities(fitted)
-    if "face_value" in fitted.tables:
-        tables[face_value_sentence(fitted)] = console.face_values(fitted)
-    if "with_and_without" in fitted.tables:
-        tables["With and without the added rows"] = console.side_by_side(fitted.tables["with_and_without"])
-    return render("notebook.html", fitted, basis=_basis(fitted), warnings=fitted.warnings, tables=tables)
+        tables["Leading elasticities"] = console.leading_elasticities(analysis)
+    if "face_value" in analysis.tables:
+        tables[face_value_sentence(fitted)] = console.face_values(analysis)
+    if "with_and_without" in analysis.tables:
+        tables["With and without the added rows"] = console.side_by_side(analysis.tables["with_and_without"])
+    return render(
+        "notebook.html", fitted, basis=_basis(fitted), warnings=texts(analysis.warnings), tables=tables
+    )

@@ -16,9 +16,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import Fitted, Settings
 from scaup_bayes.analysis.tables import all_tables
 from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.messages import Message, MessageKind, texts
 from scaup_bayes.evidence.covariates import Term
 from scaup_bayes.evidence.evidence import COVARIATE_COLUMNS, SET_ASIDE_COLUMNS, no_evidence
 from scaup_bayes.inference.likelihoods import EVIDENCE_KINDS
@@ -27,14 +29,21 @@ from scaup_bayes.life_cycle.reader import parse_life_cycle
 from scaup_bayes.storage.folders import clear_abandoned
 
 POSTERIOR = "posterior.nc"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MARK = b"\nscaup_bayes sha256 "
 _TRAILER = len(_MARK) + 64
+# Formats 1 and 2 kept only a message's text. These are how those releases began the ones that matter.
+_EARLIER_KINDS = {
+    "POOR CONVERGENCE": MessageKind.NOT_CONVERGED,
+    "The counts conflict with the rates": MessageKind.CONFLICT,
+    "The scenarios look ahead by": MessageKind.HORIZON,
+}
 _DTYPES: dict[str, type] = {"b": bool, "i": int, "f": float, "O": str}
 
 
-def write_posterior(fitted: Fitted, path: Path) -> None:
-    all_tables(fitted)
+def write_posterior(analysis: Analysis, path: Path) -> None:
+    all_tables(analysis)
+    fitted = analysis.fitted
     cycle, evidence, tree = fitted.cycle, fitted.evidence, fitted.tree.copy()
     about: dict[str, Any] = {
         "file": cycle.file,
@@ -47,13 +56,14 @@ def write_posterior(fitted: Fitted, path: Path) -> None:
         about |= {"trend": rate.trend, "covariates": [asdict(term) for term in rate.covariates]}
     inputs = {name: _to_json(evidence.tables[name]) for name in _stored_columns() if name in evidence.tables}
     tree["inputs"] = xr.Dataset(inputs | {"life_cycle": cycle.text, "about": json.dumps(about)})
-    tree["tables"] = xr.Dataset({name: _to_json(table) for name, table in fitted.tables.items()})
+    tree["tables"] = xr.Dataset({name: _to_json(table) for name, table in analysis.tables.items()})
     tree.attrs |= {
         "format_version": FORMAT_VERSION,
         "settings": json.dumps(asdict(fitted.settings)),
-        "warnings": json.dumps(fitted.warnings, ensure_ascii=False),
-        "notes": json.dumps(fitted.notes, ensure_ascii=False),
     }
+    for name, messages in (("warnings", analysis.warnings), ("notes", analysis.notes)):
+        tree.attrs[name] = json.dumps(texts(messages), ensure_ascii=False)
+        tree.attrs[f"kinds_of_{name}"] = json.dumps([message.kind for message in messages])
     # HDF5 can crash the process when a write fails, so it writes to memory and Python to disk.
     # The view is released here: left to a traceback, it could outlive its buffer and raise a BufferError.
     with tree.to_netcdf(engine="h5netcdf", encoding=_compression(tree)) as content, path.open("wb") as file:
@@ -89,7 +99,7 @@ def posterior_file(path: str | os.PathLike[str]) -> Path:
     return Path(path, POSTERIOR) if Path(path).is_dir() else Path(path)
 
 
-def read_posterior(path: str | os.PathLike[str]) -> Fitted:
+def read_posterior(path: str | os.PathLike[str]) -> Analysis:
     path = posterior_file(path)
     if not path.exists():
         clear_abandoned(path.parent)  # A run that was killed while replacing it may have moved it aside.
@@ -124,7 +134,7 @@ def _check_version(version: Any, file: str) -> None:
         )
 
 
-def _restore(tree: xr.DataTree) -> Fitted:
+def _restore(tree: xr.DataTree) -> Analysis:
     inputs, tables = (
         {str(name): text.item() for name, text in tree[group].to_dataset().items()}
         for group in ("inputs", "tables")
@@ -143,14 +153,30 @@ def _restore(tree: xr.DataTree) -> Fitted:
         if inputs["life_cycle"]
         else for_pooling(evidence.kinds, format_1_priors, about.get("trend", False), terms)
     )
-    settings, warnings, notes = (json.loads(tree.attrs[name]) for name in ("settings", "warnings", "notes"))
     draws = tree.drop_nodes(["inputs", "tables"])
     draws.attrs = {"versions": tree.attrs["versions"]}
     cycle = replace(cycle, caveat=about["caveat"], process_variance="process_sd" in tree["posterior"])
-    fitted = Fitted(cycle, evidence, Settings(**settings), draws, warnings, notes)
-    fitted.tables = {name: _from_json(text) for name, text in tables.items()}
+    fitted = Fitted(cycle, evidence, Settings(**json.loads(tree.attrs["settings"])), draws)
     fitted.posterior[["rate", *fitted.parameters]]  # A KeyError, if any is missing.
-    return fitted
+    return Analysis(
+        fitted,
+        _messages(tree.attrs, "warnings"),
+        _messages(tree.attrs, "notes"),
+        {name: _from_json(text) for name, text in tables.items()},
+    )
+
+
+def _messages(attributes: Mapping[Any, Any], name: str) -> list[Message]:
+    stored = json.loads(attributes[name])
+    if f"kinds_of_{name}" in attributes:
+        return list(map(Message, map(MessageKind, json.loads(attributes[f"kinds_of_{name}"])), stored))
+    return [
+        Message(
+            _EARLIER_KINDS.get(next(filter(text.startswith, _EARLIER_KINDS), ""), MessageKind.UNRECORDED),
+            text,
+        )
+        for text in stored
+    ]
 
 
 def _to_json(table: pd.DataFrame) -> str:

@@ -7,17 +7,18 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks import choices
 from scaup_bayes.analysis.population.matrices import NO_SPLIT, matrix_model
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
 from scaup_bayes.analysis.posterior.summary import convergence, labels_of
+from scaup_bayes.common.messages import MessageKind
 from scaup_bayes.common.words import listed
 from scaup_bayes.demography import eigen
 from scaup_bayes.demography.environment import LARGEST_SHARE_OF_LIMIT, feasible_sd
 from scaup_bayes.inference.sampling.samplers import LARGEST_R_HAT, SMALLEST_ESS
 from scaup_bayes.inference.vital_rates import count_estimates, estimates_behind, sd_source
 
-NOT_CONVERGED = "POOR CONVERGENCE"
 LARGEST_MONTE_CARLO_SD = 0.005
 # The paper estimates no process variance from fewer estimates than this.
 FEW_ESTIMATES = 4
@@ -26,18 +27,21 @@ _PRIOR_SHARE = 0.5
 MOSTLY_PRIOR, BORROWED = "mostly the prior", "other regions"
 
 
-def review(fitted: Fitted) -> None:
-    """Add the warnings and notes that follow from the draws."""
-    fitted.tables["diagnostics"] = diagnostics(fitted)
-    fitted.warnings[:0] = filter(None, [convergence_warning(fitted)])
+def review(analysis: Analysis) -> None:
+    """Add the table of diagnostics, and the warnings and notes that follow from the draws."""
+    fitted, warnings, notes = analysis.fitted, analysis.warnings, analysis.notes
+    analysis.tables["diagnostics"] = checked = diagnostics(fitted)
+    warnings[:0] = MessageKind.NOT_CONVERGED.of(_convergence_warning(fitted, checked))
     if fitted.has_model:
-        fitted.notes += filter(None, [choices.structure_sentence(fitted)])
-        fitted.warnings += filter(None, [choices.structure_warning(fitted)])
-    fitted.warnings += choices.range_warnings(fitted)
+        notes += MessageKind.STRUCTURE.of(choices.structure_sentence(fitted))
+        warnings += MessageKind.STRUCTURE.of(choices.structure_warning(fitted))
+    warnings += MessageKind.RANGE.of(*choices.range_warnings(fitted))
     if fitted.has_matrix:
-        _review_matrices(fitted)
+        matrix_warnings, matrix_notes = _review_matrices(fitted)
+        warnings += MessageKind.MATRIX.of(*matrix_warnings)
+        notes += MessageKind.MATRIX.of(*matrix_notes)
     if "lambda_s" in fitted.posterior:
-        _review_environments(fitted)
+        notes += MessageKind.YEARLY_VARIATION.of(*_review_environments(fitted))
 
 
 def diagnostics(fitted: Fitted) -> pd.DataFrame:
@@ -53,8 +57,7 @@ def count_divergences(fitted: Fitted) -> int:
     return int(np.sum(fitted.group("sample_stats").get("diverging", 0)))
 
 
-def convergence_warning(fitted: Fitted) -> str:
-    table = fitted.tables["diagnostics"]
+def _convergence_warning(fitted: Fitted, table: pd.DataFrame) -> str:
     divergences = count_divergences(fitted)
     # A parameter that never moved has no R-hat at all. Among draws from elsewhere, it may be fixed.
     r_hat = table.loc[table["parameter"] != "lambda", "r_hat"].fillna(np.inf if fitted.has_model else 1).max()
@@ -71,34 +74,35 @@ def convergence_warning(fitted: Fitted) -> str:
         if fitted.has_model
         else "Do not rely on these results. Run the sampler that made the draws for longer."
     )
-    return f"{NOT_CONVERGED}: {'; '.join(found)}. {remedy}" if found else ""
+    return f"POOR CONVERGENCE: {'; '.join(found)}. {remedy}" if found else ""
 
 
-def _review_matrices(fitted: Fitted) -> None:
-    posterior = fitted.posterior
+def _review_matrices(fitted: Fitted) -> tuple[list[str], list[str]]:
+    """Warnings, and notes."""
+    posterior, warnings, notes = fitted.posterior, [], []
     if undefined := int(posterior["lambda"].isnull().any("region").sum()):
-        fitted.warnings.append(
+        warnings.append(
             f"In {undefined:,} draws a matrix cell is negative, so λ is undefined. Summaries leave them out."
         )
     if not fitted.cycle.split:
-        fitted.notes.append(f"In {fitted.cycle.file}, {NO_SPLIT}")
+        notes.append(f"In {fitted.cycle.file}, {NO_SPLIT}")
     elif endless := int(
         (posterior["life_expectancy"].isnull().any("stage") & posterior["lambda"].notnull())
         .any("region")
         .sum()
     ):
-        fitted.warnings.append(
+        warnings.append(
             f"In {endless:,} draws some individuals never die, so R0 is undefined. Summaries leave them out."
         )
     matrices = matrix_model(fitted.cycle).matrices(fitted.thinned(8).rates.values)
     matrices = matrices[eigen.is_valid(matrices)]
-    for remark in eigen.remarks(matrices, eigen.eigen(matrices)):
-        (fitted.warnings if "undefined" in remark else fitted.notes).append(remark)
+    unusual, undefined_results = eigen.remarks(matrices, eigen.eigen(matrices))
+    return warnings + undefined_results, notes + unusual
 
 
-def _review_environments(fitted: Fitted) -> None:
+def _review_environments(fitted: Fitted) -> list[str]:
     cycle, posterior, population = fitted.cycle, fitted.posterior, fitted.population
-    sds = population.process_sd
+    sds, notes = population.process_sd, []
     capped: Any = flat(sds > feasible_sd(population.rates.values, sds.values, *cycle.bounds)).any(axis=1)
     if capped.any():
         counts = [
@@ -106,7 +110,7 @@ def _review_environments(fitted: Fitted) -> None:
             for name, count in zip(cycle.rates, capped.sum(axis=0), strict=True)
             if count
         ]
-        fitted.notes.append(
+        notes.append(
             f"Where a draw's process SD is too large for its mean, λs uses {LARGEST_SHARE_OF_LIMIT:.0%} of "
             f"the largest possible SD. Draws affected, of {len(capped):,}: {listed(counts)}."
         )
@@ -115,12 +119,13 @@ def _review_environments(fitted: Fitted) -> None:
         for name in cycle.rates
         if sd_source(cycle, fitted.evidence.kinds, name) == "none" and not sds.sel(vital_rate=name).any()
     ]:
-        fitted.notes.append(
+        notes.append(
             f"λs holds {listed(constant)} constant: no estimates give a process SD, and the life cycle "
             "states none."
         )
     if rough := int((posterior["lambda_s_error"] > LARGEST_MONTE_CARLO_SD).any("region").sum()):
-        fitted.notes.append(f"In {rough:,} draws the Monte Carlo SD of λs is above {LARGEST_MONTE_CARLO_SD}.")
+        notes.append(f"In {rough:,} draws the Monte Carlo SD of λs is above {LARGEST_MONTE_CARLO_SD}.")
+    return notes
 
 
 def support(fitted: Fitted) -> pd.DataFrame:

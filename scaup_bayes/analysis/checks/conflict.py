@@ -7,6 +7,7 @@ from scipy import special
 from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.analysis.posterior.over_time import in_pieces
 from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.messages import Message, MessageKind
 from scaup_bayes.common.words import listed
 from scaup_bayes.inference.assembly import build_design
 from scaup_bayes.inference.design import Design
@@ -16,7 +17,6 @@ from scaup_bayes.inference.vital_rates import rate_means
 from scaup_bayes.inference.years import history, kalman
 from scaup_bayes.inference.years.series import Series
 
-CONFLICT = "The counts conflict with the rates"
 RATES_ALONE, COUNTS_ALONE, TOGETHER = "rates alone", "counts alone", "together"
 # The chance of a false alarm in a whole fit, which its regions share.
 FALSE_ALARM = 0.05
@@ -75,8 +75,8 @@ def agreement(from_rates: Array, from_counts: Array) -> Array:
     return 2 * np.minimum(below, np.subtract(1, below))
 
 
-def check_conflict(fitted: Fitted, progress: bool) -> None:
-    """Add the tables agreement and before_and_after, and any warning."""
+def check_conflict(fitted: Fitted, progress: bool) -> tuple[dict[str, pd.DataFrame], list[Message]]:
+    """The tables agreement and before_and_after, and a warning for each region that has a conflict."""
     design, settings, rng, series = (
         fitted.design,
         fitted.settings,
@@ -94,7 +94,7 @@ def check_conflict(fitted: Fitted, progress: bool) -> None:
     p_values = agreement(sources[RATES_ALONE], sources[COUNTS_ALONE])
     first, last = (fitted.group("yearly")["year"].values[places] for places in history.spans(series))
     about = {"region": series.regions, "first_year": first, "last_year": last}
-    fitted.tables["agreement"] = pd.concat(
+    compared = pd.concat(
         [
             pd.DataFrame(about | {"source": name} | fitted.describe(draws) | {"p_value": p_values})
             for name, draws in sources.items()
@@ -102,11 +102,10 @@ def check_conflict(fitted: Fitted, progress: bool) -> None:
         ignore_index=True,
     )
     before = rate_means(alone, drawn.values["link_mean"], fitted.weights)
-    fitted.tables["before_and_after"] = moved = _before_and_after(
-        fitted, before.reshape(-1, *before.shape[2:])
-    )
+    moved = _before_and_after(fitted, before.reshape(-1, *before.shape[2:]))
 
-    for place in np.flatnonzero(p_values < FALSE_ALARM / len(p_values))[::-1]:
+    warnings = []
+    for place in np.flatnonzero(p_values < FALSE_ALARM / len(p_values)):
         region, own = series.regions[place], moved[moved["region"] == series.regions[place]]
         most = own.loc[own["shift"].abs().nlargest(2).index]
         names = [f"{row.rate} (from {row.before:.3g} to {row.after:.3g})" for row in most.itertuples()]
@@ -114,13 +113,14 @@ def check_conflict(fitted: Fitted, progress: bool) -> None:
             "{median:.3f} ({lower:.3f} to {upper:.3f})".format(**fitted.describe(sources[name][:, place]))
             for name in (RATES_ALONE, COUNTS_ALONE)
         )
-        fitted.warnings.insert(
-            0,
-            f"{CONFLICT}{f' in {region}' * (len(design.regions) > 1)}: the rates alone give a yearly growth "
+        warnings += MessageKind.CONFLICT.of(
+            f"The counts conflict with the rates{f' in {region}' * (len(design.regions) > 1)}: the rates "
+            "alone give a yearly growth "
             f"of {rates}, and the counts alone {counted}. The joint fit is a compromise, which moves most "
             f"{listed(names)}. Counts pull on whichever rate is least known, whether or not it is the wrong "
             "one. Look for a biased rate, for movement, or for a change in the survey.",
         )
+    return {"agreement": compared, "before_and_after": moved}, warnings
 
 
 def _before_and_after(fitted: Fitted, before: Array) -> pd.DataFrame:

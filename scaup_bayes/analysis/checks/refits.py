@@ -12,6 +12,7 @@ from scaup_bayes.analysis.population.population import RATE, Population
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
 from scaup_bayes.analysis.posterior.summary import convergence
 from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.messages import Message, MessageKind
 from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.evidence.estimates.structure import AUTO, INDEPENDENT, is_same_model
 from scaup_bayes.inference.assembly import build_design, structure_for
@@ -135,21 +136,19 @@ def declared(fitted: Fitted) -> tuple[Alternative, ...]:
     return fitted.cycle.alternatives if fitted.has_model and not is_own_table else ()
 
 
-def alternatives(fitted: Fitted, progress: bool = False) -> pd.DataFrame:
-    """λ under each alternative that the life cycle declares. The composite's weights stay."""
-    frames = {AS_FITTED: _as_fitted(fitted).assign(reason="")}
+def alternatives(fitted: Fitted, progress: bool = False) -> tuple[pd.DataFrame, list[Message]]:
+    """λ under each alternative that the life cycle declares, and warnings. The composite's weights stay."""
+    frames, warnings = {AS_FITTED: _as_fitted(fitted).assign(reason="")}, []
     with progress_bar("Fitting the alternatives", len(declared(fitted)), progress) as advance:
         for own in declared(fitted):
             try:
                 found = _under(fitted, own)
             except InputError as error:
                 found = pd.DataFrame({"note": [f"not possible: {error}"]})
-                fitted.warnings += {f'The alternative "{own.name}" is {found["note"][0]}.'} - {
-                    *fitted.warnings
-                }
+                warnings += MessageKind.ALTERNATIVE.of(f'The alternative "{own.name}" is {found["note"][0]}.')
             frames[own.name] = found.assign(reason=own.reason)
             advance()
-    return _stacked(frames)
+    return _stacked(frames), warnings
 
 
 def _under(fitted: Fitted, alternative: Alternative) -> pd.DataFrame:

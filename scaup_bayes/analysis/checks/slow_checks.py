@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.refits import alternatives, answer_of, declared, described, refit, refits
 from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.analysis.posterior.over_time import in_pieces
 from scaup_bayes.analysis.posterior.summary import labels_of
 from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.messages import texts
 from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.inference.assembly import build_design
 from scaup_bayes.inference.design import Design
@@ -28,14 +30,19 @@ SENSITIVE = 0.05
 _NUMBERS_AT_ONCE = 2_000_000
 
 
-def run_checks(fitted: Fitted, progress: bool) -> None:
+def run_checks(analysis: Analysis, progress: bool) -> None:
+    """Add the tables power_scaling, refits, alternatives and influence, where they apply."""
+    fitted, tables = analysis.fitted, analysis.tables
     fitted.design  # noqa: B018 - refuses draws that were made elsewhere.
-    fitted.tables["power_scaling"] = power_scaling(fitted)
-    fitted.tables["refits"] = refits(fitted, progress)
+    tables["power_scaling"] = power_scaling(fitted)
+    tables["refits"] = refits(fitted, progress)
     if declared(fitted):
-        fitted.tables["alternatives"] = alternatives(fitted, progress)
+        tables["alternatives"], impossible = alternatives(fitted, progress)
+        analysis.warnings.extend(
+            [message for message in impossible if message.text not in texts(analysis.warnings)]
+        )
     if len(fitted.evidence.rows):
-        fitted.tables["influence"] = influence(fitted, progress)
+        tables["influence"] = influence(fitted, progress)
 
 
 def _row_sums(fitted: Fitted, chosen: np.ndarray) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import AnalysisWarning, InputError
 from scaup_bayes.common.words import listed
 from scaup_bayes.demography import eigen
+from scaup_bayes.demography.negative_cells import NegativeCells
 from scaup_bayes.demography.program import MatrixModel, build_matrix_model
 from scaup_bayes.life_cycle.model import LifeCycle
 
@@ -35,9 +35,9 @@ def eigen_analysis(matrices: ArrayLike) -> xr.Dataset:
         place = f" at index {np.argwhere(~valid)[0].tolist()}" if valid.ndim else ""
         raise InputError(f"The matrix{place} has a negative, missing or infinite cell.")
     found = eigen.eigen(array)
-    notes = eigen.remarks(array, found)
+    unusual, undefined = eigen.remarks(array, found)
     if np.isnan(found.stable_stage).any():
-        warnings.warn(notes[-1], AnalysisWarning, stacklevel=2)
+        warnings.warn(undefined[-1], AnalysisWarning, stacklevel=2)
     labelled = matrices if isinstance(matrices, xr.DataArray) else xr.DataArray(array)
     leading = labelled.dims[:-2]
     sensitivity, cell = found.sensitivity, (*leading, "to_stage", "from_stage")
@@ -53,7 +53,7 @@ def eigen_analysis(matrices: ArrayLike) -> xr.Dataset:
             "reducible": (leading, eigen.is_reducible(array)),
         },
         {dim: labelled.coords[dim] for dim in leading if dim in labelled.coords},
-        {"notes": " ".join(notes)},
+        {"notes": " ".join(unusual + undefined)},
     )
 
 
@@ -74,8 +74,9 @@ def split_models(cycle: LifeCycle) -> tuple[MatrixModel, MatrixModel]:
     return survival, reproduction
 
 
-def negative_cells(cycle: LifeCycle, counts: Array, years: float) -> str:
-    """A warning, if any of ``counts``, shaped (stage, stage), is above 0."""
+def negative_cells(cycle: LifeCycle, tally: NegativeCells) -> str:
+    """A warning, if any cell was negative in a simulated year."""
+    counts, years = tally.counts, tally.years
     cells = [
         f'"{cycle.stages[j]} to {cycle.stages[i]}" ({cycle.matrix[i][j].text}) in {counts[i, j]:,.0f}'
         for i, j in np.argwhere(counts)

@@ -17,7 +17,7 @@ from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest, whol
 from scaup_bayes.demography import eigen, importance, perturbation, simulation, stochastic, transient
 from scaup_bayes.demography.environment import Environment, feasible_sd
 from scaup_bayes.demography.life_history import life_history
-from scaup_bayes.demography.stochastic import StochasticGrowth
+from scaup_bayes.demography.negative_cells import NegativeCells
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.reader import read_life_cycle
 
@@ -214,7 +214,7 @@ class Population:
     def stochastic_growth(self, seed: int = 1) -> xr.Dataset:
         """λs alone, simulated until its Monte Carlo SD (``lambda_s_error``) is below 0.005."""
         found = stochastic.stochastic_growth(matrix_model(self._cycle), self._environment(), seed)
-        self._warn_of_cells(found)
+        self._warn_of_cells(found.negative)
         return self._labelled(
             {"lambda_s": (found.growth_rate,), "lambda_s_error": (found.monte_carlo_error,)}
         )
@@ -226,7 +226,7 @@ class Population:
         """
         environment, years = self._environment(), whole_number("years", years, 1, 10**9)
         found = stochastic.stochastic_analysis(matrix_model(self._cycle), environment, seed, years, common)
-        self._warn_of_cells(found)
+        self._warn_of_cells(found.negative)
         at_mean = self.eigen()
         by_sd = stochastic.process_sd_sensitivity(
             environment, at_mean["sensitivity"].values, at_mean["lambda"].values, found.growth_rate
@@ -267,7 +267,7 @@ class Population:
             return {"lsa_lower": (lower,), "lsa_upper": (upper,), "lsa_r_squared": (r_squared, RATE)}
 
         found = self._in_pieces(analyse, self.process_sd.values, copies=replicates)
-        self._warn_of_cells(made)
+        self._warn_of_cells(made.negative)
         return found
 
     def project(
@@ -292,19 +292,11 @@ class Population:
             }
 
         found = self._in_pieces(analyse, self.process_sd.values, year=np.arange(years + 1))["size"]
-        self._warn_of_cells(made)
+        self._warn_of_cells(made.negative)
         return found
 
-    def _warn_of_cells(self, found: StochasticGrowth | simulation.Years) -> None:
-        model = matrix_model(self._cycle)
-        if isinstance(found, simulation.Years):
-            counts, years = found.negative, float(found.count)
-        else:
-            counts, years = np.zeros((model.n_stages,) * 2), float(found.years.sum())
-            counts[model.cells[:, 0], model.cells[:, 1]] = found.negative.reshape(-1, len(model.cells)).sum(
-                axis=0
-            )
-        if not (message := negative_cells(self._cycle, counts, years)):
+    def _warn_of_cells(self, tally: NegativeCells) -> None:
+        if not (message := negative_cells(self._cycle, tally)):
             return
         if self._kept is None:
             warnings.warn(message, AnalysisWarning, stacklevel=3)

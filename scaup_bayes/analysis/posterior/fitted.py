@@ -1,11 +1,10 @@
-"""One fitted analysis: its draws, its inputs, and the tables made from them so far."""
+"""What was fitted, and the draws that sampling produced."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from scaup_bayes.analysis.population.population import Population
@@ -39,17 +38,67 @@ class Settings:
     structure: str = INDEPENDENT
 
 
-@dataclass(eq=False)
-class Fitted:
-    """``warnings`` must be read before the result is used; ``notes`` say how the inputs were understood."""
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """All that is known of a fit before it is sampled."""
 
     cycle: LifeCycle
     evidence: Evidence
     settings: Settings
+
+    @property
+    def has_matrix(self) -> bool:
+        return bool(self.cycle.stages)
+
+    @property
+    def has_model(self) -> bool:
+        """Draws that were made elsewhere come with no evidence and no priors."""
+        return self.settings.sampler != ELSEWHERE
+
+    @cached_property
+    def design(self) -> Design:
+        if not self.has_model:
+            raise InputError("These draws were made elsewhere, so the result has no model to refit or check.")
+        return build_design(self.cycle, self.evidence, self.structure_of(self.evidence))
+
+    def structure_of(self, evidence: Evidence) -> Structure:
+        return structure_for(self.cycle, evidence, self.settings.structure, self.settings.split_sites)
+
+    @cached_property
+    def weights(self) -> Weights:
+        return composite_weights(self.cycle, self.evidence)
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A stream of its own for each purpose, so that no table depends on which were made before it."""
+        return np.random.default_rng([self.settings.seed, *purpose.encode()])
+
+    def seed(self, purpose: str) -> int:
+        return int(self.rng(purpose).integers(2**62))
+
+    def describe(self, draws: Any) -> dict[str, Any]:
+        """Mean, SD, median and interval over the first axis. Undefined draws are left out."""
+        return describe(np.asarray(draws, dtype=float), self.settings.interval)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted(Specification):
+    """A specification with its draws, which are read-only. What is derived from them is in an Analysis."""
+
     tree: xr.DataTree
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for group in self.tree.children.values():
+            for array in group.data_vars.values():
+                array.values.flags.writeable = False
+
+    @classmethod
+    def of(cls, specification: Specification, tree: xr.DataTree, settings: Settings | None = None) -> Self:
+        """The specification with these draws. A design that it has already built is not built again."""
+        fitted = cls(specification.cycle, specification.evidence, settings or specification.settings, tree)
+        vars(fitted).update(
+            {name: vars(specification)[name] for name in {"design", "weights"} & {*vars(specification)}}
+        )
+        return fitted
 
     def group(self, name: str) -> xr.Dataset:
         return self.tree[name].to_dataset() if name in self.tree.children else xr.Dataset()
@@ -64,31 +113,9 @@ class Fitted:
         return self.posterior["region"].values.tolist()
 
     @property
-    def has_matrix(self) -> bool:
-        return bool(self.cycle.stages)
-
-    @property
-    def has_model(self) -> bool:
-        """Draws that were made elsewhere come with no evidence and no priors."""
-        return self.settings.sampler != ELSEWHERE
-
-    @property
     def own_regions(self) -> list[str]:
         """Without the composite."""
         return self.regions[:-1] or self.regions
-
-    @cached_property
-    def design(self) -> Design:
-        if not self.has_model:
-            raise InputError("These draws were made elsewhere, so the result has no model to refit or check.")
-        return build_design(self.cycle, self.evidence, self.structure_of(self.evidence))
-
-    def structure_of(self, evidence: Evidence) -> Structure:
-        return structure_for(self.cycle, evidence, self.settings.structure, self.settings.split_sites)
-
-    @cached_property
-    def weights(self) -> Weights:
-        return composite_weights(self.cycle, self.evidence)
 
     @property
     def parameters(self) -> dict[str, Array]:
@@ -118,17 +145,6 @@ class Fitted:
         if name not in self.regions:
             raise InputError(f'No region is called "{name}". {suggest(str(name), self.regions)}')
         return name
-
-    def rng(self, purpose: str) -> np.random.Generator:
-        """A stream of its own for each purpose, so that no table depends on which were made before it."""
-        return np.random.default_rng([self.settings.seed, *purpose.encode()])
-
-    def seed(self, purpose: str) -> int:
-        return int(self.rng(purpose).integers(2**62))
-
-    def describe(self, draws: Any) -> dict[str, Any]:
-        """Mean, SD, median and interval over the first axis. Undefined draws are left out."""
-        return describe(np.asarray(draws, dtype=float), self.settings.interval)
 
 
 def spaced_draws(posterior: xr.Dataset, wanted: float) -> np.ndarray:

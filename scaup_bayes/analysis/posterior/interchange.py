@@ -37,10 +37,12 @@ def pymc_model(fitted: Fitted) -> Any:
 
 
 def inference_data(fitted: Fitted) -> Any:
-    """An InferenceData for ArviZ 0, and a DataTree for later ones. It shares its numbers with the fit."""
+    """An InferenceData for ArviZ 0, and a DataTree for later ones. It is a copy, for users to change."""
     import arviz
 
-    groups = {name: fitted.group(name) for name in _ARVIZ_GROUPS if name in fitted.tree.children}
+    groups = {
+        name: fitted.group(name).copy(deep=True) for name in _ARVIZ_GROUPS if name in fitted.tree.children
+    }
     if fitted.has_model:
         groups |= _from_the_model(fitted)
     labels = study_labels(fitted)

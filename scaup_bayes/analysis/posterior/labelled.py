@@ -6,19 +6,19 @@ import numpy as np
 import xarray as xr
 
 from scaup_bayes.analysis.population.population import RATE
-from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted
+from scaup_bayes.analysis.posterior.fitted import SAMPLE, Specification
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.inference import vital_rates
 from scaup_bayes.inference.priors import coordinates_of, parameters_of
 
 
-def labelled_draws(fitted: Fitted, values: dict[str, Array]) -> xr.Dataset:
+def labelled_draws(specification: Specification, values: dict[str, Array]) -> xr.Dataset:
     """The model's parameters, from the posterior or the prior, with the rates that they imply."""
-    design, cycle = fitted.design, fitted.cycle
-    named = vital_rates.by_rate(design, values, fitted.weights)
+    design, cycle = specification.design, specification.cycle
+    named = vital_rates.by_rate(design, values, specification.weights)
     means, by_rate, by_measure = named["rate"], (*SAMPLE, "region", RATE), (*SAMPLE, "region", "measure")
     variables: dict[str, Any] = {"rate": (by_rate, means)}
-    observed = vital_rates.observed(design, values, fitted.weights)
+    observed = vital_rates.observed(design, values, specification.weights)
     for quantity, measures in observed.items():
         if quantity != "mean" and cycle.process_variance:
             variables[quantity] = by_rate, named[quantity]
@@ -27,7 +27,7 @@ def labelled_draws(fitted: Fitted, values: dict[str, Array]) -> xr.Dataset:
     for name, slopes in design.timeline.slopes.items() if design.timeline else ():
         columns = [
             vital_rates.with_composite(
-                values[f"{name}_slope"][..., column], fitted.weights[cycle.free_rates[on.argmax()]]
+                values[f"{name}_slope"][..., column], specification.weights[cycle.free_rates[on.argmax()]]
             )
             for column, on in enumerate(slopes.on)
         ]

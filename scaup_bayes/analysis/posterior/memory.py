@@ -2,7 +2,7 @@
 
 import math
 
-from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.posterior.fitted import Specification
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.memory import free_addresses, free_memory
 from scaup_bayes.common.threads import cores
@@ -19,14 +19,14 @@ _LIBRARIES, _ADDRESSES, _ADDRESSES_FOR_A_CORE = 350e6, 400e6, 100e6
 _COPIES = 3.0
 
 
-def bytes_for(fitted: Fitted, draws: int) -> float:
+def bytes_for(specification: Specification, draws: int) -> float:
     """The most that a fit and its report hold at once, beyond the libraries."""
-    design, cycle, total = fitted.design, fitted.cycle, CHAINS * draws
+    design, cycle, total = specification.design, specification.cycle, CHAINS * draws
     parameters = sum(math.prod(shape) for shape in shapes_of(design).values())
     cells = sum(bool(cell.names) or cell.evaluate({}) != 0 for row in cycle.matrix for cell in row)
     stages, spreads = len(cycle.stages), 1 + 2 * bool(design.structure.sites or design.structure.shared_years)
     spreads += bool(design.structure.shared_years)
-    by_region = (1 + spreads) * (len(cycle.rates) + len(fitted.evidence.kinds))
+    by_region = (1 + spreads) * (len(cycle.rates) + len(specification.evidence.kinds))
     if stages:
         by_region += 3 * (len(cycle.rates) + stages + max(cells, min(stages, 4) ** 2)) + 4
     each = parameters + by_region * len(reported_regions(design.regions)) + 5
@@ -37,21 +37,22 @@ def bytes_for(fitted: Fitted, draws: int) -> float:
         else 0
     )
     each += years + parameters * bool(series_in(design))
-    return 8 * _COPIES * (total * each + 4 * min(total * len(fitted.evidence.rows), ROW_VALUES))
+    return 8 * _COPIES * (total * each + 4 * min(total * len(specification.evidence.rows), ROW_VALUES))
 
 
-def check_memory(fitted: Fitted) -> None:
+def check_memory(specification: Specification) -> None:
     room = min(free_memory() - _LIBRARIES, free_addresses() - _ADDRESSES - _ADDRESSES_FOR_A_CORE * cores())
-    wanted = fitted.settings.draws
-    if bytes_for(fitted, wanted) <= room:
+    wanted = specification.settings.draws
+    if bytes_for(specification, wanted) <= room:
         return
     # Two significant figures, rounded down.
     choices = [lead * 10**power for power in range(4) for lead in range(10, 100)]
-    fitting = max((draws for draws in choices if bytes_for(fitted, draws) <= 0.95 * room), default=0)
+    fitting = max((draws for draws in choices if bytes_for(specification, draws) <= 0.95 * room), default=0)
+    needed = bytes_for(specification, wanted) / 1e9
     remedy = (
         f"About {fitting:,} would fit: give --draws {fitting}" if fitting else "Free some, or raise the limit"
     )
     raise InputError(
-        f"{wanted:,} draws in each chain need about {bytes_for(fitted, wanted) / 1e9:.2g} GB of memory, and "
+        f"{wanted:,} draws in each chain need about {needed:.2g} GB of memory, and "
         f"only {max(room, 0) / 1e9:.2g} GB is left for them. {remedy}."
     )

@@ -23,8 +23,8 @@ _SD = "_process_sd"
 _CARRIED = ("log_likelihood", "observed_data", "posterior_predictive", "sample_stats")
 
 
-def from_outside(draws: Any, cycle: LifeCycle, seed: int, interval: float) -> Fitted:
-    """Not yet analysed."""
+def from_outside(draws: Any, cycle: LifeCycle, seed: int, interval: float) -> tuple[Fitted, list[str]]:
+    """The fit, not yet analysed, and notes on how the draws were read."""
     if isinstance(draws, pd.DataFrame) and draws.empty:
         raise InputError("The table of draws is empty.")
     named, notes = named_draws(draws)
@@ -62,8 +62,7 @@ def from_outside(draws: Any, cycle: LifeCycle, seed: int, interval: float) -> Fi
         no_evidence(),
         Settings(seed, posterior.sizes["draw"], interval=interval, sampler=ELSEWHERE),
         xr.DataTree.from_dict({"posterior": posterior} | groups),
-        notes=notes,
-    )
+    ), notes
 
 
 def _has_group(draws: Any, name: str) -> bool:
@@ -74,7 +73,7 @@ def _dataset(group: Any) -> xr.Dataset:
     """Without attributes, which other programs fill with things that netCDF cannot hold."""
     found: xr.Dataset = group.to_dataset() if isinstance(group, xr.DataTree) else group
     found = found[[name for name, array in found.items() if array.dtype.kind in "biuf"]]
-    return found.drop_attrs()
+    return found.drop_attrs().copy(deep=True)  # The fit makes its own arrays read-only.
 
 
 def _matched(named: dict[str, xr.DataArray], cycle: LifeCycle, notes: list[str]) -> dict[str, xr.DataArray]:

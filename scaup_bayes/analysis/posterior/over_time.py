@@ -33,8 +33,8 @@ def in_pieces(design: Design, values: Values, most: float = np.inf) -> Iterator[
         yield {name: own.reshape(total, *own.shape[2:])[first : first + step] for name, own in values.items()}
 
 
-def add_years(fitted: Fitted) -> None:
-    """The group ``yearly``, from thinned draws; and with counts, realized growth and the mismatch."""
+def yearly_draws(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.DataFrame]]:
+    """The group ``yearly``, from thinned draws. With counts: realized growth, the mismatch, and its table."""
     design, posterior, rng = fitted.design, fitted.posterior, fitted.rng("years")
     timeline, series, shape = design.timeline, series_in(design), posterior["link_mean"].shape[:2]
     assert timeline
@@ -88,18 +88,18 @@ def add_years(fitted: Fitted) -> None:
     labels |= {"region": list(design.regions), RATE: posterior[RATE]} | (
         {"stage": list(design.cycle.stages)} if series else {}
     )
-    fitted.tree["yearly"] = xr.Dataset(
+    yearly = xr.Dataset(
         {
             name: ((*SAMPLE, "year", "region", *last.get(name, ())), joined(pieces))
             for name, pieces in kept.items()
         },
         labels,
     )
-    if series:
-        fitted.tables["mismatch"] = _other_mismatch_priors(fitted, np.concatenate(every.pop("logp")))
-        fitted.tree["posterior"] = posterior.assign(
-            {name: ((*SAMPLE, "counted_region"), joined(own)) for name, own in every.items()}
-        )
+    if not series:
+        return {"yearly": yearly}, {}
+    priors = _other_mismatch_priors(fitted, np.concatenate(every.pop("logp")))
+    by_region = {name: ((*SAMPLE, "counted_region"), joined(pieces)) for name, pieces in every.items()}
+    return {"yearly": yearly, "posterior": xr.Dataset(by_region)}, {"mismatch": priors}
 
 
 def _other_mismatch_priors(fitted: Fitted, logps: Array) -> pd.DataFrame:

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from scaup_bayes.analysis.checks.cautions import NOT_CONVERGED
-from scaup_bayes.analysis.checks.conflict import CONFLICT
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.population.matrices import NO_SPLIT
 from scaup_bayes.analysis.posterior.fitted import Fitted, describe, flat
 from scaup_bayes.analysis.projection.futures import REGION, Setting, lacking_shared_sd
+from scaup_bayes.common.messages import LOUD, texts
 from scaup_bayes.common.words import listed
 from scaup_bayes.demography.projection import Paths
 from scaup_bayes.life_cycle.over_time import changing_rates
@@ -21,8 +21,8 @@ _FEW = 101
 MOSTLY_UNKNOWN = "λ is mostly unknown"
 
 
-def cautions(fitted: Fitted, regions: Sequence[str]) -> list[str]:
-    found = [warning for warning in fitted.warnings if warning.startswith((NOT_CONVERGED, CONFLICT))]
+def cautions(analysis: Analysis, regions: Sequence[str]) -> list[str]:
+    fitted, found = analysis.fitted, texts(analysis.warnings, LOUD)
     unknown = []
     for region in regions:
         is_counted = region in fitted.posterior.coords.get("counted_region", ())

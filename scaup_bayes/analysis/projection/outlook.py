@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.population.matrices import negative_cells
 from scaup_bayes.analysis.posterior.fitted import Fitted, describe, spaced_draws
 from scaup_bayes.analysis.projection import assumptions as words
@@ -17,7 +18,7 @@ from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import InputError, suggest, whole_number
 from scaup_bayes.common.threads import in_threads
 from scaup_bayes.demography.projection import Future, Paths, falls_below, largest_harvest, project
-from scaup_bayes.life_cycle.scenarios import NO_ACTION, Plan, read_plan
+from scaup_bayes.life_cycle.scenarios import NO_ACTION, Plan
 
 YEARS, THRESHOLD, RISK, DRAWS = 20, 0.5, 0.1, 4000
 MEANS, YEARS_ONLY, BOTH = "uncertainty about the means", "variation among years", "both"
@@ -30,8 +31,6 @@ _SOURCES = {
     BOTH: (True, True, False),
     EVERYTHING: (True, True, True),
 }
-# How the note begins that gives the length of a fit's scenarios.
-HORIZON = "The scenarios look ahead by"
 _LIMITS = ("median", "lower", "upper")
 _NUMBERS_HELD = 20_000_000
 
@@ -121,18 +120,19 @@ def _by_year(setting: Setting, paths: Paths, threshold: Array, **labels: str) ->
 
 
 def projection(
-    fitted: Fitted,
+    analysis: Analysis,
     years: int = YEARS,
     threshold: float | None = None,
     start: Start = None,
     scope: str | None = None,
 ) -> pd.DataFrame:
     """With no action: size by year, for each source of spread. Numbers by stage need not be whole."""
+    fitted = analysis.fitted
     regions, frames = fitted.own_regions if "yearly" in fitted.tree.children else fitted.regions, []
     for setting in _settings(fitted, regions, years, start, scope, max(fitted.affordable(2000), 1000)):
         has_chance = setting.has_chance and not isinstance(start, Mapping)
         caution = " ".join(
-            words.cautions(fitted, [setting.region]) + words.of_the_start(setting) * has_chance
+            words.cautions(analysis, [setting.region]) + words.of_the_start(setting) * has_chance
         )
         for source in _sources(fitted, has_chance):
             future = setting.future(*_SOURCES[source])
@@ -145,8 +145,8 @@ def projection(
 
 
 def outlook(
-    fitted: Fitted,
-    scenario: Any = None,
+    analysis: Analysis,
+    plan: Plan,
     years: int | None = None,
     start: Start = None,
     threshold: float | None = None,
@@ -155,7 +155,7 @@ def outlook(
     region: str | None = None,
 ) -> Projected:
     """What is given here overrules the file of scenarios."""
-    plan, file = read_plan(scenario, fitted.population._cycle)
+    fitted = analysis.fitted
     years, start = _first(years, plan.years, YEARS), _first(start, plan.start)
     threshold, risk = _first(threshold, plan.threshold), _first(risk, plan.risk, RISK)
     if not (isinstance(risk, float) and 0 < risk < 1):
@@ -165,8 +165,8 @@ def outlook(
     regions = [region] if region else fitted.own_regions
     if not (settings := _settings(fitted, regions, years, start, scope, DRAWS, plan.start_year)):
         raise InputError("λ is undefined in every draw, so there is nothing to project.")
-    found = Projected(fitted, risk, cautions=words.cautions(fitted, regions))
-    parts = [_of_a_region(found, setting, plan, file, threshold) for setting in settings]
+    found = Projected(fitted, risk, cautions=words.cautions(analysis, regions))
+    parts = [_of_a_region(found, setting, plan, threshold) for setting in settings]
     found.tables = {name: pd.concat([own[name] for own in parts], ignore_index=True) for name in parts[0]}
     found.tables["comparison"]["caution"] = " ".join(found.cautions)
     found.notes = words.notes(settings, bool(plan.background.ceiling or plan.background.density))
@@ -178,13 +178,11 @@ def _first(*choices: Any) -> Any:
     return next((value for value in choices if value is not None), None)
 
 
-def _of_a_region(
-    found: Projected, setting: Setting, plan: Plan, file: str, given: Any
-) -> dict[str, pd.DataFrame]:
+def _of_a_region(found: Projected, setting: Setting, plan: Plan, given: Any) -> dict[str, pd.DataFrame]:
     fitted = setting.fitted
 
     def acted(future: Future, key: str, name: str, actions: Any) -> Future:
-        acting = Acting(setting, f"{file}, key {key}", name)
+        acting = Acting(setting, f"{plan.file}, key {key}", name)
         future = acting.on(future, actions)
         found.warnings += acting.warnings
         return future
@@ -205,7 +203,7 @@ def _of_a_region(
     paths = dict(zip(futures, in_threads(project, futures.values()), strict=True))
     sources = []
     for source in [source for source in parts if source != BOTH]:
-        future = Acting(setting, file, NO_ACTION).on(setting.future(*_SOURCES[source]), plan.background)
+        future = Acting(setting, plan.file, NO_ACTION).on(setting.future(*_SOURCES[source]), plan.background)
         sources.append(_by_year(setting, project(future), _threshold(given, future), source=source))
     sources.append(_by_year(setting, paths[NO_ACTION], threshold, source=whole))
 
@@ -223,11 +221,11 @@ def _of_a_region(
         found.warnings += filter(
             None,
             [
-                negative_cells(fitted.cycle, own.negative, own.sizes[1:].size),
+                negative_cells(fitted.cycle, own.negative),
                 words.oversurvival(setting, own),
             ],
         )
-        if own.negative.any() or own.oversurvival.any():
+        if own.negative.counts.any() or own.oversurvival.any():
             break
     return {
         "comparison": pd.DataFrame(

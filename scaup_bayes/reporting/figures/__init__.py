@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scaup_bayes.analysis.posterior.fitted import Fitted, flat
+from scaup_bayes.analysis.analysis import Analysis
+from scaup_bayes.analysis.posterior.fitted import flat
 from scaup_bayes.analysis.projection.outlook import Projected
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.errors import InputError, suggest
@@ -34,7 +35,8 @@ OUTLOOK_FIGURES = ("sizes", "risk", "ratios")
 FORMATS = ("svg", "pdf")
 
 
-def figure_names(fitted: Fitted) -> list[str]:
+def figure_names(analysis: Analysis) -> list[str]:
+    fitted = analysis.fitted
     posterior, has_rows = fitted.posterior, len(fitted.evidence.rows) > 0
 
     def defined(name: str) -> np.ndarray:
@@ -50,8 +52,8 @@ def figure_names(fitted: Fitted) -> list[str]:
         "counts": len(fitted.evidence.counts),
         "over_time": "yearly" in fitted.tree.children,
         "before_and_after": fitted.evidence.has_counts,
-        "drivers": fitted.evidence.has_counts and len(table(fitted, "drivers")),
-        **{name: name in fitted.tables for name in ("influence", "alternatives")},
+        "drivers": fitted.evidence.has_counts and len(table(analysis, "drivers")),
+        **{name: name in analysis.tables for name in ("influence", "alternatives")},
         "life_cycle": fitted.has_matrix,
         **dict.fromkeys(("studies", "predictive"), has_rows),
         **dict.fromkeys(("rates", "chains"), True),
@@ -73,30 +75,30 @@ def _style() -> Iterator[None]:
         yield
 
 
-def names_of(subject: Fitted | Projected) -> list[str]:
-    if isinstance(subject, Fitted):
+def names_of(subject: Analysis | Projected) -> list[str]:
+    if isinstance(subject, Analysis):
         return figure_names(subject)
     return list(OUTLOOK_FIGURES[: 2 + (subject.tables["comparison"]["scenario"].nunique() > 1)])
 
 
-def draw(subject: Fitted | Projected, name: str) -> Figure:
+def draw(subject: Analysis | Projected, name: str) -> Figure:
     if name not in (names := names_of(subject)):
         raise InputError(f'This result has no figure "{name}". {suggest(str(name), names)}')
     return _draw(subject, name)
 
 
-def _draw(subject: Fitted | Projected, name: str) -> Figure:
+def _draw(subject: Analysis | Projected, name: str) -> Figure:
     from matplotlib import pyplot
 
     pyplot.draw_if_interactive()  # Loads the backend, without which a notebook shows no figure.
-    module = _MODULES[name] if isinstance(subject, Fitted) else "outlook"
+    module = _MODULES[name] if isinstance(subject, Analysis) else "outlook"
     with _style():
         figure: Figure = getattr(import_module(f"{__name__}.{module}"), name)(subject)
         figure.set_layout_engine("constrained", w_pad=0.07)
     return figure
 
 
-def as_files(subject: Fitted | Projected, name: str) -> dict[str, bytes]:
+def as_files(subject: Analysis | Projected, name: str) -> dict[str, bytes]:
     """One of ``names_of``, in each format, laid out once."""
     figure, files = _draw(subject, name), {}
     for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.projection.outlook import BOTH, CHANCE, EVERYTHING, MEANS, YEARS_ONLY
 from scaup_bayes.analysis.tables import table
@@ -33,8 +34,9 @@ def _rate_rows(fitted: Fitted, names: list[str], count: int, marks: int = 1) -> 
     return figure, axes
 
 
-def ranks(fitted: Fitted) -> Figure:
-    found = table(fitted, "ranks")
+def ranks(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
+    found = table(analysis, "ranks")
     found = found[found["region"] == fitted.regions[-1]]
     names = (
         found.groupby("rate", sort=False)["p_top_three"]
@@ -53,12 +55,12 @@ def ranks(fitted: Fitted) -> Figure:
     return figure
 
 
-def contributions(fitted: Fitted) -> Figure:
-    found = table(fitted, "regional_differences")
+def contributions(analysis: Analysis) -> Figure:
+    found = table(analysis, "regional_differences")
     found = found[found["quantity"] == "contribution"]
     pairs = list(found.groupby(["region", "reference"], sort=False))[: len(canvas.COLOURS)]
     names = found["median"].abs().groupby(found["rate"]).max().nlargest(limits.RATES).index.tolist()
-    figure, (panel,) = _rate_rows(fitted, names, 1, len(pairs))
+    figure, (panel,) = _rate_rows(analysis.fitted, names, 1, len(pairs))
     keys = []
     for position, ((region, reference), rows) in enumerate(pairs):
         shade = canvas.COLOURS[position]
@@ -77,8 +79,9 @@ def contributions(fitted: Fitted) -> Figure:
     return figure
 
 
-def uncertainty(fitted: Fitted) -> Figure:
-    found, regions = table(fitted, "uncertainty"), limits.regions(fitted)
+def uncertainty(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
+    found, regions = table(analysis, "uncertainty"), limits.regions(fitted)
     shares = found.pivot(index="rate", columns="region", values="share").reindex(columns=regions)
     names = shares.max(axis=1).nlargest(limits.RATES).index.tolist()
     figure, (panel,) = _rate_rows(fitted, names, 1, len(regions))
@@ -95,8 +98,10 @@ def _is_relative(table: pd.DataFrame) -> bool:
     return bool(table["year"].min() == 0)
 
 
-def _projections(fitted: Fitted, height: float) -> tuple[Figure, list[tuple[Axes, dict[str, pd.DataFrame]]]]:
-    found = table(fitted, "projection")
+def _projections(
+    analysis: Analysis, height: float
+) -> tuple[Figure, list[tuple[Axes, dict[str, pd.DataFrame]]]]:
+    found = table(analysis, "projection")
     regions = found["region"].unique().tolist()[: limits.SMALL_PANELS]
     figure, axes = canvas.panels(
         len(regions), 3 if _is_relative(found) else 1, height, sharex=True, sharey=_is_relative(found)
@@ -113,9 +118,9 @@ def _projections(fitted: Fitted, height: float) -> tuple[Figure, list[tuple[Axes
     return figure, list(zip(axes, by_source, strict=True))
 
 
-def projection(fitted: Fitted) -> Figure:
-    figure, panels = _projections(fitted, 2.3)
-    interval = fitted.settings.interval
+def projection(analysis: Analysis) -> Figure:
+    figure, panels = _projections(analysis, 2.3)
+    interval = analysis.fitted.settings.interval
     bands, label = [("lower", "upper")], f"{level(interval)} interval"
     if inner_band(interval) == 0.5:  # The table holds the quartiles, and no narrower band.
         bands.append(("lower_quartile", "upper_quartile"))
@@ -143,7 +148,9 @@ def projection(fitted: Fitted) -> Figure:
             major_formatter=FuncFormatter(lambda value, _: f"{value:,.10g}"),
             minor_locator=NullLocator(),
         )
-    figure.supylabel("Size" + ", relative to the start" * _is_relative(table(fitted, "projection")), size=10)
+    figure.supylabel(
+        "Size" + ", relative to the start" * _is_relative(table(analysis, "projection")), size=10
+    )
     keys = [
         key("median", color=BLACK),
         Patch(color=BLACK, alpha=0.2, label=label),
@@ -159,8 +166,8 @@ def projection(fitted: Fitted) -> Figure:
     return figure
 
 
-def risk(fitted: Fitted) -> Figure:
-    figure, panels = _projections(fitted, 2.0)
+def risk(analysis: Analysis) -> Figure:
+    figure, panels = _projections(analysis, 2.0)
     for panel, sources in panels:
         for source, rows in sources.items():
             panel.plot(

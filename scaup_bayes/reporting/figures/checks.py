@@ -5,7 +5,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
@@ -15,9 +15,10 @@ from scaup_bayes.reporting.formats import capitalised, inner_band, level, place
 _ROWS_SHOWN, _DRAWS_TRACED = 150, 500
 
 
-def predictive(fitted: Fitted) -> Figure:
+def predictive(analysis: Analysis) -> Figure:
     """Rows are set on one scale by dividing each positive rate by its largest upper limit."""
-    rows = table(fitted, "studies").sort_values(["rate", "estimate"], kind="stable")
+    fitted = analysis.fitted
+    rows = table(analysis, "studies").sort_values(["rate", "estimate"], kind="stable")
     rows = rows.iloc[np.unique(np.linspace(0, len(rows) - 1, _ROWS_SHOWN).round().astype(int))]
     largest = rows[["estimate", "predicted_upper"]].max(axis=1).groupby(rows["rate"]).transform("max")
     scale = np.where((rows["kind"] == "positive") & (largest > 0), largest, 1)
@@ -78,7 +79,8 @@ def predictive(fitted: Fitted) -> Figure:
     return figure
 
 
-def chains(fitted: Fitted) -> Figure:
+def chains(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
     posterior, regions = fitted.posterior, limits.regions(fitted, 3)
     name = "lambda" if fitted.has_matrix else "rate"
     posterior = posterior.isel(chain=slice(len(canvas.COLOURS)))
@@ -107,8 +109,8 @@ def chains(fitted: Fitted) -> Figure:
     return figure
 
 
-def energy(fitted: Fitted) -> Figure:
-    tree = xr.DataTree.from_dict({"sample_stats": fitted.group("sample_stats")})
+def energy(analysis: Analysis) -> Figure:
+    tree = xr.DataTree.from_dict({"sample_stats": analysis.fitted.group("sample_stats")})
     figure = canvas.from_arviz(
         arviz_plots.plot_energy(tree, color=[BLUE, VERMILION], visuals={"legend": False}, **canvas.sized(2.0))
     )
@@ -121,8 +123,9 @@ def energy(fitted: Fitted) -> Figure:
     return figure
 
 
-def influence(fitted: Fitted) -> Figure:
-    found, regions = table(fitted, "influence"), limits.regions(fitted)
+def influence(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
+    found, regions = table(analysis, "influence"), limits.regions(fitted)
     names = found["change"].abs().groupby(found["study"]).max().nlargest(limits.PANELS).index.tolist()
     labels = [text(name, 26) for name in names]
     figure, (panel,) = canvas.panels(1, 1, 0.4 + len(names) * canvas.row_height(labels))
@@ -142,8 +145,9 @@ def influence(fitted: Fitted) -> Figure:
     return figure
 
 
-def alternatives(fitted: Fitted) -> Figure:
-    found, regions = table(fitted, "alternatives").dropna(subset="median"), limits.regions(fitted)
+def alternatives(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
+    found, regions = table(analysis, "alternatives").dropna(subset="median"), limits.regions(fitted)
     names = found["fit"].unique().tolist()[: limits.PANELS]
     labels = [text(capitalised(name), 26, 3) for name in names]
     figure, (panel,) = canvas.panels(1, 1, 0.2 + len(names) * canvas.row_height(labels, len(regions) + 1))

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
@@ -29,7 +30,8 @@ def _means(fitted: Fitted, name: str, regions: list[str]) -> pd.DataFrame:
     return pd.DataFrame(fitted.describe(flat(draws)), regions)
 
 
-def rates(fitted: Fitted) -> Figure:
+def rates(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
     evidence, regions = fitted.evidence, limits.regions(fitted, limits.REGIONS_AS_ROWS)
     names = [
         name for name in fitted.cycle.measures if name in evidence.kinds or name in fitted.cycle.free_rates
@@ -63,9 +65,10 @@ def rates(fitted: Fitted) -> Figure:
     return figure
 
 
-def studies(fitted: Fitted) -> Figure:
+def studies(analysis: Analysis) -> Figure:
     """A forest plot. With too many studies to name, each panel sorts them by their estimate."""
-    groups = list(table(fitted, "studies").groupby("rate", sort=False))[: limits.PANELS]
+    fitted = analysis.fitted
+    groups = list(table(analysis, "studies").groupby("rate", sort=False))[: limits.PANELS]
     lines = [len(rows) + rows["region"].nunique() for _, rows in groups]
     named = sum(lines) + 3 * len(lines) <= _LINES_NAMED
     heights = [0.1 + 0.165 * count if named else 1.6 if len(groups) > 1 else 4.0 for count in lines]
@@ -125,8 +128,9 @@ def _sorted_studies(fitted: Fitted, panel: Axes, name: str, rows: pd.DataFrame) 
     panel.set_yticks([])
 
 
-def process_sd(fitted: Fitted) -> Figure:
-    found, regions = table(fitted, "process_sd"), limits.regions(fitted, limits.REGIONS_AS_ROWS)
+def process_sd(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
+    found, regions = table(analysis, "process_sd"), limits.regions(fitted, limits.REGIONS_AS_ROWS)
     own = found[found["rate"].isin(fitted.evidence.kinds) & (found["tied_to"] == "")]
     own = own if len(own) else found
     names = own["rate"].unique().tolist()[: limits.PANELS]

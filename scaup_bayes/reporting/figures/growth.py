@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import Fitted, describe, flat
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
@@ -19,8 +20,9 @@ from scaup_bayes.reporting.sentences.findings import published_growth
 _CURVES = 6
 
 
-def growth(fitted: Fitted) -> Figure:
-    regions, published = limits.regions(fitted, limits.PANELS), published_growth(fitted)
+def growth(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
+    regions, published = limits.regions(fitted, limits.PANELS), published_growth(analysis)
     draws = canvas.defined_draws(fitted.posterior["lambda"].sel(region=regions))
     columns, (low, high) = 1 + (len(regions) > 4), np.quantile(draws, [0.001, 0.997])
     figure = canvas.from_arviz(
@@ -90,15 +92,16 @@ def _derivative(fitted: Fitted, quantity: str, title: str) -> Figure:
     return figure
 
 
-def sensitivity(fitted: Fitted) -> Figure:
-    return _derivative(fitted, "sensitivity", "Sensitivity of λ")
+def sensitivity(analysis: Analysis) -> Figure:
+    return _derivative(analysis.fitted, "sensitivity", "Sensitivity of λ")
 
 
-def elasticity(fitted: Fitted) -> Figure:
-    return _derivative(fitted, "elasticity", "Elasticity of λ")
+def elasticity(analysis: Analysis) -> Figure:
+    return _derivative(analysis.fitted, "elasticity", "Elasticity of λ")
 
 
-def stochastic(fitted: Fitted) -> Figure:
+def stochastic(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
     regions = limits.regions(fitted, limits.PANELS)
     both = fitted.posterior[["lambda", "lambda_s"]].sel(region=regions).to_dataarray()
     labels = [text(place(region), 20) for region in regions]
@@ -114,7 +117,8 @@ def stochastic(fitted: Fitted) -> Figure:
     return figure
 
 
-def perturbations(fitted: Fitted) -> Figure:
+def perturbations(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
     dynamics = fitted.group("dynamics").sel(region=fitted.regions[-1])
     figure, axes = canvas.panels(2, 2, 2.4, sharey=True)
     steepness = np.nan_to_num(np.abs(fitted.describe(flat(dynamics["proportional_slope"]))["median"])).round(
@@ -146,7 +150,8 @@ def perturbations(fitted: Fitted) -> Figure:
     return figure
 
 
-def transients(fitted: Fitted) -> Figure:
+def transients(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
     region, stages = fitted.regions[-1], fitted.cycle.stages
     size = fitted.group("dynamics")["transient_size"].sel(region=region)
     growth = fitted.posterior["lambda"].sel(region=region, draw=size["draw"])

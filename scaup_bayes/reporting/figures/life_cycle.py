@@ -6,8 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.path import Path
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.population.matrices import matrix_model, split_models
-from scaup_bayes.analysis.posterior.fitted import Fitted, flat
+from scaup_bayes.analysis.posterior.fitted import flat
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, VERMILION, key, text
 from scaup_bayes.reporting.formats import number
@@ -16,8 +17,9 @@ _MOST_LABELLED = 30
 _HALF_WIDTH = 0.25
 
 
-def life_cycle(fitted: Fitted) -> Figure:
+def life_cycle(analysis: Analysis) -> Figure:
     """Stages run down the page. Survival passes on their left, and reproduction on their right."""
+    fitted = analysis.fitted
     cycle, size = fitted.cycle, len(fitted.cycle.stages)
     rates = flat(fitted.thinned(400).rates.isel(region=-1))
     parts = split_models(cycle) if cycle.split else (matrix_model(cycle),)

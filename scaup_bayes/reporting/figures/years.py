@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.decisions.drivers import CHANGE, PRIOR, VARIANCE
-from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.evidence.estimates.structure import placed
 from scaup_bayes.evidence.evidence import WHOLE_RANGE
@@ -29,8 +29,9 @@ def _band(panel: Axes, rows: pd.DataFrame, shade: str, **line: Any) -> None:
     panel.plot(rows["year"], rows["median"], color=shade, linewidth=1.3, **line)
 
 
-def counts(fitted: Fitted) -> Figure:
-    seen, sizes, coming = fitted.evidence.counts, table(fitted, "by_year"), table(fitted, "forecast")
+def counts(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
+    seen, sizes, coming = fitted.evidence.counts, table(analysis, "by_year"), table(analysis, "forecast")
     regions = [region for region in fitted.regions if region in {*seen["region"]}][: limits.REGIONS]
     figure, axes = canvas.panels(
         len(regions), 1 + (len(regions) > 4), 2.8 if len(regions) == 1 else 2.1, sharex=True
@@ -74,9 +75,10 @@ def counts(fitted: Fitted) -> Figure:
     return figure
 
 
-def over_time(fitted: Fitted) -> Figure:
+def over_time(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
     found, regions, rows = (
-        table(fitted, "by_year"),
+        table(analysis, "by_year"),
         fitted.own_regions[: limits.REGIONS],
         placed(fitted.evidence.rows),
     )
@@ -105,8 +107,9 @@ def over_time(fitted: Fitted) -> Figure:
     return figure
 
 
-def before_and_after(fitted: Fitted) -> Figure:
-    found, regions = fitted.tables["before_and_after"], fitted.own_regions[: limits.REGIONS]
+def before_and_after(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
+    found, regions = analysis.tables["before_and_after"], fitted.own_regions[: limits.REGIONS]
     names = fitted.cycle.free_rates[: limits.PANELS]
     figure, axes = canvas.by_region(fitted, names, regions, 2)
     for panel, name in zip(axes, names, strict=True):
@@ -122,8 +125,9 @@ def before_and_after(fitted: Fitted) -> Figure:
     return figure
 
 
-def drivers(fitted: Fitted) -> Figure:
-    found = table(fitted, "drivers")
+def drivers(analysis: Analysis) -> Figure:
+    fitted = analysis.fitted
+    found = table(analysis, "drivers")
     regions = found["region"].unique().tolist()[: limits.REGIONS]
     names = (
         found[found["question"] == VARIANCE]

@@ -2,13 +2,14 @@
 
 import pandas as pd
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.decisions.ranking import MOST_RATES
 from scaup_bayes.analysis.decisions.research import STUDY_SIZE
-from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.projection.assumptions import cautions, scope_sentence
 from scaup_bayes.analysis.projection.futures import SITE
-from scaup_bayes.analysis.projection.outlook import HORIZON, YEARS
+from scaup_bayes.analysis.projection.outlook import YEARS
 from scaup_bayes.analysis.tables import table
+from scaup_bayes.common.messages import MessageKind, texts
 from scaup_bayes.common.words import listed
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.formats import (
@@ -33,8 +34,9 @@ from scaup_bayes.reporting.sections.blocks import (
 )
 
 
-def differences(fitted: Fitted) -> Section:
-    rows = table(fitted, "regional_differences")
+def differences(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
+    rows = table(analysis, "regional_differences")
     pairs = rows.assign(region=rows["region"] + " minus " + rows["reference"])
     names = [name or "The whole difference" for name in labelled(fitted, rows["rate"])]
     blocks: list[Block] = [
@@ -57,8 +59,9 @@ def differences(fitted: Fitted) -> Section:
     return Section("Why regions differ", more=blocks)
 
 
-def management(fitted: Fitted) -> Section:
-    required, scenarios = table(fitted, "required_rates"), table(fitted, "scenarios")
+def management(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
+    required, scenarios = table(analysis, "required_rates"), table(analysis, "scenarios")
     difficulty = required.groupby("rate")["p_infeasible"].transform("mean")
     required = required.loc[difficulty.sort_values(kind="stable").index]
     needs = [
@@ -91,8 +94,9 @@ def management(fitted: Fitted) -> Section:
     return Section("What it would take", blocks[2:], blocks[:2])
 
 
-def research(fitted: Fitted) -> Section:
-    shares, studies = table(fitted, "uncertainty"), table(fitted, "next_study")
+def research(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
+    shares, studies = table(analysis, "uncertainty"), table(analysis, "next_study")
     blocks: list[Block] = [
         "A rate adds to the uncertainty in λ if λ is sensitive to it and it is poorly known. "
         "A rate whose error offsets another's can have a negative share.",
@@ -118,8 +122,8 @@ def research(fitted: Fitted) -> Section:
     return Section("What to study next", more=[*blocks, Grid(caption, cells, "next_study")])
 
 
-def actions(fitted: Fitted) -> Section:
-    rows = table(fitted, "actions")
+def actions(analysis: Analysis) -> Section:
+    rows = table(analysis, "actions")
     cells = {
         "Region": rows["region"].map(place),
         "Scenario": rows["scenario"],
@@ -127,11 +131,11 @@ def actions(fitted: Fitted) -> Section:
         "Risk of falling below the threshold": rows["p_below"].map(percent),
     }
     thresholds = [
-        number(row["threshold"], 2) + f" {within(row['region'])}" * (len(fitted.regions) > 1)
+        number(row["threshold"], 2) + f" {within(row['region'])}" * (len(analysis.fitted.regions) > 1)
         for row in rows.drop_duplicates("region").to_dict("records")
     ]
     caption = [
-        *(note for note in fitted.notes if note.startswith(HORIZON)),
+        *texts(analysis.notes, [MessageKind.HORIZON]),
         "Each scenario meets the same draws and years as no action.",
         f"The threshold is {listed(thresholds, 3)}. The command project gives more.",
     ]
@@ -142,8 +146,9 @@ def _cautions(rows: pd.DataFrame) -> list[Block]:
     return [Caution(text) for text in rows["caution"][:1] if text]
 
 
-def projections(fitted: Fitted) -> Section:
-    rows = table(fitted, "projection")
+def projections(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
+    rows = table(analysis, "projection")
     if rows.empty:
         return Section("Projections", more=["λ is undefined, so there are none."])
     rows = rows[rows["year"] == rows["year"].max()]
@@ -152,7 +157,7 @@ def projections(fitted: Fitted) -> Section:
     start = "the last fitted size" if len(fitted.evidence.counts) else "the stable stage distribution"
     movement = "and let the mismatch go on" if fitted.evidence.has_counts else "and no movement"
     blocks: list[Block] = [
-        *map(Caution, cautions(fitted, fitted.own_regions)),
+        *map(Caution, cautions(analysis, fitted.own_regions)),
         f"{scope} It starts from {start}. Projections assume no density dependence {movement}. "
         f"{fitted.cycle.caveat}",
         Picture(
@@ -177,8 +182,9 @@ def projections(fitted: Fitted) -> Section:
     return Section("Projections", more=blocks)
 
 
-def publications(fitted: Fitted) -> Section:
-    rows, surveys = table(fitted, "published"), table(fitted, "surveys")
+def publications(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
+    rows, surveys = table(analysis, "published"), table(analysis, "surveys")
     placed = rows["percentile"].dropna()
     tail = 50 * (1 - fitted.settings.interval)
     cells = pd.DataFrame(

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.cautions import count_divergences
 from scaup_bayes.analysis.checks.refits import declared
 from scaup_bayes.analysis.checks.slow_checks import SENSITIVE
-from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
+from scaup_bayes.common.messages import texts
 from scaup_bayes.common.words import counted
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.formats import estimates, level, number, place
@@ -24,24 +25,25 @@ from scaup_bayes.reporting.sentences.methods import methods_paragraph
 from scaup_bayes.reporting.sentences.trust import trust
 
 
-def doubts(fitted: Fitted) -> Section:
-    reasons = [f"{own.name}. {own.reason}".strip() for own in declared(fitted)]
-    if "alternatives" not in fitted.tables:
+def doubts(analysis: Analysis) -> Section:
+    reasons = [f"{own.name}. {own.reason}".strip() for own in declared(analysis.fitted)]
+    if "alternatives" not in analysis.tables:
         run = [
             "The life cycle declares these other readings of the evidence. Add --checks to see λ under each."
         ]
-        return Section("How far to trust the findings", more=[trust(fitted), *run * bool(reasons), reasons])
+        return Section("How far to trust the findings", more=[trust(analysis), *run * bool(reasons), reasons])
     picture = Picture(
         "alternatives", "The interval of λ under each alternative.", "λ under other readings of the evidence."
     )
-    grid = Grid("λ under each alternative.", refits_across(fitted.tables["alternatives"]), "alternatives")
-    return Section("How far to trust the findings", [picture], [reasons, grid, trust(fitted)])
+    grid = Grid("λ under each alternative.", refits_across(analysis.tables["alternatives"]), "alternatives")
+    return Section("How far to trust the findings", [picture], [reasons, grid, trust(analysis)])
 
 
-def checks(fitted: Fitted) -> Section:
+def checks(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
     blocks: list[Block] = []
     if len(fitted.evidence.rows):
-        rows = table(fitted, "studies")
+        rows = table(analysis, "studies")
         after, before = (
             int(rows["estimate"].between(rows[f"{name}_lower"], rows[f"{name}_upper"]).sum())
             for name in ("predicted", "prior_predicted")
@@ -58,7 +60,7 @@ def checks(fitted: Fitted) -> Section:
             ),
         ]
     worst = (
-        fitted.tables["diagnostics"]
+        analysis.tables["diagnostics"]
         .groupby("parameter", sort=False)
         .agg(ess=("ess_bulk", "min"), r_hat=("r_hat", "max"))
     )
@@ -88,16 +90,17 @@ def checks(fitted: Fitted) -> Section:
             "diagnostics",
         ),
     ]
-    return Section("Model checks", more=blocks + (_slow_checks(fitted) if fitted.has_model else []))
+    return Section("Model checks", more=blocks + (_slow_checks(analysis) if fitted.has_model else []))
 
 
-def _slow_checks(fitted: Fitted) -> list[Block]:
-    if "refits" not in fitted.tables:
+def _slow_checks(analysis: Analysis) -> list[Block]:
+    fitted = analysis.fitted
+    if "refits" not in analysis.tables:
         return [
             "The checks of the priors and of each study's influence were not run. Add --checks to "
             "include them."
         ]
-    scaling = fitted.tables["power_scaling"]
+    scaling = analysis.tables["power_scaling"]
     what = [
         " ".join([place(name), "of" * bool(rate), rate]).strip()
         for name, rate in zip(scaling["quantity"], labelled(fitted, scaling["rate"]), strict=True)
@@ -110,7 +113,7 @@ def _slow_checks(fitted: Fitted) -> list[Block]:
         Grid(
             f"{'λ' if fitted.has_matrix else 'The means'} under other priors or structure, and from each "
             "kind of evidence alone.",
-            refits_across(fitted.tables["refits"]),
+            refits_across(analysis.tables["refits"]),
             "refits",
         ),
         Grid(
@@ -120,8 +123,8 @@ def _slow_checks(fitted: Fitted) -> list[Block]:
             folded=True,
         ),
     ]
-    if "influence" in fitted.tables:
-        rows = fitted.tables["influence"]
+    if "influence" in analysis.tables:
+        rows = analysis.tables["influence"]
         labels = {"Study": rows["study"], "Method": rows["method"]} | (
             {} if fitted.has_matrix else {"Rate": rows["rate"]}
         )
@@ -148,10 +151,11 @@ def _slow_checks(fitted: Fitted) -> list[Block]:
     return blocks
 
 
-def methods(fitted: Fitted) -> Section:
+def methods(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
     cycle, evidence = fitted.cycle, fitted.evidence
     thinned = fitted.posterior.sizes["chain"] * fitted.group("dynamics").sizes.get("draw", 0)
-    stated = table(fitted, "priors")
+    stated = table(analysis, "priors")
     priors = {
         "Rate": stated["label"],
         "Name": stated["rate"],
@@ -164,7 +168,7 @@ def methods(fitted: Fitted) -> Section:
     blocks: list[Block] = [
         *[f"Transients, large changes and the other stochastic results use {thinned:,} evenly spaced draws."]
         * fitted.has_matrix,
-        fitted.notes,
+        texts(analysis.notes),
         Grid("The priors, and the short names of the rates.", pd.DataFrame(priors), "priors", folded=True),
     ]
     if len(rows := evidence.summaries):
@@ -187,5 +191,5 @@ def methods(fitted: Fitted) -> Section:
     if cycle.text:
         blocks.append(Listing(f"The life cycle, {cycle.file}.", cycle.text))
     return Section(
-        "Methods", [methods_paragraph(fitted)], [*blocks, f"Versions: {fitted.tree.attrs['versions']}."]
+        "Methods", [methods_paragraph(analysis)], [*blocks, f"Versions: {fitted.tree.attrs['versions']}."]
     )

@@ -1,6 +1,7 @@
 """The sections that differ for draws made elsewhere, which come with no studies and no priors."""
 
-from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.analysis import Analysis
+from scaup_bayes.common.messages import texts
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.formats import estimates
 from scaup_bayes.reporting.sections.blocks import (
@@ -15,7 +16,8 @@ from scaup_bayes.reporting.sections.blocks import (
 from scaup_bayes.reporting.sentences.findings import quantity
 
 
-def rates(fitted: Fitted) -> Section:
+def rates(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
     blocks: list[Block] = [
         Picture(
             "rates",
@@ -26,18 +28,19 @@ def rates(fitted: Fitted) -> Section:
         )
     ]
     for name, caption in (("rate", "The mean rates."), ("process_sd", "Their SDs among years.")):
-        if len(rows := quantity(fitted, name)):
+        if len(rows := quantity(analysis, name)):
             blocks.append(
                 Grid(caption, regions_across(rows, estimates(rows), Rate=labelled(fitted, rows["rate"])))
             )
     return Section("Rates", more=blocks)
 
 
-def methods(fitted: Fitted) -> Section:
+def methods(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
     blocks: list[Block] = [
         "The draws of the rates were made elsewhere. Each went whole through the life cycle, so the "
         "correlations among the rates are kept. Intervals are equal-tailed.",
-        fitted.notes,
+        texts(analysis.notes),
         Listing(f"The life cycle, {fitted.cycle.file}.", fitted.cycle.text),
         f"Versions: {fitted.tree.attrs['versions']}.",
     ]

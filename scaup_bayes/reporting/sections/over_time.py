@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.slow_checks import LARGEST_PARETO_K
 from scaup_bayes.analysis.decisions.drivers import CHANGE, VARIANCE
-from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.formats import estimates, limits_of, percent
@@ -21,14 +21,15 @@ from scaup_bayes.reporting.sentences import time_findings
 from scaup_bayes.reporting.sentences.findings import quantity
 
 
-def counts(fitted: Fitted) -> Section:
-    priors, moved = fitted.tables["mismatch"], fitted.tables["before_and_after"]
+def counts(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
+    priors, moved = analysis.tables["mismatch"], analysis.tables["before_and_after"]
     names = {
         "mismatch": "Constant mismatch",
         "yearly_mismatch_sd": "SD of the yearly mismatch",
         "count_error_sd": "Extra error of a count",
     }
-    errors = pd.concat([quantity(fitted, name) for name in names])
+    errors = pd.concat([quantity(analysis, name) for name in names])
     errors = errors[
         (errors["quantity"] == "mismatch") | errors["region"].isin(fitted.evidence.counts["region"])
     ]
@@ -44,7 +45,9 @@ def counts(fitted: Fitted) -> Section:
             "trend where it ended, and has no density dependence."
             + limits.left_out(fitted.evidence.counts["region"].nunique(), limits.REGIONS, "regions"),
         ),
-        Grid("Growth over the counts' years.", with_places(time_findings.growth_table(fitted)), "agreement"),
+        Grid(
+            "Growth over the counts' years.", with_places(time_findings.growth_table(analysis)), "agreement"
+        ),
         Picture(
             "before_and_after",
             "Each rate's interval without the counts and with them.",
@@ -75,7 +78,8 @@ def counts(fitted: Fitted) -> Section:
     return Section("Counts and rates together", blocks[:3], blocks[3:])
 
 
-def rates(fitted: Fitted) -> Section:
+def rates(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
     blocks: list[Block] = [
         Picture(
             "over_time",
@@ -91,8 +95,8 @@ def rates(fitted: Fitted) -> Section:
             + limits.left_out(len(fitted.own_regions), limits.REGIONS, "regions"),
         )
     ]
-    if "effects" in table_names(fitted):
-        cells = time_findings.effects_table(fitted)
+    if "effects" in table_names(analysis):
+        cells = time_findings.effects_table(analysis)
         caption = "Trends and covariates: the change for each year or each unit, at the mean rate."
         blocks.append(
             Grid(caption, with_places(cells.assign(rate=labelled(fitted, cells["rate"]))), "effects")
@@ -102,8 +106,8 @@ def rates(fitted: Fitted) -> Section:
     )
 
 
-def drivers(fitted: Fitted) -> Section:
-    found = table(fitted, "drivers")
+def drivers(analysis: Analysis) -> Section:
+    found = table(analysis, "drivers")
     if not len(found):
         return Section("What drove growth", more=["That takes counts that span three or more years."])
     blocks: list[Block] = [
@@ -129,7 +133,7 @@ def drivers(fitted: Fitted) -> Section:
             for value, chance, basis in zip(estimates(rows), rows["p_first"], rows["rests_on"], strict=True)
         ]
         across = regions_across(
-            rows.assign(rate=rows["driver"]), cells, Driver=labelled(fitted, rows["driver"])
+            rows.assign(rate=rows["driver"]), cells, Driver=labelled(analysis.fitted, rows["driver"])
         )
         blocks.append(
             Grid(f"{caption}, {'; '.join(rows['years'].unique())}.", across, "drivers", folded=True)

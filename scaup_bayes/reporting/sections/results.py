@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.choices import face_value_sentence
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
@@ -42,14 +43,14 @@ def _forest_key(fitted: Fitted) -> str:
     )
 
 
-def _by_rate(fitted: Fitted, name: str, caption: str, folded: bool = True, label: str = "Rate") -> Grid:
-    rows = quantity(fitted, name)
-    names = labelled(fitted, rows["rate"]) if label == "Rate" else rows["rate"]
+def _by_rate(analysis: Analysis, name: str, caption: str, folded: bool = True, label: str = "Rate") -> Grid:
+    rows = quantity(analysis, name)
+    names = labelled(analysis.fitted, rows["rate"]) if label == "Rate" else rows["rate"]
     return Grid(caption, regions_across(rows, estimates(rows), **{label: names}), folded=folded)
 
 
-def _several(fitted: Fitted, names: dict[str, str], caption: str) -> Grid:
-    rows = pd.concat([quantity(fitted, name) for name in names])
+def _several(analysis: Analysis, names: dict[str, str], caption: str) -> Grid:
+    rows = pd.concat([quantity(analysis, name) for name in names])
     values = [
         estimate(row, 0 if row["quantity"] == "convergence_time" else 3) for row in rows.to_dict("records")
     ]
@@ -60,7 +61,8 @@ def _several(fitted: Fitted, names: dict[str, str], caption: str) -> Grid:
     return Grid(caption, regions_across(rows, values, Quantity=what), folded=len(set(what)) > 12)
 
 
-def growth(fitted: Fitted) -> Section:
+def growth(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
     blocks: list[Block] = [
         "λ is the factor by which the population would change each year if every year were average. "
         "Its interval shows what we do not know about the mean rates, and not how much years differ.",
@@ -70,13 +72,13 @@ def growth(fitted: Fitted) -> Section:
             "The posterior of λ. Below 1, the population declines."
             + limits.of_regions(fitted, limits.PANELS),
         ),
-        Grid("Population growth rate.", with_places(console.main_table(fitted)), "growth"),
+        Grid("Population growth rate.", with_places(console.main_table(analysis)), "growth"),
     ]
-    if "with_and_without" in fitted.tables:
+    if "with_and_without" in analysis.tables:
         blocks.append(
             Grid(
                 "λ with and without the added rows.",
-                refits_across(fitted.tables["with_and_without"]),
+                refits_across(analysis.tables["with_and_without"]),
                 "with_and_without",
             )
         )
@@ -99,20 +101,21 @@ def growth(fitted: Fitted) -> Section:
             "life_expectancy": "Life expectancy",
         }
         more.append(
-            _several(fitted, names, "Lifetimes, in years. Life expectancy includes the year of the count.")
+            _several(analysis, names, "Lifetimes, in years. Life expectancy includes the year of the count.")
         )
-    return Section("Population growth", blocks + _face_value(fitted), more)
+    return Section("Population growth", blocks + _face_value(analysis), more)
 
 
-def _face_value(fitted: Fitted) -> list[Block]:
-    if "face_value" not in fitted.tables:
+def _face_value(analysis: Analysis) -> list[Block]:
+    if "face_value" not in analysis.tables:
         return []
-    cells = with_places(console.face_values(fitted))
-    return [face_value_sentence(fitted), Grid("As fitted, and at face value.", cells, "face_value")]
+    cells = with_places(console.face_values(analysis))
+    return [face_value_sentence(analysis.fitted), Grid("As fitted, and at face value.", cells, "face_value")]
 
 
-def rates(fitted: Fitted) -> Section:
-    support = table(fitted, "support")
+def rates(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
+    support = table(analysis, "support")
     blocks: list[Block] = [
         Picture(
             "rates",
@@ -121,9 +124,9 @@ def rates(fitted: Fitted) -> Section:
             + limits.left_out(len({*fitted.evidence.kinds, *fitted.cycle.free_rates}), limits.PANELS, "rates")
             + limits.of_regions(fitted, limits.REGIONS_AS_ROWS),
         ),
-        _by_rate(fitted, "rate", "The mean rates, as the life cycle uses them.", folded=False)
+        _by_rate(analysis, "rate", "The mean rates, as the life cycle uses them.", folded=False)
         if fitted.has_matrix
-        else Grid("Pooled means and process SDs.", with_places(console.main_table(fitted))),
+        else Grid("Pooled means and process SDs.", with_places(console.main_table(analysis))),
         Grid(
             "What supports each mean. A study of a formula that holds the rate counts as its own.",
             regions_across(support, support["support"], Rate=labelled(fitted, support["rate"])),
@@ -138,7 +141,7 @@ def rates(fitted: Fitted) -> Section:
         ),
     ]
     if len(fitted.evidence.rows):
-        rows = table(fitted, "studies")
+        rows = table(analysis, "studies")
         shrunken = limits_of(rows, "shrunken")
         cells = {
             "Rate": labelled(fitted, rows["rate"]),
@@ -154,15 +157,16 @@ def rates(fitted: Fitted) -> Section:
         blocks.append(Grid("The study estimates.", pd.DataFrame(cells), "studies", folded=True))
     if fitted.has_matrix:
         return Section("Rates and their studies", more=blocks)
-    return Section("Rates and their studies", [*blocks[:2], *_face_value(fitted)], blocks[2:])
+    return Section("Rates and their studies", [*blocks[:2], *_face_value(analysis)], blocks[2:])
 
 
 def _moment(sd: float, raw_variance: float) -> str:
     return number(sd) + f" (raw variance {raw_variance:.2g})" * (raw_variance < 0)
 
 
-def process_sd(fitted: Fitted) -> Section:
-    found = table(fitted, "process_sd")
+def process_sd(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
+    found = table(analysis, "process_sd")
     rows = found[(found["rows"] > 1) | found["published"].notna()]
     cells = {
         "Rate": labelled(fitted, rows["rate"]),
@@ -205,14 +209,15 @@ def process_sd(fitted: Fitted) -> Section:
         "shared_year_sd": "The SD among years of the whole region: what its sites' years have in common.",
     }
     blocks += [
-        _by_rate(fitted, name, caption, folded=False)
+        _by_rate(analysis, name, caption, folded=False)
         for name, caption in parts.items()
         if name in fitted.posterior
     ]
     return Section("Variation among years and places", more=blocks)
 
 
-def derivatives(fitted: Fitted) -> Section:
+def derivatives(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
     cut = limits.of_rates(fitted) + limits.of_regions(fitted)
     blocks: list[Block] = [
         "Elasticity is the proportional change in λ for a small proportional change in one rate. Sensitivity "
@@ -222,26 +227,26 @@ def derivatives(fitted: Fitted) -> Section:
             "The elasticity of λ to each rate, by region, largest first.",
             f"Elasticities. {_forest_key(fitted)}{cut}",
         ),
-        _by_rate(fitted, "elasticity", "Elasticities."),
+        _by_rate(analysis, "elasticity", "Elasticities."),
         Picture(
             "sensitivity",
             "The sensitivity of λ to each rate, by region, largest first.",
             f"Sensitivities. {_forest_key(fitted)}{cut}",
         ),
-        _by_rate(fitted, "sensitivity", "Sensitivities."),
+        _by_rate(analysis, "sensitivity", "Sensitivities."),
         _by_rate(
-            fitted,
+            analysis,
             "variance_stabilised_sensitivity",
             "Variance-stabilised sensitivities (Link and Doherty 2002).",
         ),
-        _by_rate(fitted, "cell_elasticity", "Elasticities to the matrix cells.", label="Cell"),
+        _by_rate(analysis, "cell_elasticity", "Elasticities to the matrix cells.", label="Cell"),
         Picture(
             "ranks",
             "Bars of the probability that each rate ranks first, or in the top three.",
             f"How sure the ranking is, {within(fitted.regions[-1])}.{limits.of_rates(fitted)}",
         ),
     ]
-    ranks = table(fitted, "ranks")
+    ranks = table(analysis, "ranks")
     for by in ("elasticity", "sensitivity") if len(ranks) else ():
         rows = ranks[ranks["by"] == by]
         names = labelled(fitted, rows["rate"])
@@ -274,7 +279,8 @@ def derivatives(fitted: Fitted) -> Section:
     return Section("Which rates matter", blocks[:2], blocks[2:])
 
 
-def dynamics(fitted: Fitted) -> Section:
+def dynamics(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
     blocks: list[Block] = []
     if "lambda_s" in fitted.posterior:
         blocks += [
@@ -293,7 +299,7 @@ def dynamics(fitted: Fitted) -> Section:
                 + limits.of_regions(fitted, limits.PANELS),
             ),
             _several(
-                fitted,
+                analysis,
                 {
                     "lambda_s": "λs",
                     "yearly_growth_lower": "One year's growth, lower 95% limit",
@@ -303,10 +309,10 @@ def dynamics(fitted: Fitted) -> Section:
                 },
                 "The stochastic model.",
             ),
-            _by_rate(fitted, "stochastic_elasticity", "Elasticities of λs to each rate."),
-            _by_rate(fitted, "process_sd_elasticity", "Elasticities of λs to each process SD."),
+            _by_rate(analysis, "stochastic_elasticity", "Elasticities of λs to each rate."),
+            _by_rate(analysis, "process_sd_elasticity", "Elasticities of λs to each process SD."),
             _by_rate(
-                fitted,
+                analysis,
                 "lsa_r_squared",
                 "Life-stage simulation: the share of the variation in λ among years that each rate explains.",
             ),
@@ -327,7 +333,7 @@ def dynamics(fitted: Fitted) -> Section:
             f"Transients {within(fitted.regions[-1])}: the median and interval."
             + limits.left_out(len(fitted.cycle.stages), limits.SMALL_PANELS, "stages"),
         ),
-        _several(fitted, names, "Stage structure and transients."),
+        _several(analysis, names, "Stage structure and transients."),
     ]
     return Section(
         "Good and bad years, and transients" if "lambda_s" in fitted.posterior else "Transients", more=blocks

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.words import counted, listed
@@ -49,38 +50,39 @@ def _sentence(words: str) -> str:
     return capitalised(words) + "."
 
 
-def quantity(fitted: Fitted, name: str) -> pd.DataFrame:
-    found = table(fitted, "summary")
+def quantity(analysis: Analysis, name: str) -> pd.DataFrame:
+    found = table(analysis, "summary")
     return found[found["quantity"] == name]
 
 
-def published_growth(fitted: Fitted) -> dict[str, float]:
-    if not fitted.settings.publication:
+def published_growth(analysis: Analysis) -> dict[str, float]:
+    if not analysis.fitted.settings.publication:
         return {}
-    found = table(fitted, "published").query("quantity == 'lambda'")
+    found = table(analysis, "published").query("quantity == 'lambda'")
     return dict(zip(found["region"], found["published"], strict=True))
 
 
-def answers(fitted: Fitted) -> dict[str, list[str]]:
+def answers(analysis: Analysis) -> dict[str, list[str]]:
     """A manager's questions, each with a few sentences."""
-    over_time = time_findings.findings(fitted)
+    fitted = analysis.fitted
+    over_time = time_findings.findings(analysis)
     if not fitted.has_matrix:
         return {
-            "What are the rates?": [*map(_sentence, (*_pooled(fitted), *over_time))],
-            "What could make this wrong?": trust(fitted),
+            "What are the rates?": [*map(_sentence, (*_pooled(analysis), *over_time))],
+            "What could make this wrong?": trust(analysis),
         }
     regions = (
-        len(fitted.tables["agreement"]["region"].unique()[: time_findings.MOST_SENTENCES])
-        if over_time and "agreement" in fitted.tables
+        len(analysis.tables["agreement"]["region"].unique()[: time_findings.MOST_SENTENCES])
+        if over_time and "agreement" in analysis.tables
         else 0
     )
     found = {
-        "Is the population growing?": [*over_time[:regions], *_growth(fitted)],
-        "How sure are we?": _sureness(fitted),
-        "What matters most?": [*_leading(fitted), *over_time[regions:][:2]],
-        "What should be done or measured next?": _next_steps(fitted),
+        "Is the population growing?": [*over_time[:regions], *_growth(analysis)],
+        "How sure are we?": _sureness(analysis),
+        "What matters most?": [*_leading(analysis), *over_time[regions:][:2]],
+        "What should be done or measured next?": _next_steps(analysis),
     }
-    wrong = [fitted.cycle.caveat, largest_alternative(fitted), *weak_points(fitted)]
+    wrong = [fitted.cycle.caveat, largest_alternative(analysis), *weak_points(analysis)]
     return {question: [*map(_sentence, words)] for question, words in found.items() if words} | {
         "What could make this wrong?": [*filter(None, wrong)][:3]
         or ["Studies may be biased in ways that their SEs do not show."]
@@ -93,13 +95,15 @@ def _verdict(decline: float) -> str:
     return "we cannot tell" if sureness < 0.8 else f"it is {'probably ' * (sureness < 0.975)}{direction}"
 
 
-def _growth(fitted: Fitted) -> list[str]:
-    growth, published = table(fitted, "growth").dropna(subset="median"), published_growth(fitted)
+def _growth(analysis: Analysis) -> list[str]:
+    growth, published = table(analysis, "growth").dropna(subset="median"), published_growth(analysis)
     rows, found = growth[growth["quantity"] == "lambda"].to_dict("records"), []
     for row in rows if len(rows) <= _MOST_SENTENCES else rows[-1:]:
         before = f". The published λ is {published[row['region']]:g}" if row["region"] in published else ""
         # Counts answer the question better than λ does.
-        verdict = "in an average year" if fitted.evidence.has_counts else f"{_verdict(row['p_below_1'])}:"
+        verdict = (
+            "in an average year" if analysis.fitted.evidence.has_counts else f"{_verdict(row['p_below_1'])}:"
+        )
         found.append(
             f"{within(row['region'])}, {verdict} the growth rate λ is {estimate(row, 2)}, and the "
             "probability "
@@ -114,9 +118,9 @@ def _growth(fitted: Fitted) -> list[str]:
     return found or ["λ is undefined in every draw"]
 
 
-def _sureness(fitted: Fitted) -> list[str]:
-    if fitted.evidence.has_counts:
-        realized = quantity(fitted, "realized_growth")
+def _sureness(analysis: Analysis) -> list[str]:
+    if analysis.fitted.evidence.has_counts:
+        realized = quantity(analysis, "realized_growth")
         settled = realized[(realized["lower"] > 1) | (realized["upper"] < 1)]
         trends = [
             f"a {'rise' if row.median > 1 else 'decline'} {within(str(row.region))}"
@@ -127,7 +131,7 @@ def _sureness(fitted: Fitted) -> list[str]:
             "λ is less sure than the counts, because they also change by movement and with good and "
             "bad years",
         ]
-    growth = quantity(fitted, "lambda").dropna(subset="median")
+    growth = quantity(analysis, "lambda").dropna(subset="median")
     unsure, found = growth[(growth["lower"] < 1) & (growth["upper"] > 1)], []
     if len(unsure):
         where = (
@@ -138,7 +142,7 @@ def _sureness(fitted: Fitted) -> list[str]:
         found.append(f"the interval of λ includes 1, so it does not settle growth or decline {where}")
     elif len(growth):
         found.append("no interval of λ includes 1, so the direction is settled if the studies are unbiased")
-    for row in quantity(fitted, "lambda_s").dropna(subset="median").to_dict("records")[-1:]:
+    for row in quantity(analysis, "lambda_s").dropna(subset="median").to_dict("records")[-1:]:
         found.append(
             f"with one site's good and bad years, long-run growth {within(row['region'])} is "
             f"{estimate(row, 2)}"
@@ -146,10 +150,11 @@ def _sureness(fitted: Fitted) -> list[str]:
     return found
 
 
-def _next_steps(fitted: Fitted) -> list[str]:
+def _next_steps(analysis: Analysis) -> list[str]:
+    fitted = analysis.fitted
     found = []
-    if "actions" in fitted.tables:
-        rows = fitted.tables["actions"].dropna(subset="size_ratio")
+    if "actions" in analysis.tables:
+        rows = analysis.tables["actions"].dropna(subset="size_ratio")
         rows = rows[rows["scenario"] != NO_ACTION]
         for row in (
             limits_of(rows, "size_ratio")
@@ -162,7 +167,7 @@ def _next_steps(fitted: Fitted) -> list[str]:
                 f'{best} is "{row["scenario"]}": {within(row["region"])}, the final size is '
                 f"{estimate(row, 2)} times that with no action"
             )
-    raised = table(fitted, "scenarios").dropna(subset="median")
+    raised = table(analysis, "scenarios").dropna(subset="median")
     raised = raised[
         (raised["region"] == fitted.regions[-1]) & raised["raised_by_a_tenth"].isin([*fitted.cycle.rates])
     ]
@@ -171,7 +176,7 @@ def _next_steps(fitted: Fitted) -> list[str]:
             f"raising {rate_name(fitted.cycle, row['raised_by_a_tenth'])} by a tenth would make λ "
             f"{estimate(row, 2)} {within(row['region'])}"
         )
-    for study in table(fitted, "next_study").to_dict("records")[:1]:
+    for study in table(analysis, "next_study").to_dict("records")[:1]:
         where = f" {within(study['region'])}" * (len(fitted.regions) > 1)
         found.append(
             f"the most useful next study is of {rate_name(fitted.cycle, study['rate'])}{where}: one more "
@@ -181,9 +186,10 @@ def _next_steps(fitted: Fitted) -> list[str]:
     return found
 
 
-def _leading(fitted: Fitted) -> list[str]:
+def _leading(analysis: Analysis) -> list[str]:
+    fitted = analysis.fitted
     found, last = [], fitted.regions[-1]
-    ranks = table(fitted, "ranks")
+    ranks = table(analysis, "ranks")
     if len(ranks) and len(ranks := ranks[(ranks["by"] == "elasticity") & (ranks["region"] == last)]):
         best = ranks.loc[ranks["p_first"].idxmax()]
         names = [
@@ -197,7 +203,7 @@ def _leading(fitted: Fitted) -> list[str]:
             f"{percent(best['p_first']).replace('>', 'over ')}"
         )
     if len(fitted.regions) > 1 and len(
-        differences := table(fitted, "regional_differences").dropna(subset="median")
+        differences := table(analysis, "regional_differences").dropna(subset="median")
     ):
         totals = differences[differences["quantity"] == "difference"]
         gap = totals.loc[totals["median"].abs().idxmax()]
@@ -218,14 +224,14 @@ def _leading(fitted: Fitted) -> list[str]:
     return found
 
 
-def _pooled(fitted: Fitted) -> list[str]:
-    means = quantity(fitted, "rate")
-    sds = means[["rate", "region"]].merge(table(fitted, "process_sd"), how="left")
+def _pooled(analysis: Analysis) -> list[str]:
+    means = quantity(analysis, "rate")
+    sds = means[["rate", "region"]].merge(table(analysis, "process_sd"), how="left")
     rows = list(zip(means.to_dict("records"), sds.to_dict("records"), strict=True))
     shown = (
         rows
         if len(rows) <= _MOST_SENTENCES
-        else [pair for pair in rows if pair[0]["region"] == fitted.regions[-1]][:_MOST_SENTENCES]
+        else [pair for pair in rows if pair[0]["region"] == analysis.fitted.regions[-1]][:_MOST_SENTENCES]
     )
     found = [
         f"{within(mean['region'])}, the mean of {mean['rate']} is {estimate(mean)}, and its process SD is "

@@ -2,6 +2,7 @@
 
 import re
 
+from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.cautions import count_divergences
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.common.words import counted, listed
@@ -16,11 +17,12 @@ from scaup_bayes.reporting.formats import level
 _MOST_NAMED = 4
 
 
-def methods_paragraph(fitted: Fitted) -> str:
+def methods_paragraph(analysis: Analysis) -> str:
+    fitted = analysis.fitted
     design = fitted.design
     kinds = [kind.methods(fitted.evidence, design) for kind in design.evidence_kinds.values()]
     priors = [*_priors(fitted), *(kind.priors for kind in kinds)]
-    return " ".join(filter(None, [*_model(fitted, kinds), *priors, *_sampling(fitted)]))
+    return " ".join(filter(None, [*_model(fitted, kinds), *priors, *_sampling(analysis)]))
 
 
 def _model(fitted: Fitted, kinds: list[Methods]) -> list[str]:
@@ -84,8 +86,9 @@ def _grouped(rates: dict[str, list[str]]) -> str:
     )
 
 
-def _sampling(fitted: Fitted) -> list[str]:
-    settings, checked = fitted.settings, fitted.tables["diagnostics"]
+def _sampling(analysis: Analysis) -> list[str]:
+    fitted = analysis.fitted
+    settings, checked = fitted.settings, analysis.tables["diagnostics"]
     versions = dict(re.findall(r"([\w-]+) ([\w.+]+)", fitted.tree.attrs["versions"]))
     names = {"scaup-bayes": "scaup_bayes", "pymc": "PyMC"} | (
         {} if settings.sampler == "pymc" else {"nutpie": "nutpie"}

@@ -2,18 +2,19 @@
 
 import pandas as pd
 
-from scaup_bayes.analysis.checks.conflict import CONFLICT, COUNTS_ALONE, RATES_ALONE, TOGETHER
+from scaup_bayes.analysis.analysis import Analysis
+from scaup_bayes.analysis.checks.conflict import COUNTS_ALONE, RATES_ALONE, TOGETHER
 from scaup_bayes.analysis.decisions.drivers import MISMATCH, PRIOR, VARIANCE
-from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table, table_names
+from scaup_bayes.common.messages import MessageKind, texts
 from scaup_bayes.reporting.formats import estimate, estimates, percent, rate_name, span, within
 
 MOST_SENTENCES = 3
 _UNEXPLAINED = "movement or survey error, and no rate"
 
 
-def growth_table(fitted: Fitted) -> pd.DataFrame:
-    found = fitted.tables["agreement"]
+def growth_table(analysis: Analysis) -> pd.DataFrame:
+    found = analysis.tables["agreement"]
     rows = found[found["source"] == TOGETHER].reset_index(drop=True)
     cells = {
         "region": rows["region"],
@@ -25,8 +26,8 @@ def growth_table(fitted: Fitted) -> pd.DataFrame:
     )
 
 
-def effects_table(fitted: Fitted) -> pd.DataFrame:
-    rows = table(fitted, "effects")
+def effects_table(analysis: Analysis) -> pd.DataFrame:
+    rows = table(analysis, "effects")
     link = rows[["link_median", "link_lower", "link_upper"]].set_axis(["median", "lower", "upper"], axis=1)
     return rows[["rate", "region", "per"]].assign(
         **{
@@ -37,17 +38,17 @@ def effects_table(fitted: Fitted) -> pd.DataFrame:
     )
 
 
-def leading_drivers(fitted: Fitted) -> pd.DataFrame:
-    rows = table(fitted, "drivers")
+def leading_drivers(analysis: Analysis) -> pd.DataFrame:
+    rows = table(analysis, "drivers")
     return rows[rows["question"] == VARIANCE].groupby("region", sort=False).head(1) if len(rows) else rows
 
 
-def tables(fitted: Fitted) -> dict[str, pd.DataFrame]:
+def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     """By caption."""
     found = {}
-    if "agreement" in fitted.tables:
-        found["Growth over the counts' years"] = growth_table(fitted)
-        if len(rows := leading_drivers(fitted)):
+    if "agreement" in analysis.tables:
+        found["Growth over the counts' years"] = growth_table(analysis)
+        if len(rows := leading_drivers(analysis)):
             found["What drove yearly growth most"] = rows[["region", "driver"]].assign(
                 **{
                     "share of its variance": estimates(rows, 2),
@@ -55,21 +56,22 @@ def tables(fitted: Fitted) -> dict[str, pd.DataFrame]:
                     "rests on": rows["rests_on"],
                 }
             )
-    if "effects" in table_names(fitted):
-        found["Trends and covariates, for each year or unit"] = effects_table(fitted)
+    if "effects" in table_names(analysis):
+        found["Trends and covariates, for each year or unit"] = effects_table(analysis)
     return found
 
 
-def findings(fitted: Fitted) -> list[str]:
+def findings(analysis: Analysis) -> list[str]:
+    fitted = analysis.fitted
     found = []
-    if "agreement" in fitted.tables:
-        rows = fitted.tables["agreement"].query("source == @TOGETHER")
+    if "agreement" in analysis.tables:
+        rows = analysis.tables["agreement"].query("source == @TOGETHER")
         found += [
             f"from {row['first_year']} to {row['last_year']}, the counted population {within(row['region'])} "
             f"changed by a factor of {estimate(row)} a year"
             for row in rows.to_dict("records")[:MOST_SENTENCES]
         ]
-        leaders = leading_drivers(fitted).to_dict("records")[:MOST_SENTENCES]
+        leaders = leading_drivers(analysis).to_dict("records")[:MOST_SENTENCES]
         if len(leaders) > 1 and all(row["p_first"] < 0.5 for row in leaders):
             found, leaders = [*found, "the evidence cannot say which rate drove the good and bad years"], []
         for row in leaders:
@@ -86,8 +88,8 @@ def findings(fitted: Fitted) -> list[str]:
                 + ". That rate has few yearly estimates, so this rests on the prior"
                 * (row["rests_on"] == PRIOR)
             )
-    if "effects" in table_names(fitted):
-        rows = table(fitted, "effects")
+    if "effects" in table_names(analysis):
+        rows = table(analysis, "effects")
         for row in rows.iloc[(-(rows["p_above_0"] - 0.5).abs()).argsort(kind="stable")].to_dict("records")[
             :MOST_SENTENCES
         ]:
@@ -99,11 +101,11 @@ def findings(fitted: Fitted) -> list[str]:
     return found
 
 
-def trust(fitted: Fitted) -> list[str]:
-    if "agreement" not in fitted.tables:
+def trust(analysis: Analysis) -> list[str]:
+    if "agreement" not in analysis.tables:
         return []
-    agree = not any(warning.startswith(CONFLICT) for warning in fitted.warnings)
-    medians = fitted.tables["mismatch"].groupby("region", sort=False)["median"].agg(["min", "max"])
+    agree = not texts(analysis.warnings, [MessageKind.CONFLICT])
+    medians = analysis.tables["mismatch"].groupby("region", sort=False)["median"].agg(["min", "max"])
     region = str((medians["max"] - medians["min"]).idxmax())
     return [
         *["Growth from the counts alone lies within what the rates alone allow."] * agree,

@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from scaup_bayes.analysis.checks.cautions import BORROWED, FEW_ESTIMATES, convergence_warning
+from scaup_bayes.analysis.analysis import Analysis
+from scaup_bayes.analysis.checks.cautions import BORROWED, FEW_ESTIMATES
 from scaup_bayes.analysis.checks.refits import AS_FITTED, declared
-from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
+from scaup_bayes.common.messages import MessageKind, texts
 from scaup_bayes.common.words import counted, listed
 from scaup_bayes.evidence.estimates.precision import DEFAULT_N
 from scaup_bayes.reporting.formats import (
@@ -18,16 +19,17 @@ from scaup_bayes.reporting.formats import (
 from scaup_bayes.reporting.sentences import time_findings
 
 
-def trust(fitted: Fitted) -> list[str]:
-    found = weak_points(fitted)
+def trust(analysis: Analysis) -> list[str]:
+    fitted = analysis.fitted
+    found = weak_points(analysis)
     if vague := int((fitted.evidence.rows["precision"] == "default").sum()):
         found.append(
             f"No precision is given for {vague:,} of {counted(len(fitted.evidence.rows), 'estimate')}. "
             f"Each counts as a sample of {DEFAULT_N}."
         )
-    if fitted.has_matrix and "refits" in fitted.tables:
+    if fitted.has_matrix and "refits" in analysis.tables:
         medians = (
-            fitted.tables["refits"]
+            analysis.tables["refits"]
             .query("fit.str.contains('prior')")
             .groupby("region", sort=False)["median"]
             .agg(["min", "max"])
@@ -42,8 +44,8 @@ def trust(fitted: Fitted) -> list[str]:
             "Two regions say little of how much regions differ, so the prior on that affects the gap "
             "between them."
         )
-    checked = fitted.tables["diagnostics"]
-    if not convergence_warning(fitted) and checked["r_hat"].notna().any():
+    checked = analysis.tables["diagnostics"]
+    if not texts(analysis.warnings, [MessageKind.NOT_CONVERGED]) and checked["r_hat"].notna().any():
         divergences = "no divergences, " * ("diverging" in fitted.group("sample_stats"))
         found.append(
             f"The sampler converged: {divergences}R-hat at most {number(checked['r_hat'].max())}, "
@@ -52,14 +54,15 @@ def trust(fitted: Fitted) -> list[str]:
     return [*filter(None, [fitted.cycle.caveat]), *found]
 
 
-def weak_points(fitted: Fitted) -> list[str]:
-    if not fitted.has_model:
+def weak_points(analysis: Analysis) -> list[str]:
+    if not analysis.fitted.has_model:
         return ["The draws were made elsewhere, so their model, priors and evidence are not checked here."]
-    return [*time_findings.trust(fitted)[::-1], *_thin_evidence(fitted)]
+    return [*time_findings.trust(analysis)[::-1], *_thin_evidence(analysis)]
 
 
-def _thin_evidence(fitted: Fitted) -> list[str]:
-    support, found = table(fitted, "support"), []
+def _thin_evidence(analysis: Analysis) -> list[str]:
+    fitted = analysis.fitted
+    support, found = table(analysis, "support"), []
 
     def names(rows: pd.DataFrame) -> str:
         rates_in: dict[str, list[str]] = {}
@@ -80,15 +83,15 @@ def _thin_evidence(fitted: Fitted) -> list[str]:
     return found
 
 
-def largest_alternative(fitted: Fitted) -> str:
-    if "alternatives" not in fitted.tables:
-        count = len(declared(fitted))
+def largest_alternative(analysis: Analysis) -> str:
+    if "alternatives" not in analysis.tables:
+        count = len(declared(analysis.fitted))
         return (
             f"The evidence can be read in {counted(count, 'other way')}. Add --checks to see λ under each."
             * bool(count)
         )
     medians = (
-        fitted.tables["alternatives"]
+        analysis.tables["alternatives"]
         .dropna(subset="median")
         .pivot(index="fit", columns="region", values="median")
     )

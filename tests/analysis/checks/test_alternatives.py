@@ -37,7 +37,7 @@ def test_users_own_alternatives(write, smallest_text):
     text = "process_variance = false\n" + smallest_text
     text += "".join(f'[[alternatives]]\nname = "{name}"\n{keys}\n' for name, keys in declared.items())
     result = sb.fit(write(TABLE), model=write(text, "m.toml"), draws=300, progress=False)
-    found = alternatives(result._fitted).set_index("fit")
+    found = alternatives(result._fitted)[0].set_index("fit")
     for name, (clutch, adult) in {
         "as fitted": (4, 0.5),
         "set": (4, 0.7),
