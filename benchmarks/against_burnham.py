@@ -28,7 +28,7 @@ def one_set(cells: list[tuple[int, float]], seed: int) -> list[Record]:
         evidence = as_evidence(
             studies(rng, "p", "probability", true, rng.integers(*SAMPLES, count, endpoint=True))
         )
-        design = build_design(for_pooling(evidence.kinds), evidence)
+        design = build_design(for_pooling(evidence.rate_kinds), evidence)
         draws = observed(design, sample(design, seed, 1000, chains=1).values, {"p": np.ones(1)})[
             "process_sd"
         ]["p"]

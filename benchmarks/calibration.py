@@ -56,7 +56,7 @@ def truth(source: str, rng: np.random.Generator) -> tuple[dict[str, Any], dict[s
         rates = {
             name: paper.rates.sel(vital_rate=name, region=evidence.regions).values for name in cycle.rates
         }
-    means = {name: cycle.measures[name].formula.evaluate(rates) for name in evidence.kinds}
+    means = {name: cycle.measures[name].formula.evaluate(rates) for name in evidence.rate_kinds}
     if source != "prior":
         printed = paper.process_sd.sel(region="composite")
         return (
@@ -82,7 +82,7 @@ def simulate(
     real = shipped().evidence
     rows: list[Record] = []
     summaries = []
-    for name, kind in real.kinds.items():
+    for name, kind in real.rate_kinds.items():
         own, published = real.rows[real.rows["rate"] == name], real.summaries[real.summaries["rate"] == name]
         everything = []
         for place, region in enumerate(real.regions):

@@ -173,12 +173,14 @@ class Result:
         if out is not None:
             check_writable(Path(out), OUTLOOK_FILES)
         plan = read_plan(scenario, self.population._cycle)
-        found = Outlook(outlook.outlook(self._analysis, plan, years, start, threshold, risk, scope, region))
+        projected = Outlook(
+            outlook.outlook(self._analysis, plan, years, start, threshold, risk, scope, region)
+        )
         if out is not None:
-            found.save(out)
-        for message in found.warnings:
+            projected.save(out)
+        for message in projected.warnings:
             warnings.warn(message, AnalysisWarning, stacklevel=2)
-        return found
+        return projected
 
     def forecast(self, years: int = FORECAST_YEARS) -> pd.DataFrame:
         """Size, and the count that a survey would give, in each year after the last count."""

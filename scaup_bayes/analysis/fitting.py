@@ -126,7 +126,7 @@ def _predictions(fitted: Fitted) -> Groups:
         return {}
     affordable = max(ROW_VALUES // len(rows), _FEWEST_ROW_DRAWS)
     draws = spaced_draws(fitted.posterior, affordable)
-    found = for_each_row(
+    predicted = for_each_row(
         fitted.design, {name: values[:, draws] for name, values in fitted.parameters.items()}, rng
     )
     prior = draw_prior(fitted.design, (1, min(_PRIOR_DRAWS, affordable)), rng)
@@ -140,9 +140,9 @@ def _predictions(fitted: Fitted) -> Groups:
     return {
         "observed_data": observed,
         "prior_predictive": group(replicates, np.arange(replicates.shape[1])),
-        "posterior_predictive": group(found["replicate"]),
-        "log_likelihood": group(found["log_likelihood"]),
-        "shrunken": group(found["shrunken"]),
+        "posterior_predictive": group(predicted["replicate"]),
+        "log_likelihood": group(predicted["log_likelihood"]),
+        "shrunken": group(predicted["shrunken"]),
     }
 
 
@@ -150,10 +150,10 @@ def _growth(fitted: Fitted) -> tuple[xr.Dataset, list[str]]:
     """λ and all else that every draw gets, and any warning of negative cells."""
     warnings: list[str] = []
     population = fitted.population._keeping_warnings(warnings)
-    found = [population.eigen(), *([population.life_history()] if fitted.cycle.split else [])]
+    analyses = [population.eigen(), *([population.life_history()] if fitted.cycle.split else [])]
     if fitted.cycle.process_variance:
-        found.append(population.stochastic_growth(fitted.seed("lambda_s")))
-    return xr.merge(found, join="exact", compat="override"), warnings
+        analyses.append(population.stochastic_growth(fitted.seed("lambda_s")))
+    return xr.merge(analyses, join="exact", compat="override"), warnings
 
 
 def _dynamics(fitted: Fitted) -> xr.Dataset:
@@ -161,7 +161,7 @@ def _dynamics(fitted: Fitted) -> xr.Dataset:
     # λs has already warned of any negative cells.
     population = fitted.thinned(fitted.affordable(400))._keeping_warnings([])
     transients = population.transients()
-    found = [
+    analyses = [
         population.perturbations(rates=leading_rates(fitted)).rename({RATE: "perturbed_rate"}),
         transients[["convergence_time"]].assign(
             transient_size=transients["abundance"].sum("stage", skipna=False)
@@ -169,6 +169,8 @@ def _dynamics(fitted: Fitted) -> xr.Dataset:
     ]
     if fitted.cycle.process_variance:
         stochastic = population.stochastic(_STOCHASTIC_YEARS, fitted.seed("stochastic"))
-        found.append(stochastic.drop_vars([name for name in stochastic if str(name).startswith("lambda_s")]))
-        found.append(population.life_stage_simulation(_LSA_REPLICATES, fitted.seed("lsa")))
-    return xr.merge(found, join="exact", compat="override")
+        analyses.append(
+            stochastic.drop_vars([name for name in stochastic if str(name).startswith("lambda_s")])
+        )
+        analyses.append(population.life_stage_simulation(_LSA_REPLICATES, fitted.seed("lsa")))
+    return xr.merge(analyses, join="exact", compat="override")

@@ -48,14 +48,14 @@ def _as_tables(tables: Tables, shipped_tables: Mapping[str, Path] = shipped.NAME
         if isinstance(tables, str) or not isinstance(tables, Sequence)
         else tables
     )
-    found = []
+    resolved = []
     for table in given:
         table = table if isinstance(table, Table) else Table(table)
         if not isinstance(table.source, str | os.PathLike | pd.DataFrame):
             raise InputError(f"A table is a path or a DataFrame; found {type(table.source).__name__}.")
         named = shipped_tables.get(table.source) if isinstance(table.source, str) else None
-        found.append(Table(named) if named else table)
-    return found
+        resolved.append(Table(named) if named else table)
+    return resolved
 
 
 @dataclass(frozen=True)
@@ -78,28 +78,32 @@ def read_inputs(
     over_time = over_time or OverTime()
     cycle = read_life_cycle(model)
     publication = str(model) if str(model) in shipped.model_names() else ""
-    own = _as_tables(tables)
+    users_tables = _as_tables(tables)
     vocabulary = {
         name: (measure.kind, (measure.label, *measure.aliases)) for name, measure in cycle.measures.items()
     }
     try:
         evidence = read_evidence(
-            own or [Table(path) for path in shipped.evidence_for(publication)],
+            users_tables or [Table(path) for path in shipped.evidence_for(publication)],
             _as_tables(add),
             vocabulary=vocabulary,
             regions=cycle.regions,
         )
     except InputError as error:
-        if own or publication or not any("no rate is called" in problem for problem in error.problems):
+        if (
+            users_tables
+            or publication
+            or not any("no rate is called" in problem for problem in error.problems)
+        ):
             raise
         raise InputError(
             f"No table was given, and the shipped scaup evidence does not fit {cycle.file}. Name your table.",
             *error.problems[:3],
         ) from None
-    if own and publication:
+    if users_tables and publication:
         cycle = replace(cycle, caveat="")  # It is about the shipped evidence.
     _check_against_life_cycle(cycle, evidence)
-    evidence = _with_time(cycle, evidence, over_time, [*own, *_as_tables(add)])
+    evidence = _with_time(cycle, evidence, over_time, [*users_tables, *_as_tables(add)])
     files = (
         Path(model),
         *(path for given in (tables, add, over_time.counts, over_time.covariates) for path in _files(given)),
@@ -115,7 +119,7 @@ def read_pool_inputs(tables: Tables, kind: str | None, over_time: OverTime | Non
         raise InputError("Pooling needs a table.")
     evidence = read_evidence(_as_tables(tables), kind=kind)
     terms = parse_terms([over_time.terms] if isinstance(over_time.terms, str) else over_time.terms or ())
-    cycle = for_pooling(evidence.kinds, trend=bool(over_time.trend), covariates=terms)
+    cycle = for_pooling(evidence.rate_kinds, trend=bool(over_time.trend), covariates=terms)
     _check_against_life_cycle(cycle, evidence)
     evidence = _with_time(cycle, evidence, over_time, _as_tables(tables))
     return Inputs(cycle, _with_remarks(evidence, []), files=(*_files(tables), *_files(over_time.covariates)))
@@ -149,8 +153,8 @@ def check(
     try:
         evidence = read_for_check(tables, add, model, kind, OverTime(counts, years, covariates)).evidence
     except PartlyReadError as error:
-        if len(own := as_understood(error.evidence)):
-            error.add_note(f"Understood so far:\n{own.iloc[:, :6].to_string(max_rows=40)}")
+        if len(understood := as_understood(error.evidence)):
+            error.add_note(f"Understood so far:\n{understood.iloc[:, :6].to_string(max_rows=40)}")
         raise
     for message in evidence.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=2)
@@ -175,7 +179,7 @@ def _files(tables: Tables) -> tuple[Path, ...]:
 
 
 def _with_time(cycle: LifeCycle, evidence: Evidence, given: OverTime, estimates: list[Table]) -> Evidence:
-    found, counts, covariates = (
+    findings, counts, covariates = (
         Findings(),
         _as_tables(given.counts, shipped.NAMED_COUNTS),
         _as_tables(given.covariates),
@@ -184,7 +188,7 @@ def _with_time(cycle: LifeCycle, evidence: Evidence, given: OverTime, estimates:
         raise InputError("Counts need a life cycle. Give a model, and no kind.")
     if counts:
         series, growth = read_counts(
-            counts, cycle.survey, evidence.regions, parse_year_choice(given.years), found
+            counts, cycle.survey, evidence.regions, parse_year_choice(given.years), findings
         )
         evidence = replace(evidence, counts=series, growth_rates=growth)
     elif given.years is not None:
@@ -194,9 +198,11 @@ def _with_time(cycle: LifeCycle, evidence: Evidence, given: OverTime, estimates:
     names = list(dict.fromkeys(term.name for rate in cycle.rates.values() for term in rate.covariates))
     if names:
         # Without a table of their own, they may be columns beside the estimates or the counts.
-        sources, own = covariates or [*estimates, *counts], found if covariates else Findings()
+        sources, remarks = covariates or [*estimates, *counts], findings if covariates else Findings()
         try:
-            evidence = replace(evidence, covariates=read_covariates(sources, names, evidence.regions, own))
+            evidence = replace(
+                evidence, covariates=read_covariates(sources, names, evidence.regions, remarks)
+            )
         except InputError as error:
             raise InputError(
                 *error.problems, *["Give the covariates' table with --covariates."] * (not covariates)
@@ -208,15 +214,15 @@ def _with_time(cycle: LifeCycle, evidence: Evidence, given: OverTime, estimates:
         raise InputError(f"No rate uses a covariate. To use one, {how}.")
     notes, warnings = review_time(cycle, evidence)
     aside = [
-        frame for frame in (evidence.set_aside, as_frame(found.set_aside, SET_ASIDE_COLUMNS)) if len(frame)
+        frame for frame in (evidence.set_aside, as_frame(findings.set_aside, SET_ASIDE_COLUMNS)) if len(frame)
     ]
     return replace(
         evidence,
         set_aside=pd.concat(aside).drop_duplicates(ignore_index=True)
-        if found.set_aside
+        if findings.set_aside
         else evidence.set_aside,
-        notes=(*evidence.notes, *found.notes, *notes),
-        warnings=(*evidence.warnings, *found.warnings, *warnings),
+        notes=(*evidence.notes, *findings.notes, *notes),
+        warnings=(*evidence.warnings, *findings.warnings, *warnings),
     )
 
 
@@ -242,7 +248,7 @@ def _check_against_life_cycle(cycle: LifeCycle, evidence: Evidence) -> None:
     problems += [
         f"{cycle.file}: {name} is fixed, so the table's rows for it could not be used. Remove the value "
         "or the rows."
-        for name in evidence.kinds
+        for name in evidence.rate_kinds
         if not cycle.free_rates_in(name)
     ]
     for name, rate in cycle.rates.items():

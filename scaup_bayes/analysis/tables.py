@@ -90,4 +90,4 @@ def table(analysis: Analysis, name: str) -> pd.DataFrame:
 
 def all_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     """Those with any rows."""
-    return {name: found for name in table_names(analysis) if len(found := table(analysis, name))}
+    return {name: rows for name in table_names(analysis) if len(rows := table(analysis, name))}

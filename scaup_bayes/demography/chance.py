@@ -1,7 +1,7 @@
 """Whole numbers of individuals, as quantiles at given normal scores.
 
-Two runs that share their scores then have the same luck, which a random generator's own methods would not
-give. Small means are inverted exactly, and the rest by Cornish and Fisher's expansion.
+Two runs that share their scores then have the same demographic noise, which a random generator's own methods
+would not give. Small means are inverted exactly, and the rest by Cornish and Fisher's expansion.
 """
 
 from collections.abc import Callable
@@ -15,32 +15,36 @@ from scaup_bayes.common.arrays import Array
 _EXACT_UP_TO = 25
 
 
-def _expansion(mean: Array, variance: Array, tilt: Array | float, scores: Array) -> Array:
-    """``tilt`` is the third central moment over the variance. Rounding adds a variance of a twelfth."""
-    return np.rint(mean + np.sqrt(np.maximum(variance - 1 / 12, 0)) * scores + tilt * (scores**2 - 1) / 6)
+def _expansion(mean: Array, variance: Array, asymmetry: Array | float, scores: Array) -> Array:
+    """``asymmetry`` is the third central moment over the variance. Rounding adds a variance of a twelfth."""
+    return np.rint(
+        mean + np.sqrt(np.maximum(variance - 1 / 12, 0)) * scores + asymmetry * (scores**2 - 1) / 6
+    )
 
 
 def _counted_up(chance: Array, scores: Array, ratio: Callable[[int, np.ndarray], Array]) -> Array:
     """``chance`` is that of 0, and ``ratio(k, which)`` that of k + 1 over that of k."""
-    found, left = np.zeros(len(chance)), special.ndtr(scores) - chance
+    counts, left = np.zeros(len(chance)), special.ndtr(scores) - chance
     which = np.arange(len(chance))
     for count in range(5 * _EXACT_UP_TO):
         more = np.flatnonzero(left > 0)
         if not len(more):
             break
         which = which[more]
-        found[which] = count + 1
+        counts[which] = count + 1
         chance = chance[more] * ratio(count, which)
         left = np.where(chance > 0, left[more] - chance, 0)
-    return found
+    return counts
 
 
 def poisson(mean: Array, scores: Array) -> Array:
-    found = _expansion(mean, mean, 1.0, scores)
+    counts = _expansion(mean, mean, 1.0, scores)
     few = mean <= _EXACT_UP_TO
-    own = mean[few]
-    found[few] = _counted_up(np.exp(-own), scores[few], lambda count, which: own[which] / (count + 1))
-    return np.maximum(found, 0)
+    small_means = mean[few]
+    counts[few] = _counted_up(
+        np.exp(-small_means), scores[few], lambda count, which: small_means[which] / (count + 1)
+    )
+    return np.maximum(counts, 0)
 
 
 def binomial(trials: Array, chance: Array, scores: Array) -> Array:
@@ -48,16 +52,16 @@ def binomial(trials: Array, chance: Array, scores: Array) -> Array:
     is_usual = chance > 0.5
     rare, scores = np.where(is_usual, 1 - chance, chance), np.where(is_usual, -scores, scores)
     mean = trials * rare
-    found = _expansion(mean, mean * (1 - rare), 1 - 2 * rare, scores)
+    counts = _expansion(mean, mean * (1 - rare), 1 - 2 * rare, scores)
     few = mean <= _EXACT_UP_TO
     size, odds = trials[few], rare[few] / (1 - rare[few])
-    found[few] = _counted_up(
+    counts[few] = _counted_up(
         np.exp(-size * np.log1p(odds)),
         scores[few],
         lambda count, which: (size[which] - count) * odds[which] / (count + 1),
     )
-    found = np.clip(found, 0, trials)
-    return np.where(is_usual, trials - found, found)
+    counts = np.clip(counts, 0, trials)
+    return np.where(is_usual, trials - counts, counts)
 
 
 def rounded(numbers: Array, scores: Array) -> Array:

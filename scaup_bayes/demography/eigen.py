@@ -92,8 +92,8 @@ def eigen(matrices: Array) -> Eigen:
 
 def rate_sensitivity(model: MatrixModel, rates: Array) -> tuple[Eigen, Array]:
     """The eigen-analysis at ``rates``, and ∂λ/∂θ for each rate with the others held fixed."""
-    found = eigen(model.matrices(rates))
-    return found, model.chain_rule(rates, found.sensitivity)
+    solution = eigen(model.matrices(rates))
+    return solution, model.chain_rule(rates, solution.sensitivity)
 
 
 def is_reducible(matrices: Array) -> Flags:
@@ -105,19 +105,19 @@ def is_reducible(matrices: Array) -> Flags:
     return np.asarray(~reach.all(axis=(-2, -1)))
 
 
-def remarks(matrices: Array, found: Eigen) -> tuple[list[str], list[str]]:
-    """What a reader should know before using these results: what is unusual, and what is undefined."""
-    valid = is_valid(matrices)
+def remarks(matrices: Array, solution: Eigen) -> tuple[list[str], list[str]]:
+    """What a reader should know of these results: what is unusual, and what is undefined."""
+    valid, cycles = is_valid(matrices), solution.periodic
     unusual = {
-        "periodic: the stage distribution cycles for ever, and the stable one is its average": found.periodic,
+        "periodic: the stage distribution cycles for ever, and the stable one is its average": cycles,
         "reducible: some stage cannot be reached from another, so growth can depend on the start": valid
         & is_reducible(matrices),
     }
     undefined = {
         "invalid, with a negative or missing cell: λ is undefined": ~valid,
-        "without growth: λ is 0, so elasticities are undefined": found.growth_rate == 0,
+        "without growth: λ is 0, so elasticities are undefined": solution.growth_rate == 0,
         "degenerate: λ is a repeated eigenvalue, so its vectors and sensitivities are undefined": valid
-        & np.isnan(found.stable_stage[..., 0]),
+        & np.isnan(solution.stable_stage[..., 0]),
     }
 
     def sentences(cases: dict[str, Flags]) -> list[str]:

@@ -33,7 +33,7 @@ def life_history(survival: Array, reproduction: Array) -> tuple[Array, Array, Ar
     with np.errstate(all="ignore"):
         time = np.array(np.where(net > 0, np.log(net) / np.log(growth), np.nan))
         if (is_stationary := np.abs(growth - 1) < _STATIONARY).any():
-            found = eigen.eigen((survival + reproduction)[is_stationary])
-            time[is_stationary] = 1 / (found.sensitivity * reproduction[is_stationary]).sum(axis=(-2, -1))
+            solution = eigen.eigen((survival + reproduction)[is_stationary])
+            time[is_stationary] = 1 / (solution.sensitivity * reproduction[is_stationary]).sum(axis=(-2, -1))
     undefined = np.where(is_mortal, 0, np.nan)
     return net + undefined, time + undefined, visits.sum(axis=-2) + undefined[..., None]

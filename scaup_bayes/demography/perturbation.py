@@ -64,9 +64,9 @@ def required_rates(
         now = rates[..., index]
         ceiling = np.full_like(now, upper) if np.isfinite(upper) else LARGEST_MULTIPLE * now
         for bound in (np.full_like(now, lower + 1e-12), ceiling):
-            found = _bisect(model, rates, index, bound, above, target)
-            nearer = ~(np.abs(required[..., index] - now) <= np.abs(found - now)) & ~np.isnan(found)
-            required[..., index] = np.where(nearer, found, required[..., index])
+            roots = _bisect(model, rates, index, bound, above, target)
+            nearer = ~(np.abs(required[..., index] - now) <= np.abs(roots - now)) & ~np.isnan(roots)
+            required[..., index] = np.where(nearer, roots, required[..., index])
     return np.where(is_valid(matrices)[..., None], required[..., list(columns)], np.nan)
 
 
@@ -84,9 +84,9 @@ def _bisect(model: MatrixModel, rates: Array, index: int, bound: Array, above: F
         middle = (near + far) / 2
         past = np.logical_or(*beyond(chosen, side, middle))
         near, far = np.where(past, near, middle), np.where(past, middle, far)
-    found = np.full(bound.shape, np.nan)
-    found[worth_trying] = np.where(beyond(chosen, side, far)[0], far, np.nan)
-    return found
+    roots = np.full(bound.shape, np.nan)
+    roots[worth_trying] = np.where(beyond(chosen, side, far)[0], far, np.nan)
+    return roots
 
 
 def contributions(model: MatrixModel, rates: Array, reference: Array) -> Array:

@@ -131,8 +131,8 @@ def _simulate(
 
     def run(start: int) -> None:
         batch = slice(start, start + _DRAWS_IN_A_BATCH)
-        found = eigen(model.matrices(means[batch]))
-        vectors = np.stack([found.stable_stage, found.reproductive_value], axis=1)
+        solution = eigen(model.matrices(means[batch]))
+        vectors = np.stack([solution.stable_stage, solution.reproductive_value], axis=1)
         vectors = np.ascontiguousarray(np.nan_to_num(vectors, nan=1 / model.n_stages))
         scratch = (
             np.empty((model.n_rates + len(code), years)),
@@ -143,8 +143,8 @@ def _simulate(
         draws = shapes[batch], vectors, orders, seeds[batch]
         simulate(*program, *draws, *blocks, TOLERANCE, *scratch, sums[batch], results[batch])
         # With no λ at the mean rates, there is no λs either.
-        results[batch][np.isnan(found.growth_rate), :2] = np.nan
-        results[batch][np.isnan(found.growth_rate), 3:] = 0
+        results[batch][np.isnan(solution.growth_rate), :2] = np.nan
+        results[batch][np.isnan(solution.growth_rate), 3:] = 0
 
     in_threads(run, range(0, len(means), _DRAWS_IN_A_BATCH))
     return results.reshape(*leading, -1), sums.reshape(*leading, *sums.shape[1:])

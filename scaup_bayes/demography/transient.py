@@ -22,19 +22,19 @@ def project(matrices: Array, start: Array, years: int) -> Array:
     return np.stack(path, axis=-2)
 
 
-def stable_equivalent_ratio(found: Eigen, starts: Array) -> Array:
+def stable_equivalent_ratio(solution: Eigen, starts: Array) -> Array:
     """Long-run size from each start, shaped (start, stage), relative to a stable population as large."""
-    return found.stable_equivalents @ starts.T / starts.sum(axis=-1)
+    return solution.stable_equivalents @ starts.T / starts.sum(axis=-1)
 
 
-def convergence_time(matrices: Array, found: Eigen, starts: Array) -> Array:
+def convergence_time(matrices: Array, solution: Eigen, starts: Array) -> Array:
     """Years until every stage's share is within CONVERGED of stable; NaN if not by LONGEST_WAIT."""
     shares = starts / starts.sum(axis=-1, keepdims=True)
-    time = np.full((*found.growth_rate.shape, len(starts)), np.nan)
+    time = np.full((*solution.growth_rate.shape, len(starts)), np.nan)
     for year in range(LONGEST_WAIT + 1):
-        distance = np.abs(shares - found.stable_stage[..., None, :]).max(axis=-1)
+        distance = np.abs(shares - solution.stable_stage[..., None, :]).max(axis=-1)
         time[np.isnan(time) & (distance < CONVERGED)] = year
-        if not np.any(np.isnan(time) & ~np.isnan(distance) & ~found.periodic[..., None]):
+        if not np.any(np.isnan(time) & ~np.isnan(distance) & ~solution.periodic[..., None]):
             break
         shares = shares @ np.swapaxes(matrices, -2, -1)
         with np.errstate(invalid="ignore"):

@@ -85,9 +85,9 @@ def with_tape(tape: Integers, size: int, values_at: Callable[[Array], dict[str, 
             shown = done
 
         def column(batches: Any, name: str) -> np.ndarray:
-            found = [pyarrow.record_batch(batch).column(name)[-run.draws :] for batch in batches]
+            by_chain = [pyarrow.record_batch(batch).column(name)[-run.draws :] for batch in batches]
             return np.stack(
-                [(c.flatten() if name == "position" else c).to_numpy(zero_copy_only=False) for c in found]
+                [(c.flatten() if name == "position" else c).to_numpy(zero_copy_only=False) for c in by_chain]
             )
 
         drawn, measured = nuts.finished(running, show if advance else None).get_arrow_trace()

@@ -103,8 +103,8 @@ def _merged(blocks: list[Any], size: int) -> list[Any]:
     place = depth[results] * len(OPERATIONS) + operation
     order = np.argsort(place, kind="stable")
     return [
-        (operation[own[0]], results[own], left[own], right[own])
-        for own in np.split(order, np.flatnonzero(np.diff(place[order])) + 1)
+        (operation[members[0]], results[members], left[members], right[members])
+        for members in np.split(order, np.flatnonzero(np.diff(place[order])) + 1)
     ]
 
 

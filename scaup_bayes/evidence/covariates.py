@@ -43,15 +43,15 @@ def parse_terms(texts: Iterable[str]) -> tuple[Term, ...]:
 
 
 def read_covariates(
-    tables: Sequence[Table], names: Sequence[str], regions: Sequence[str], found: Findings
+    tables: Sequence[Table], names: Sequence[str], regions: Sequence[str], findings: Findings
 ) -> pd.DataFrame:
     """The columns called ``names``. A year may be repeated, as among estimates, if its values agree."""
     values: dict[tuple[str, str, int], tuple[float, int]] = {}
     lacking: dict[str, InputError] = {}
     for table in tables:
         grid = read_grid(table)
-        found.notes += grid.notes
-        found.warnings += grid.warnings
+        findings.notes += grid.notes
+        findings.warnings += grid.warnings
         for name in names:
             try:
                 header = grid.header[find_column(grid.header, name, grid.file)]
@@ -60,7 +60,7 @@ def read_covariates(
                 continue
             mapping = {ours: theirs for ours, theirs in table.columns.items() if ours in ("year", "region")}
             layout = layout_with(grid, ("year", "region", "use", "reason"), mapping | {"estimate": header})
-            for row in rows_in_use(table, grid, layout, found):
+            for row in rows_in_use(table, grid, layout, findings):
                 if row.cell("year") is None and "rate" in map(str.casefold, grid.header):
                     continue  # An undated estimate, of which the fit tells.
                 number = row.numbers().get("estimate")
@@ -73,12 +73,12 @@ def read_covariates(
                             f"row {first} gives another value for {year}. Keep one, or add a region.",
                         )
     read = {name for name, _, _ in values}
-    found.problems += [
+    findings.problems += [
         str(lacking.get(name) or f'The covariate "{name}" has no values.')
         for name in names
         if name not in read
     ]
-    found.raise_any()
+    findings.raise_any()
     records = [
         dict(zip(COVARIATE_COLUMNS, (*place, value), strict=True)) for place, (value, _) in values.items()
     ]

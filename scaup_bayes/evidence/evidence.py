@@ -94,7 +94,7 @@ class Evidence:
         return [region for region in ordered if region != COMPOSITE] or [WHOLE_RANGE]
 
     @cached_property
-    def kinds(self) -> dict[str, str]:
+    def rate_kinds(self) -> dict[str, str]:
         """The kind of each quantity that has evidence."""
         frames = self.rows.drop_duplicates("rate"), self.summaries
         return {

@@ -45,19 +45,19 @@ def layout_with(grid: Grid, wanted: Sequence[str], mapping: Mapping[str, str]) -
     return layout
 
 
-def rows_in_use(table: Table, grid: Grid, layout: Layout, found: Findings) -> Iterator[Row]:
+def rows_in_use(table: Table, grid: Grid, layout: Layout, findings: Findings) -> Iterator[Row]:
     """Whatever problems the caller finds in a row are collected too."""
     sheet = describe_sheet(table, grid, layout)
     conditions = conditions_of(table, grid)
     for number, cells in grid.rows:
         row = Row(sheet, number, cells)
         if reason := row.reason_to_set_aside(conditions):
-            found.put_aside(row, reason)
+            findings.put_aside(row, reason)
         elif not row.problems:
             yield row
-        found.problems += row.problems
-        if len(found.problems) > _ENOUGH_PROBLEMS:
-            found.raise_any()
+        findings.problems += row.problems
+        if len(findings.problems) > _ENOUGH_PROBLEMS:
+            findings.raise_any()
 
 
 def year_of(row: Row) -> int | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ def structure_for(
     cycle: LifeCycle, evidence: Evidence, name: str | None = None, split_sites: bool | None = None
 ) -> Structure:
     """By default, as the life cycle asks."""
-    varying = tuple(measure for measure in evidence.kinds if cycle.varies(measure))
+    varying = tuple(measure for measure in evidence.rate_kinds if cycle.varies(measure))
     return choose_structure(evidence.rows, varying, name or cycle.structure, split_sites)
 
 
@@ -72,7 +71,7 @@ def build_design(
         years = sorted({year for kind in kinds_in(evidence) for year in kind.years(evidence)})
     parts, seen = {}, []
     for family in FAMILIES:
-        if measures := tuple(name for name in cycle.measures if evidence.kinds.get(name) == family):
+        if measures := tuple(name for name in cycle.measures if evidence.rate_kinds.get(name) == family):
             parts[family], effects = _part(cycle, evidence, measures, regions, structure, years)
             seen += [
                 (measures[cell // len(regions)], regions[cell % len(regions)], year) for cell, year in effects
@@ -192,15 +191,15 @@ def _components(
         "shared_sd": {name: effects[name] for name in effects if name in structure.shared_years},
         "unevenness": {name: (UNEVENNESS, 1.0) for name in priors if name in {*structure.sites} & with_sds},
     }
-    found = {}
+    components = {}
     for component, chosen in wanted.items():
         if chosen:
             places = {name: place for place, name in enumerate(chosen)}
             of_cell = np.repeat([places.get(name, len(chosen)) for name in measures], n_regions)
             prior, shape = np.array(list(chosen.values()), dtype=float).T
-            found[component] = Component(tuple(chosen), prior, shape, of_cell)
-    return found
+            components[component] = Component(tuple(chosen), prior, shape, of_cell)
+    return components
 
 
-def _integers(values: Any) -> Integers:
+def _integers(values: Sequence[int]) -> Integers:
     return np.array(values, dtype=np.int64)

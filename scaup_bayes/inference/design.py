@@ -13,6 +13,7 @@ import pandas as pd
 from scaup_bayes.common.arrays import Integers
 from scaup_bayes.evidence.estimates.structure import Structure
 from scaup_bayes.inference.scales import Scale
+from scaup_bayes.inference.tensors import Index, Tensor
 from scaup_bayes.inference.timeline import Timeline
 from scaup_bayes.life_cycle.model import LifeCycle
 
@@ -30,9 +31,9 @@ class Component:
     """
 
     measures: tuple[str, ...]
-    prior: Any
-    shape: Any
-    of_cell: Any
+    prior: Tensor
+    shape: Tensor
+    of_cell: Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +45,15 @@ class Rows:
     share ``dated`` through the shared effects of its years, and the share ``undated`` through years unknown.
     """
 
-    index: Any
-    cell: Any
-    source: Any
-    span: Any
-    period: Any
-    local: Any
-    dated: Any
-    undated: Any
-    is_ordinary: Any
+    index: Index
+    cell: Index
+    source: Index
+    span: Index
+    period: Index
+    local: Tensor
+    dated: Tensor
+    undated: Tensor
+    is_ordinary: Tensor
 
     def only(self, chosen: np.ndarray) -> "Rows":
         return Rows(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -71,15 +72,15 @@ class Part:
     years: tuple[str, ...]
     spread_groups: tuple[str, ...]
     sds: dict[str, Component]
-    on_logit: Any
-    site_cell: Any
-    year_cell: Any
-    spread_cell: Any
-    span_years: Any
-    span_weights: Any
-    period_places: Any
-    period_weights: Any
-    year_place: Any
+    on_logit: Tensor
+    site_cell: Index
+    year_cell: Index
+    spread_cell: Index
+    span_years: Index
+    span_weights: Tensor
+    period_places: Index
+    period_weights: Tensor
+    year_place: Index
     rows: Rows
 
 
@@ -95,10 +96,10 @@ class Design:
     structure: Structure
     scales: tuple[Scale, ...]
     is_heavy_tailed: bool
-    prior_mean: Any
-    prior_sd: Any
-    freedom: Any
-    region_sd: Any
+    prior_mean: Tensor
+    prior_sd: Tensor
+    freedom: Tensor
+    region_sd: Tensor
     parts: dict[str, Part]
     timeline: Timeline | None
     evidence_kinds: dict[str, "EvidenceKind"]
@@ -123,12 +124,12 @@ def cells_of(rows: pd.DataFrame, measures: Sequence[str], regions: Sequence[str]
     return np.asarray(measure * len(regions) + region)
 
 
-def holds_any(array: Any) -> bool:
+def holds_any(array: Tensor) -> bool:
     """Only an array that holds something is ever replaced by a PyMC variable."""
     return not isinstance(array, np.ndarray) or array.size > 0
 
 
-def map_arrays(holder: T, change: Callable[[str, np.ndarray], Any], prefix: str = "") -> T:
+def map_arrays(holder: T, change: Callable[[str, np.ndarray], Tensor], prefix: str = "") -> T:
     """A copy of a design with ``change(name, array)`` in place of each of its arrays."""
     changed: dict[str, Any] = {}
     for field in fields(holder):  # type: ignore[arg-type]

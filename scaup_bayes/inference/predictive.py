@@ -17,7 +17,7 @@ def for_each_row(
     estimates = Estimates.of(design)
     shape = (*values["link_mean"].shape[:-2], len(estimates.estimate))
     names = ["replicate"] if replicate_only else ["replicate", "shrunken", "log_likelihood"]
-    found = {name: np.empty(shape) for name in names}
+    predictions = {name: np.empty(shape) for name in names}
     with np.errstate(all="ignore"):
         for kind, process in processes(design, values).items():
             family, part = FAMILIES[kind], design.parts[kind]
@@ -28,11 +28,13 @@ def for_each_row(
             possible = (mean > 0) & (family.link_slope(mean) >= 0) & (mean < np.inf)
             mean = np.where(possible, mean, 0.5)
             replicate = family.draw_estimate(rng, family.draw_true(rng, mean, share), size)
-            found["replicate"][..., rows] = np.where(possible, replicate, np.nan)
+            predictions["replicate"][..., rows] = np.where(possible, replicate, np.nan)
             if not replicate_only:
-                found["shrunken"][..., rows] = family.draw_true(rng, mean, share, estimate, size)
-                found["log_likelihood"][..., rows] = family.estimate_logp(estimate, size, mean, share, NUMPY)
-    return found
+                predictions["shrunken"][..., rows] = family.draw_true(rng, mean, share, estimate, size)
+                predictions["log_likelihood"][..., rows] = family.estimate_logp(
+                    estimate, size, mean, share, NUMPY
+                )
+    return predictions
 
 
 def new_study(kind: str, mean: Array, sd: Array, size: float, rng: np.random.Generator) -> Array:

@@ -8,11 +8,11 @@ import numpy as np
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.inference.design import Design, Part
 from scaup_bayes.inference.families import FAMILIES
-from scaup_bayes.inference.tensors import NUMPY
+from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor
 from scaup_bayes.inference.timeline import Timeline
 
 # The SD among regions lies within a factor of about 3 of its stated median.
-REGION_SD_DOUBT = 0.6
+REGION_LOG_SD = 0.6
 
 
 @dataclass(frozen=True)
@@ -20,22 +20,22 @@ class Parameter:
     """``distribution`` is PyMC's name. An argument that is text names another parameter."""
 
     distribution: str
-    arguments: dict[str, Any]
+    arguments: dict[str, Tensor]
     dims: tuple[str, ...]
     is_top_level: bool = True
 
 
-def parameters_of(design: Design, ops: Any = NUMPY) -> dict[str, Parameter]:
+def parameters_of(design: Design, ops: Ops = NUMPY) -> dict[str, Parameter]:
     """Every parameter, after those on which it depends."""
     family, overall = "Normal", {"mu": design.prior_mean, "sigma": design.prior_sd}
     if design.is_heavy_tailed:
         family, overall = "StudentT", {"nu": design.freedom} | overall
-    found = {"link_mean": Parameter(family, overall, ("fitted_region", "free_rate"))}
+    parameters = {"link_mean": Parameter(family, overall, ("fitted_region", "free_rate"))}
     if len(design.regions) > 1:
-        found = {
+        parameters = {
             "overall_mean": Parameter(family, overall, ("free_rate",)),
             "region_sd": Parameter(
-                "LogNormal", {"mu": ops.log(design.region_sd), "sigma": REGION_SD_DOUBT}, ("free_rate",)
+                "LogNormal", {"mu": ops.log(design.region_sd), "sigma": REGION_LOG_SD}, ("free_rate",)
             ),
             "link_mean": Parameter(
                 "Normal", {"mu": "overall_mean", "sigma": "region_sd"}, ("fitted_region", "free_rate"), False
@@ -49,38 +49,40 @@ def parameters_of(design: Design, ops: Any = NUMPY) -> dict[str, Parameter]:
                 family, arguments = "Gamma", {"alpha": sd.shape, "beta": sd.shape / sd.prior}
             else:
                 family, arguments = "Exponential", {"scale": sd.prior}
-            found[f"{name}_{kind}"] = Parameter(family, arguments, (measure_dim(kind, part, name),))
+            parameters[f"{name}_{kind}"] = Parameter(family, arguments, (measure_dim(kind, part, name),))
         for name, labels in (("site", part.sites), ("year", part.years)):
             if labels:
-                found[f"{name}_effect_{kind}"] = Parameter(
+                parameters[f"{name}_effect_{kind}"] = Parameter(
                     "Normal", {"mu": 0.0, "sigma": 1.0}, (f"{kind}_{name}",), False
                 )
         if part.spread_groups:
             mu, sigma = FAMILIES[kind].wide_prior
-            found[f"spread_mean_{kind}"] = Parameter(
+            parameters[f"spread_mean_{kind}"] = Parameter(
                 "Normal", {"mu": mu, "sigma": sigma}, (f"{kind}_spread_group",)
             )
     if design.timeline:
-        found |= _over_time(design.timeline)
+        parameters |= _over_time(design.timeline)
     for evidence_kind in design.evidence_kinds.values():
-        found |= evidence_kind.parameters(design)
-    return found
+        parameters |= evidence_kind.parameters(design)
+    return parameters
 
 
 def _over_time(timeline: Timeline) -> dict[str, Parameter]:
-    found = {
+    parameters = {
         f"{name}_slope": Parameter(
             "Normal", {"mu": 0.0, "sigma": slopes.prior}, ("fitted_region", f"{name}_of")
         )
         for name, slopes in timeline.slopes.items()
     }
     if timeline.varying:
-        found["shared_sd"] = Parameter(
+        parameters["shared_sd"] = Parameter(
             "Gamma", {"alpha": timeline.shape, "beta": timeline.shape / timeline.prior}, ("varying_rate",)
         )
     if timeline.unseen:
-        found["unseen_year_effect"] = Parameter("Normal", {"mu": 0.0, "sigma": 1.0}, ("unseen_year",), False)
-    return found
+        parameters["unseen_year_effect"] = Parameter(
+            "Normal", {"mu": 0.0, "sigma": 1.0}, ("unseen_year",), False
+        )
+    return parameters
 
 
 def measure_dim(kind: str, part: Part, component: str) -> str:
@@ -89,9 +91,9 @@ def measure_dim(kind: str, part: Part, component: str) -> str:
 
 
 def coordinates_of(design: Design) -> dict[str, list[str]]:
-    found = {"fitted_region": list(design.regions), "free_rate": design.cycle.free_rates}
+    axes = {"fitted_region": list(design.regions), "free_rate": design.cycle.free_rates}
     for kind, part in design.parts.items():
-        found |= {
+        axes |= {
             f"{kind}_measure": list(part.measures),
             **{measure_dim(kind, part, name): list(sd.measures) for name, sd in part.sds.items()},
             f"{kind}_site": list(part.sites),
@@ -99,11 +101,11 @@ def coordinates_of(design: Design) -> dict[str, list[str]]:
             f"{kind}_spread_group": list(part.spread_groups),
         }
     if timeline := design.timeline:
-        found |= {f"{name}_of": list(slopes.labels) for name, slopes in timeline.slopes.items()}
-        found |= {"varying_rate": list(timeline.varying), "unseen_year": list(timeline.unseen)}
+        axes |= {f"{name}_of": list(slopes.labels) for name, slopes in timeline.slopes.items()}
+        axes |= {"varying_rate": list(timeline.varying), "unseen_year": list(timeline.unseen)}
     for evidence_kind in design.evidence_kinds.values():
-        found |= evidence_kind.labels(design)
-    return {name: labels for name, labels in found.items() if labels}
+        axes |= evidence_kind.labels(design)
+    return {name: labels for name, labels in axes.items() if labels}
 
 
 def shapes_of(design: Design) -> dict[str, tuple[int, ...]]:

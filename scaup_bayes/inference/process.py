@@ -6,13 +6,12 @@ parameters by their names in the PyMC model, with any leading axes. docs/method.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from scaup_bayes.inference.design import Design, Part, Rows
 from scaup_bayes.inference.families import FAMILIES
-from scaup_bayes.inference.tensors import NUMPY, Values
+from scaup_bayes.inference.tensors import NUMPY, Index, Ops, Tensor, Values
 from scaup_bayes.inference.years.yearly_rates import shared_sds, yearly_rates
 
 # Keeps differences of log-gamma functions accurate. It is a process SD of at most 0.01% of the scale.
@@ -20,30 +19,30 @@ SMALLEST_SHARE = 1e-8
 _STEP = 1e-3
 
 
-def regional_rates(design: Design, link_mean: Any, ops: Any = NUMPY) -> dict[str, Any]:
+def regional_rates(design: Design, link_mean: Tensor, ops: Ops = NUMPY) -> dict[str, Tensor]:
     """Every rate's mean, shaped (..., region). A fixed rate is a plain number."""
     named = enumerate(zip(design.cycle.free_rates, design.scales, strict=True))
     free = {name: scale.natural(link_mean[..., column], ops) for column, (name, scale) in named}
     return design.cycle.complete(free, ops)
 
 
-def measure_means(design: Design, link_mean: Any, ops: Any = NUMPY) -> dict[str, Any]:
+def measure_means(design: Design, link_mean: Tensor, ops: Ops = NUMPY) -> dict[str, Tensor]:
     """For each kind, what studies observe on average, shaped (..., cell)."""
     rates = regional_rates(design, link_mean, ops)
     return {kind: _observed(design, kind, rates, ops) for kind in design.parts}
 
 
-def _observed(design: Design, kind: str, rates: Values, ops: Any) -> Any:
+def _observed(design: Design, kind: str, rates: Values, ops: Ops) -> Tensor:
     formulas = (design.cycle.measures[name].formula for name in design.parts[kind].measures)
     return ops.concatenate([formula.evaluate(rates, ops) for formula in formulas], axis=-1)
 
 
-def processes(design: Design, values: Values, ops: Any = NUMPY) -> dict[str, "Process"]:
+def processes(design: Design, values: Values, ops: Ops = NUMPY) -> dict[str, "Process"]:
     means = measure_means(design, values["link_mean"], ops)
     return {kind: Process(design, kind, mean, values, ops) for kind, mean in means.items()}
 
 
-def _floored(share: Any) -> Any:
+def _floored(share: Tensor) -> Tensor:
     return share * (1 - SMALLEST_SHARE) + SMALLEST_SHARE
 
 
@@ -53,40 +52,40 @@ class Process:
 
     design: Design
     kind: str
-    mean: Any
+    mean: Tensor
     values: Values
-    ops: Any
+    ops: Ops
 
     @property
     def part(self) -> Part:
         return self.design.parts[self.kind]
 
-    def sd(self, component: str) -> Any:
+    def sd(self, component: str) -> Tensor:
         """0 for a cell without that component."""
         if component not in self.part.sds:
             return 0 * self.part.on_logit
-        own = self.values[f"{component}_{self.kind}"]
-        return self.ops.concatenate([own, 0 * own[..., :1]], axis=-1)[..., self.part.sds[component].of_cell]
+        sds = self.values[f"{component}_{self.kind}"]
+        return self.ops.concatenate([sds, 0 * sds[..., :1]], axis=-1)[..., self.part.sds[component].of_cell]
 
     @property
     def has_effects(self) -> bool:
         return bool(self.part.sds.keys() & {"site_sd", "shared_sd"} or self.design.varying)
 
     @cached_property
-    def to_site_scale(self) -> Any:
+    def to_site_scale(self) -> Tensor:
         return FAMILIES[self.kind].to_site_scale(self.mean, self.ops)
 
-    def _on_site_scale(self, component: str) -> Any:
+    def _on_site_scale(self, component: str) -> Tensor:
         if component not in self.part.sds or "logit_sd" not in self.part.sds:
             return self.sd(component)
         return self.sd(component) * (self.part.on_logit * self.to_site_scale + (1 - self.part.on_logit))
 
     @cached_property
-    def site_sd(self) -> Any:
+    def site_sd(self) -> Tensor:
         return self._on_site_scale("site_sd")
 
     @cached_property
-    def shared_sd(self) -> Any:
+    def shared_sd(self) -> Tensor:
         design, ops, family = self.design, self.ops, FAMILIES[self.kind]
         if not (design.timeline and design.varying):
             return self._on_site_scale("shared_sd")
@@ -102,7 +101,7 @@ class Process:
         sds = ops.concatenate([sds] * len(self.part.measures), axis=-1)
         return ops.sqrt(((slopes * sds) ** 2).sum(axis=-2) + 1e-30) * self.to_site_scale
 
-    def over_time(self, expected: bool = False) -> Any:
+    def over_time(self, expected: bool = False) -> Tensor:
         """Each cell's mean in each year of the timeline, numbered as a part's periods number them."""
         design, ops = self.design, self.ops
         assert design.timeline
@@ -113,11 +112,11 @@ class Process:
         return ops.concatenate([yearly.reshape((*tuple(yearly.shape)[:-2], size)), self.mean], axis=-1)
 
     @cached_property
-    def in_periods(self) -> Any:
+    def in_periods(self) -> Tensor:
         """The mean over all sites, in the years of each of the part's periods."""
         return (self.over_time()[..., self.part.period_places] * self.part.period_weights).sum(axis=-1)
 
-    def local_share(self, mean: Any, cell: Any = slice(None)) -> Any:
+    def local_share(self, mean: Tensor, cell: Index = slice(None)) -> Tensor:
         """Of one site's year around ``mean``. A cell has one of the two terms."""
         share = self.sd("variation")[..., cell] ** 2 if "variation" in self.part.sds else 0 * mean
         if "logit_sd" in self.part.sds:
@@ -125,7 +124,7 @@ class Process:
         return share
 
     @cached_property
-    def total(self) -> Any:
+    def total(self) -> Tensor:
         """The share of all the variation among sites and years."""
         family, ops = FAMILIES[self.kind], self.ops
         if not self.has_effects:
@@ -138,19 +137,19 @@ class Process:
         return family.total_share(family.site_share(self.mean, both, ops), _floored(local))
 
     @cached_property
-    def sites(self) -> Any:
+    def sites(self) -> Tensor:
         """The share of the sites' long-run means."""
         return FAMILIES[self.kind].site_share(self.mean, self.site_sd, self.ops)
 
     @cached_property
-    def shared(self) -> Any:
+    def shared(self) -> Tensor:
         """The share of the yearly means over all sites."""
         family = FAMILIES[self.kind]
         return family.site_share(
             self.mean, family.regional_sd(self.site_sd, self.shared_sd, self.ops), self.ops
         )
 
-    def around(self, rows: Rows) -> tuple[Any, Any]:
+    def around(self, rows: Rows) -> tuple[Tensor, Tensor]:
         """The mean around which each row's true value varies, and the share by which it does."""
         family, part, ops, values = FAMILIES[self.kind], self.part, self.ops, self.values
         groups = [family.natural(values[f"spread_mean_{self.kind}"], ops)] if part.spread_groups else []

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from scaup_bayes.inference.families import FAMILIES, Family
+from scaup_bayes.inference.tensors import Ops, Tensor
 from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, natural_bounds
 
 # A Student t with this many degrees of freedom is a normal, to six figures.
@@ -20,17 +20,17 @@ class Scale:
     kind: str
     limits: tuple[float, float] | None = None
 
-    def natural(self, link: Any, ops: Any) -> Any:
+    def natural(self, link: Tensor, ops: Ops) -> Tensor:
         if self.limits is None:
             return FAMILIES[self.kind].natural(link, ops)
         return self.limits[0] + (self.limits[1] - self.limits[0]) * FAMILIES["probability"].natural(link, ops)
 
-    def slope(self, link: Any, ops: Any) -> Any:
+    def slope(self, link: Tensor, ops: Ops) -> Tensor:
         """Of the rate, by its link."""
         family, width = self._family
         return width * family.link_slope(family.natural(link, ops))
 
-    def in_year(self, link: Any, sd: Any, effect: Any, has_effect: Any, ops: Any) -> Any:
+    def in_year(self, link: Tensor, sd: Tensor, effect: Tensor, has_effect: Tensor, ops: Ops) -> Tensor:
         """The rate in a year with this standard effect. ``sd`` is on the link scale; the mean is kept."""
         family, width = self._family
         mean = family.natural(link, ops)
@@ -39,7 +39,7 @@ class Scale:
         )
         return (self.limits or (0.0,))[0] + width * family.site_mean(value, ops)
 
-    def sd_among_years(self, link: Any, sd: Any, ops: Any) -> Any:
+    def sd_among_years(self, link: Tensor, sd: Tensor, ops: Ops) -> Tensor:
         family, width = self._family
         mean = family.natural(link, ops)
         share = family.site_share(mean, sd * family.to_site_scale(mean, ops), ops)
@@ -77,7 +77,7 @@ def scale_of(cycle: LifeCycle, name: str) -> Scale:
             if len(inside) > 1 and (upper < np.inf or inside[-1] < len(trial) - 1):
                 lower, upper = float(trial[inside[0]]), float(trial[inside[-1]])
     stated = rate.prior.mean
-    # A stated mean outside the range overrules it, and analysis/choices.py says so.
+    # A stated mean outside the range overrules it, and the fit warns of that.
     unbounded = (lower, upper) == natural_bounds(rate.kind) or (
         stated is not None and not lower < stated < upper
     )

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.scales import Scale, stretch
+from scaup_bayes.inference.tensors import Index, Tensor
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.over_time import changing_rates, standardised, years_in_use
 
@@ -22,9 +22,9 @@ class Slopes:
     """Trends or covariates. ``values`` is shaped (year, region, slope), and ``on`` (slope, free rate)."""
 
     labels: tuple[str, ...]
-    prior: Any
-    values: Any
-    on: Any
+    prior: Tensor
+    values: Tensor
+    on: Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,10 @@ class Timeline:
     slopes: dict[str, Slopes]
     varying: tuple[str, ...]
     unseen: tuple[str, ...]
-    prior: Any
-    shape: Any
-    effect: Any
-    has_effect: Any
+    prior: Tensor
+    shape: Tensor
+    effect: Index
+    has_effect: Tensor
 
 
 def varying_rates(cycle: LifeCycle, evidence: Evidence) -> tuple[str, ...]:
@@ -61,19 +61,21 @@ def slopes_of(
     years: Sequence[int],
 ) -> dict[str, Slopes]:
     in_use, free = years_in_use(cycle, evidence), cycle.free_rates
-    found: dict[str, list[tuple[str, float, np.ndarray, np.ndarray]]] = {}
+    predictors: dict[str, list[tuple[str, float, np.ndarray, np.ndarray]]] = {}
     for name in changing_rates(cycle):
         rate, on = cycle.rates[name], np.eye(len(free))[free.index(name)]
         prior = EFFECT_SD[rate.kind] * stretch(scales[free.index(name)])
         if rate.trend:
             since = np.repeat(np.subtract(years, np.mean(in_use))[:, None], len(regions), axis=1)
-            found.setdefault("trend", []).append((name, prior / max(float(np.std(in_use)), 1.0), since, on))
+            predictors.setdefault("trend", []).append(
+                (name, prior / max(float(np.std(in_use)), 1.0), since, on)
+            )
         for term in rate.covariates:
             values = standardised(term, evidence, list(regions), in_use, list(years)).values
-            found.setdefault("covariate_effect", []).append((f"{name}: {term}", prior, values, on))
+            predictors.setdefault("covariate_effect", []).append((f"{name}: {term}", prior, values, on))
     return {
         name: Slopes(labels, np.array(priors), np.stack(values, axis=-1), np.array(on))
-        for name, records in found.items()
+        for name, records in predictors.items()
         for labels, priors, values, on in [zip(*records, strict=True)]
     }
 

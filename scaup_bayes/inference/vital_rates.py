@@ -1,7 +1,6 @@
 """From the model's parameters to means and process SDs on the natural scale, with the composite."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from scaup_bayes.evidence.evidence import COMPOSITE, Evidence
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.families import FAMILIES
 from scaup_bayes.inference.process import processes, regional_rates
-from scaup_bayes.inference.tensors import NUMPY, Values
+from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor, Values
 from scaup_bayes.inference.years.yearly_rates import shared_sds
 from scaup_bayes.life_cycle.model import LifeCycle
 
@@ -19,7 +18,7 @@ Weights = dict[str, Array]
 _NUDGE = 1e-3
 
 
-def reported_regions(regions: Any) -> list[str]:
+def reported_regions(regions: Sequence[str]) -> list[str]:
     return [*regions, COMPOSITE] if len(regions) > 1 else list(regions)
 
 
@@ -29,7 +28,7 @@ def count_estimates(evidence: Evidence) -> tuple[pd.DataFrame, pd.DataFrame]:
     def spread_out(counts: pd.Series) -> pd.DataFrame:
         return (
             counts.unstack()
-            .reindex(index=list(evidence.kinds), columns=evidence.regions)
+            .reindex(index=list(evidence.rate_kinds), columns=evidence.regions)
             .fillna(0)
             .astype(int)
         )
@@ -52,7 +51,7 @@ def estimates_behind(cycle: LifeCycle, counts: pd.DataFrame, name: str) -> Array
 def composite_weights(cycle: LifeCycle, evidence: Evidence) -> Weights:
     """For each rate and measure, the share of each region: by its number of estimates, unless stated."""
     counts = sum(count_estimates(evidence))
-    found = {}
+    shares = {}
     for name in cycle.measures:
         stated = cycle.rates[name].weights if name in cycle.rates else {}
         weights = (
@@ -60,22 +59,22 @@ def composite_weights(cycle: LifeCycle, evidence: Evidence) -> Weights:
             if stated
             else estimates_behind(cycle, counts, name)
         )
-        found[name] = weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
-    return found
+        shares[name] = weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
+    return shares
 
 
-def with_composite(values: Any, weights: Array, ops: Any = NUMPY) -> Any:
+def with_composite(values: Tensor, weights: Array, ops: Ops = NUMPY) -> Tensor:
     if len(weights) == 1:
         return values
     return ops.concatenate([values, (values * weights).sum(axis=-1)[..., None]], axis=-1)
 
 
-def _stacked(columns: Iterable[Any], zeros: Any, ops: Any) -> Any:
+def _stacked(columns: Iterable[Tensor], zeros: Tensor, ops: Ops) -> Tensor:
     """Along a last axis. Some may be plain numbers."""
     return ops.stack([zeros + column for column in columns], axis=-1)
 
 
-def rate_means(design: Design, link_mean: Any, weights: Weights, ops: Any = NUMPY) -> Any:
+def rate_means(design: Design, link_mean: Tensor, weights: Weights, ops: Ops = NUMPY) -> Tensor:
     """Shaped (..., reported region, rate)."""
     cycle, regional = design.cycle, regional_rates(design, link_mean, ops)
     free = {name: with_composite(regional[name], weights[name], ops) for name in cycle.free_rates}
@@ -83,9 +82,11 @@ def rate_means(design: Design, link_mean: Any, weights: Weights, ops: Any = NUMP
     return _stacked(cycle.complete(free, ops).values(), zeros, ops)
 
 
-def observed(design: Design, values: Values, weights: Weights, ops: Any = NUMPY) -> dict[str, dict[str, Any]]:
+def observed(
+    design: Design, values: Values, weights: Weights, ops: Ops = NUMPY
+) -> dict[str, dict[str, Tensor]]:
     """``mean`` and ``process_sd`` of each measure, shaped (..., reported region); and that SD's parts."""
-    found: dict[str, dict[str, Any]] = {}
+    quantities: dict[str, dict[str, Tensor]] = {}
     n_regions = len(design.regions)
     for kind, process in processes(design, values, ops).items():
         family = FAMILIES[kind]
@@ -99,35 +100,37 @@ def observed(design: Design, values: Values, weights: Weights, ops: Any = NUMPY)
             variances["shared_year_sd"] = unit * process.shared
         for number, name in enumerate(design.parts[kind].measures):
             cells = slice(number * n_regions, (number + 1) * n_regions)
-            found.setdefault("mean", {})[name] = with_composite(process.mean[..., cells], weights[name], ops)
+            quantities.setdefault("mean", {})[name] = with_composite(
+                process.mean[..., cells], weights[name], ops
+            )
             for quantity, variance in variances.items():
-                found.setdefault(quantity, {})[name] = ops.sqrt(
+                quantities.setdefault(quantity, {})[name] = ops.sqrt(
                     with_composite(variance[..., cells], weights[name], ops)
                 )
-    return found
+    return quantities
 
 
-def by_rate(design: Design, values: Values, weights: Weights, ops: Any = NUMPY) -> dict[str, Any]:
+def by_rate(design: Design, values: Values, weights: Weights, ops: Ops = NUMPY) -> dict[str, Tensor]:
     """``rate``, ``process_sd`` and its parts, each shaped (..., reported region, rate)."""
     means = rate_means(design, values["link_mean"], weights, ops)
-    measured: dict[str, Any] = {"process_sd": {}} | observed(design, values, weights, ops)
+    measured: dict[str, Tensor] = {"process_sd": {}} | observed(design, values, weights, ops)
     zeros = ops.zeros_like(means[..., 0])
-    found = {
+    by_quantity = {
         quantity: rate_sds(design.cycle, quantity, sds, zeros, ops)
         for quantity, sds in measured.items()
         if quantity != "mean"
     }
     if design.varying:
         # With counts every rate has a shared part, even one whose SD the life cycle ties or leaves at 0.
-        found["shared_year_sd"] = shared = _shared_by_rate(design, values, weights, ops)
-        found |= {
-            name: ops.maximum(found.get(name, found["process_sd"]), shared)
+        by_quantity["shared_year_sd"] = shared = _shared_by_rate(design, values, weights, ops)
+        by_quantity |= {
+            name: ops.maximum(by_quantity.get(name, by_quantity["process_sd"]), shared)
             for name in ("process_sd", "year_sd")
         }
-    return {"rate": means} | found
+    return {"rate": means} | by_quantity
 
 
-def _shared_by_rate(design: Design, values: Values, weights: Weights, ops: Any) -> Any:
+def _shared_by_rate(design: Design, values: Values, weights: Weights, ops: Ops) -> Tensor:
     """A rate that follows from others has their variances, to first order."""
     assert design.timeline
     cycle, links = design.cycle, values["link_mean"]
@@ -140,11 +143,13 @@ def _shared_by_rate(design: Design, values: Values, weights: Weights, ops: Any) 
             if name in (equals.names if equals else [other]):
                 variances[other] = variances[other] + ((nudged - means[other]) / _NUDGE) ** 2
     return ops.sqrt(
-        ops.stack([with_composite(own, weights[name], ops) for name, own in variances.items()], axis=-1)
+        ops.stack(
+            [with_composite(variance, weights[name], ops) for name, variance in variances.items()], axis=-1
+        )
     )
 
 
-def sd_source(cycle: LifeCycle, measured: Any, name: str) -> str:
+def sd_source(cycle: LifeCycle, measured: Collection[str], name: str) -> str:
     """Where a rate's process SD comes from: "tied" to its formula, its "own" studies, or "none"."""
     formula = cycle.rates[name].process_sd
     if formula and all(other in measured for other in formula.names):
@@ -152,10 +157,12 @@ def sd_source(cycle: LifeCycle, measured: Any, name: str) -> str:
     return "own" if name in measured else "none"
 
 
-def rate_sds(cycle: LifeCycle, quantity: str, measured: dict[str, Any], zeros: Any, ops: Any = NUMPY) -> Any:
+def rate_sds(
+    cycle: LifeCycle, quantity: str, measured: dict[str, Tensor], zeros: Tensor, ops: Ops = NUMPY
+) -> Tensor:
     """One ``quantity``, such as site_sd, shaped (*zeros.shape, rate), from that of what was measured."""
 
-    def of(name: str) -> Any:
+    def of(name: str) -> Tensor:
         formula = cycle.rates[name].process_sd
         if not formula or sd_source(cycle, measured, name) != "tied":
             return measured.get(name, 0.0)

@@ -21,20 +21,22 @@ _LABELS = ["rate", "region", "study", "site", "year", "estimate", "n", "file", "
 
 def alternative_problems(cycle: LifeCycle) -> Iterator[tuple[str, str]]:
     """Each key, with what is wrong with it."""
-    names = [own.name for own in cycle.alternatives]
-    for number, own in enumerate(cycle.alternatives):
+    names = [alternative.name for alternative in cycle.alternatives]
+    for number, alternative in enumerate(cycle.alternatives):
         key = f"alternatives.{number + 1}"
-        if own.name in names[:number]:
-            yield f"{key}.name", f'"{own.name}" is taken.'
-        if bool(own.where) != own.edits_rows or not (own.where or own.add or own.set):
+        if alternative.name in names[:number]:
+            yield f"{key}.name", f'"{alternative.name}" is taken.'
+        if bool(alternative.where) != alternative.edits_rows or not (
+            alternative.where or alternative.add or alternative.set
+        ):
             yield key, "give set, or add, or where with one of use = false, multiply, n, cv and se_factor."
-        for name, value in (*own.set.items(), *((row.rate, row.estimate) for row in own.add)):
+        for name, value in (*alternative.set.items(), *((row.rate, row.estimate) for row in alternative.add)):
             if name not in cycle.measures:
                 yield key, f'no rate is called "{name}". {suggest(name, cycle.measures)}'
             elif cycle.measures[name].kind == "probability" and value > 1:
                 yield key, f"{value:g} is impossible for {name}, a probability."
-        for name in own.set.keys() & cycle.measures.keys():
-            if (own.through or name) not in (free := sorted(cycle.free_rates_in(name))):
+        for name in alternative.set.keys() & cycle.measures.keys():
+            if (alternative.through or name) not in (free := sorted(cycle.free_rates_in(name))):
                 yield f"{key}.through", f"name the rate that moves to set {name}. Allowed: {', '.join(free)}."
 
 
@@ -57,8 +59,8 @@ def evidence_under(alternative: Alternative, cycle: LifeCycle, evidence: Evidenc
         if (not alternative.use or alternative.multiply) and not alternative.keep_summaries:
             places = {
                 (rate, region)
-                for rate, own in zip(held["rate"], held["region"], strict=True)
-                for region in (own, COMPOSITE)
+                for rate, entry in zip(held["rate"], held["region"], strict=True)
+                for region in (entry, COMPOSITE)
             }
             summaries = summaries[
                 np.array(
@@ -75,11 +77,11 @@ def evidence_under(alternative: Alternative, cycle: LifeCycle, evidence: Evidenc
     added = [
         _with_precision(
             blank
-            | own.model_dump()
-            | {"region": own.region or evidence.regions[0], "spread_only": False, "added": False},
-            Reading(cycle.measures[own.rate].kind, own.estimate, own.se, n=own.n),
+            | entry.model_dump()
+            | {"region": entry.region or evidence.regions[0], "spread_only": False, "added": False},
+            Reading(cycle.measures[entry.rate].kind, entry.estimate, entry.se, n=entry.n),
         )
-        for own in alternative.add
+        for entry in alternative.add
     ]
     changed = replace(
         evidence,

@@ -124,11 +124,11 @@ class LifeCycle:
         }
 
     def free_rates_in(self, measure: str) -> set[str]:
-        found: set[str] = set()
+        free: set[str] = set()
         for name in self.measures[measure].formula.names:
             equals = self.rates[name].equals
-            found.update(equals.names if equals else [name])
-        return found
+            free.update(equals.names if equals else [name])
+        return free
 
 
 def natural_bounds(kind: str) -> tuple[float, float]:

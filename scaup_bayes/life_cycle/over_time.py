@@ -31,7 +31,7 @@ def changing_rates(cycle: LifeCycle) -> list[str]:
 
 def rows_of(cycle: LifeCycle, evidence: Evidence, rates: list[str]) -> pd.DataFrame:
     """The rows that observe any of these free rates, with their years."""
-    measures = [name for name in evidence.kinds if cycle.free_rates_in(name) & {*rates}]
+    measures = [name for name in evidence.rate_kinds if cycle.free_rates_in(name) & {*rates}]
     return placed(evidence.rows[evidence.rows["rate"].isin(measures) & ~evidence.rows["spread_only"]])
 
 
@@ -54,17 +54,17 @@ def standardised(
     term: Term, evidence: Evidence, regions: list[str], in_use: list[int], years: list[int]
 ) -> Standardised:
     """Each region is centred by itself, so that its mean rate stays the mean. They share one SD."""
-    own = evidence.covariates[evidence.covariates["name"] == term.name]
-    wide = own.assign(year=own["year"] + term.lag).pivot(index="year", columns="region", values="value")
+    given = evidence.covariates[evidence.covariates["name"] == term.name]
+    wide = given.assign(year=given["year"] + term.lag).pivot(index="year", columns="region", values="value")
     wide = wide.reindex(columns=["", *regions])
     wide = wide[regions].apply(lambda column: column.fillna(wide[""]))
     wide = wide - wide.reindex(in_use).mean()
     sd = float(np.sqrt((wide.reindex(in_use) ** 2).stack().mean()))
-    if not sd > 1e-12 * own["value"].abs().max():
+    if not sd > 1e-12 * given["value"].abs().max():
         raise InputError(
             f'The covariate "{term}" needs two or more different values in the years in use, '
-            f"{tidy_years(' '.join(map(str, in_use)))}. It has values from {own['year'].min()} to "
-            f"{own['year'].max()}."
+            f"{tidy_years(' '.join(map(str, in_use)))}. It has values from {given['year'].min()} to "
+            f"{given['year'].max()}."
         )
     wide = wide / sd
     if term.is_squared:
@@ -105,7 +105,7 @@ def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[s
                 where = f" in {region}" * (len(regions) > 1)
                 needed = {
                     *count_years(evidence),
-                    *(year for own in rows["years"][rows["region"] == region] for year in own),
+                    *(year for covered in rows["years"][rows["region"] == region] for year in covered),
                 }
                 if not is_known.any():
                     warnings.append(

@@ -158,7 +158,7 @@ class _Reader:
             )
 
     def transitions(self) -> Split | None:
-        keys, found = self.keys, []
+        keys, matrices = self.keys, []
         if not (keys.survival or keys.reproduction):
             return None
         if keys.matrix is not None:
@@ -181,8 +181,8 @@ class _Reader:
                 for row, column in cells.keys() & named:
                     self.problem(key, f'"{keys.stages[column]} -> {keys.stages[row]}" is given twice.')
                 cells |= dict.fromkeys(named, cell)
-            found.append(as_matrix(cells, len(keys.stages)))
-        return Split(found[0], found[1])
+            matrices.append(as_matrix(cells, len(keys.stages)))
+        return Split(matrices[0], matrices[1])
 
     def matrix(self) -> Matrix:
         size, rows = len(self.keys.stages), self.keys.matrix

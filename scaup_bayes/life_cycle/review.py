@@ -15,7 +15,7 @@ def review_life_cycle(cycle: LifeCycle) -> list[str]:
     used = {name for row in cycle.matrix for cell in row for name in cell.names}
     used |= {name for rate in cycle.rates.values() if rate.equals for name in rate.equals.names}
     used |= {name for key, measure in cycle.measures.items() for name in measure.formula.names if name != key}
-    found = [
+    warnings = [
         f"the rate {name} is not in the matrix, so it cannot affect λ."
         for name in cycle.rates
         if name not in used
@@ -34,16 +34,16 @@ def review_life_cycle(cycle: LifeCycle) -> list[str]:
         values = [cell.evaluate(trial) for cell in cells]
         if np.any(sum(values) > 1 + 1e-9):
             terms = " + ".join(cell.text for cell in cells if cell.names)
-            found.append(
+            warnings.append(
                 f"survival out of stage {stage} ({terms}) can exceed 1. Unless one of these terms is "
                 "reproduction, write the fates as survival * growth and survival * (1 - growth)."
             )
         of_chances = [row[column] for row in cycle.matrix if _is_of_chances(cycle, row[column])]
         if any(np.any(cell.evaluate(trial) < 0) for cell in of_chances):
-            found.append(f"a cell in the column of stage {stage} can be negative. Such draws have no λ.")
+            warnings.append(f"a cell in the column of stage {stage} can be negative. Such draws have no λ.")
         if is_stated and all(is_zero(cell) for cell in cycle.matrix[column]):
-            found.append(f"nothing leads to the stage {stage}, so it is empty after the first year.")
-    return [f"{cycle.file}: {warning}" for warning in found]
+            warnings.append(f"nothing leads to the stage {stage}, so it is empty after the first year.")
+    return [f"{cycle.file}: {warning}" for warning in warnings]
 
 
 def _is_of_chances(cycle: LifeCycle, cell: Formula) -> bool:

@@ -90,7 +90,7 @@ class Plan(Keys):
     def all_actions(self) -> Iterator[tuple[str, Actions]]:
         """Each with its key."""
         yield "background", self.background
-        yield from ((f"scenario.{number}", own) for number, own in enumerate(self.scenario, 1))
+        yield from ((f"scenario.{number}", actions) for number, actions in enumerate(self.scenario, 1))
 
 
 def read_plan(source: str | os.PathLike[str] | Mapping[str, Any] | None, cycle: LifeCycle) -> Plan:
@@ -109,7 +109,7 @@ def read_plan(source: str | os.PathLike[str] | Mapping[str, Any] | None, cycle: 
         for place, cause in _problems(actions, cycle)
     ]
     problems += _of_stages("harvest_stages", plan.harvest_stages, cycle)
-    names = [NO_ACTION, *(own.name for own in plan.scenario)]
+    names = [NO_ACTION, *(scenario.name for scenario in plan.scenario)]
     problems += [
         (f"scenario.{n}.name", f'"{name}" is taken.') for n, name in enumerate(names) if name in names[:n]
     ]
@@ -128,38 +128,38 @@ def _of_stages(key: str, names: list[str], cycle: LifeCycle) -> Iterator[tuple[s
 def _problems(actions: Actions, cycle: LifeCycle) -> Iterator[tuple[str, str]]:
     covariates = list(dict.fromkeys(term.name for rate in cycle.rates.values() for term in rate.covariates))
     for kind in ("change", "harvest", "release", "covariate", "density"):
-        for number, own in enumerate(getattr(actions, kind), 1):
+        for number, action in enumerate(getattr(actions, kind), 1):
             key = f"{kind}.{number}"
             if (
-                isinstance(own, Timed)
-                and own.first is not None
-                and own.last is not None
-                and own.first > own.last
+                isinstance(action, Timed)
+                and action.first is not None
+                and action.last is not None
+                and action.first > action.last
             ):
-                yield key, f"the years are out of order: from {own.first} is after to {own.last}."
-            if isinstance(own, Change | Density) and own.rate not in cycle.rates:
-                yield f"{key}.rate", f'no rate is called "{own.rate}". {suggest(own.rate, cycle.rates)}'
-            elif isinstance(own, Change):
-                yield from ((key, cause) for cause in _of_a_change(own, cycle))
-            elif isinstance(own, Transfer):
-                if (own.number is None) == (own.share is None):
+                yield key, f"the years are out of order: from {action.first} is after to {action.last}."
+            if isinstance(action, Change | Density) and action.rate not in cycle.rates:
+                yield f"{key}.rate", f'no rate is called "{action.rate}". {suggest(action.rate, cycle.rates)}'
+            elif isinstance(action, Change):
+                yield from ((key, cause) for cause in _of_a_change(action, cycle))
+            elif isinstance(action, Transfer):
+                if (action.number is None) == (action.share is None):
                     yield key, "give one of number and share."
-                elif kind == "harvest" and (own.share or 0) > 1:
+                elif kind == "harvest" and (action.share or 0) > 1:
                     yield (
                         f"{key}.share",
-                        f"a share lies between 0 and 1, as 0.05 for 5%; found {own.share:g}.",
+                        f"a share lies between 0 and 1, as 0.05 for 5%; found {action.share:g}.",
                     )
-                yield from _of_stages(f"{key}.stages", own.stages, cycle)
+                yield from _of_stages(f"{key}.stages", action.stages, cycle)
             else:
-                names = ("sizes", "multiply") if isinstance(own, Density) else ("years", "values")
-                along, values = (getattr(own, name) for name in names)
+                names = ("sizes", "multiply") if isinstance(action, Density) else ("years", "values")
+                along, values = (getattr(action, name) for name in names)
                 if len(along) != len(values):
                     yield key, f"{names[0]} has {len(along)} entries, and {names[1]} has {len(values)}."
                 if any(later <= earlier for earlier, later in pairwise(along)):
                     yield f"{key}.{names[0]}", f"the {names[0]} are out of order; found {along}."
-                if isinstance(own, CovariatePath) and own.name not in covariates:
-                    known = suggest(own.name, covariates) if covariates else "The life cycle has none."
-                    yield f"{key}.name", f'no rate has a covariate "{own.name}". {known}'
+                if isinstance(action, CovariatePath) and action.name not in covariates:
+                    known = suggest(action.name, covariates) if covariates else "The life cycle has none."
+                    yield f"{key}.name", f'no rate has a covariate "{action.name}". {known}'
 
 
 def _of_a_change(change: Change, cycle: LifeCycle) -> Iterator[str]:

@@ -55,10 +55,10 @@ def expanded(name: str) -> list[str]:
 
 def places(names: Sequence[str], stages: Sequence[str]) -> list[int]:
     """Where these stages, or runs of them, stand."""
-    found = [own for name in names for own in ([name] if name in stages else expanded(name))]
-    for name in [name for name in found if name not in stages]:
+    named = [stage for name in names for stage in ([name] if name in stages else expanded(name))]
+    for name in [name for name in named if name not in stages]:
         raise InputError(f'no stage is called "{name}". {suggest(name, stages)}')
-    return [stages.index(name) for name in found]
+    return [stages.index(name) for name in named]
 
 
 def cells_named(transition: str, stages: Sequence[str]) -> list[tuple[int, int]]:

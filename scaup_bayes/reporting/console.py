@@ -21,31 +21,31 @@ def main_table(analysis: Analysis) -> pd.DataFrame:
         means = findings.quantity(analysis, "rate").set_index(["rate", "region"])
         sds = table(analysis, "process_sd").set_index(["rate", "region"])
         means = means.loc[sds.index]
-        found = {
+        columns = {
             "rows": sds["rows"],
             f"mean ({interval})": estimates(means),
             f"process SD ({interval})": estimates(sds),
         }
-        found |= {"Burnham SD": sds["burnham"].map(number), "weighted": sds["weighted"].map(number)}
+        columns |= {"Burnham SD": sds["burnham"].map(number), "weighted": sds["weighted"].map(number)}
         for part, title in PARTS.items():
             if len(rows := findings.quantity(analysis, part)):
-                found[title] = estimates(rows.set_index(["rate", "region"]).reindex(sds.index))
-        return pd.DataFrame(found).reset_index()
+                columns[title] = estimates(rows.set_index(["rate", "region"]).reindex(sds.index))
+        return pd.DataFrame(columns).reset_index()
     growth = table(analysis, "growth")
     rows, varying = (growth[growth["quantity"] == name] for name in ("lambda", "lambda_s"))
-    found = {
+    columns = {
         "region": rows["region"],
         "λ": rows["median"].map(number),
         interval: list(map(span, rows["lower"], rows["upper"])),
     }
-    found["P(λ < 1)"] = rows["p_below_1"].map("{:.3f}".format)
+    columns["P(λ < 1)"] = rows["p_below_1"].map("{:.3f}".format)
     if published := findings.published_growth(analysis):
-        found["published λ"] = [
+        columns["published λ"] = [
             f"{published[region]:g}" if region in published else "" for region in rows["region"]
         ]
     if len(varying):
-        found["λs (years vary)"] = estimates(varying)
-    return pd.DataFrame(found)
+        columns["λs (years vary)"] = estimates(varying)
+    return pd.DataFrame(columns)
 
 
 def leading_elasticities(analysis: Analysis) -> pd.DataFrame:

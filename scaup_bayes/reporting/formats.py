@@ -117,7 +117,8 @@ def forest_label(row: Any, width: int) -> str:
     label = f"{name if len(name) <= room else name[: room - 1] + '…'} {year}".strip()
     studies = [row["study"], row["study"].partition(" ")[0]] * bool(site and row["study"])
     return next(
-        (f"{label} ({own})" for own in studies if len(label + own) + 3 <= width), label or study_name(row)
+        (f"{label} ({study})" for study in studies if len(label + study) + 3 <= width),
+        label or study_name(row),
     )
 
 

@@ -51,65 +51,71 @@ _MOST_SENTENCES = 8
 class Outlook:
     """A projection, and what each scenario would change. ``Result.outlook`` makes one."""
 
-    def __init__(self, found: Projected) -> None:
-        self._found = found
+    def __init__(self, projected: Projected) -> None:
+        self._projected = projected
 
     def __repr__(self) -> str:
-        found = self._found
+        projected = self._projected
         opening = [
-            findings.title(found.fitted),
-            _basis(found),
-            *(f"*** {text} ***" for text in found.cautions),
+            findings.title(projected.fitted),
+            _basis(projected),
+            *(f"*** {text} ***" for text in projected.cautions),
         ]
-        blocks = (f"{caption}\n{aligned(cells)}" for caption, cells in _tables(found).items())
+        blocks = (f"{caption}\n{aligned(cells)}" for caption, cells in _tables(projected).items())
         return "\n\n".join(["\n".join(opening), *blocks])
 
     def _repr_html_(self) -> str:
-        found = self._found
+        projected = self._projected
         return page.render(
-            "notebook.html", found.fitted, basis=_basis(found), warnings=self.warnings, tables=_tables(found)
+            "notebook.html",
+            projected.fitted,
+            basis=_basis(projected),
+            warnings=self.warnings,
+            tables=_tables(projected),
         )
 
     @property
     def warnings(self) -> list[str]:
         """What must be read before the probabilities."""
-        return [*self._found.cautions, *self._found.warnings]
+        return [*self._projected.cautions, *self._projected.warnings]
 
     @property
     def notes(self) -> list[str]:
         """What is projected, and what is assumed."""
-        return list(self._found.notes)
+        return list(self._projected.notes)
 
     def table(self, name: str = "comparison") -> pd.DataFrame:
         """comparison, sizes, sources or harvest. docs/projections.md describes each."""
         if name not in TABLE_NAMES:
             raise InputError(f'A projection has no table "{name}". {suggest(str(name), TABLE_NAMES)}')
-        return self._found.tables[name].copy()
+        return self._projected.tables[name].copy()
 
     def plot(self, name: str = "sizes") -> Figure:
         """sizes or risk; and with scenarios, ratios."""
-        return figures.draw(self._found, name)
+        return figures.draw(self._projected, name)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write what ``project`` writes into a folder."""
-        found, drawings = self._found, {}
+        projected, drawings = self._projected, {}
         check_writable(Path(path), FILES)
         with written_whole(Path(path), FILES) as new:
             (new / "figures").mkdir()
-            for name, table in found.tables.items():
+            for name, table in projected.tables.items():
                 (new / f"projection_{name}.csv").write_bytes(as_csv(table).encode())
-            for name, files in made_on_two_cores(partial(figures.as_files, found), figures.names_of(found)):
+            for name, files in made_on_two_cores(
+                partial(figures.as_files, projected), figures.names_of(projected)
+            ):
                 drawings[f"projection_{name}"] = files["svg"]
                 for suffix, content in files.items():
                     (new / "figures" / f"projection_{name}.{suffix}").write_bytes(content)
-            (new / PAGE).write_bytes(_page(found, drawings).encode())
+            (new / PAGE).write_bytes(_page(projected, drawings).encode())
 
 
-def _basis(found: Projected) -> str:
+def _basis(projected: Projected) -> str:
     return (
-        f"A projection of {found.tables['comparison']['draws'].max():,} draws over {found.years} "
-        f"years. {found.notes[0]} "
-        f"Figures are medians with {level(found.fitted.settings.interval)} intervals."
+        f"A projection of {projected.tables['comparison']['draws'].max():,} draws over {projected.years} "
+        f"years. {projected.notes[0]} "
+        f"Figures are medians with {level(projected.fitted.settings.interval)} intervals."
     )
 
 
@@ -133,8 +139,8 @@ def _harvest(row: Any) -> str:
     return f"{_size(row['largest'])} a year" if row["harvest"] == "number" else f"{row['largest']:.2%} a year"
 
 
-def _tables(found: Projected) -> dict[str, pd.DataFrame]:
-    rows, sources, harvests = (found.tables[name] for name in ("comparison", "sources", "harvest"))
+def _tables(projected: Projected) -> dict[str, pd.DataFrame]:
+    rows, sources, harvests = (projected.tables[name] for name in ("comparison", "sources", "harvest"))
     sources, limits = sources[sources["year"] == sources["year"].max()], rows["threshold"].unique()
     risk = f"Risk of falling below {_size(limits[0]) if len(limits) == 1 else 'half the start'}"
     columns = {"Scenario": rows["scenario"], "Final size": _sizes(limits_of(rows, "size"))}
@@ -151,16 +157,16 @@ def _tables(found: Projected) -> dict[str, pd.DataFrame]:
     taken = f" of {harvests['stages'][0]}" * (harvests["stages"][0] != "all")
     largest = {"As a": harvests["harvest"], "Harvest": list(map(_harvest, harvests.to_dict("records")))}
     return {
-        f"After {found.years} years": _placed(rows, columns | {risk: rows["p_below"].map(percent)}),
+        f"After {projected.years} years": _placed(rows, columns | {risk: rows["p_below"].map(percent)}),
         "Where the spread comes from, with no action": _placed(sources, spread),
-        f"The largest harvest{taken} that keeps that risk within {level(found.risk)}": _placed(
+        f"The largest harvest{taken} that keeps that risk within {level(projected.risk)}": _placed(
             harvests, largest
         ),
     }
 
 
-def _sentences(found: Projected) -> list[str]:
-    rows, sentences = found.tables["comparison"], []
+def _sentences(projected: Projected) -> list[str]:
+    rows, sentences = projected.tables["comparison"], []
     for row, size, ratio in zip(
         rows.to_dict("records"),
         _sizes(limits_of(rows, "size")),
@@ -169,7 +175,7 @@ def _sentences(found: Projected) -> list[str]:
     ):
         where = f" {within(row['region'])}" * (rows["region"].nunique() > 1)
         if row["scenario"] == NO_ACTION:
-            outcome = f"with no action{where}, the size after {found.years} years is {size}"
+            outcome = f"with no action{where}, the size after {projected.years} years is {size}"
         else:
             outcome = f'under "{row["scenario"]}"{where}, it is {ratio} times that'
         sentences.append(
@@ -179,12 +185,12 @@ def _sentences(found: Projected) -> list[str]:
     return sentences[:_MOST_SENTENCES]
 
 
-def _page(found: Projected, drawings: dict[str, bytes]) -> str:
-    rows = found.tables["comparison"]
+def _page(projected: Projected, drawings: dict[str, bytes]) -> str:
+    rows = projected.tables["comparison"]
     compared, spread, harvest = (
         Grid(f"{caption}.", cells, f"projection_{name}.csv")
         for (caption, cells), name in zip(
-            _tables(found).items(), ("comparison", "sources", "harvest"), strict=True
+            _tables(projected).items(), ("comparison", "sources", "harvest"), strict=True
         )
     )
     blocks: list[Block] = [
@@ -210,11 +216,11 @@ def _page(found: Projected, drawings: dict[str, bytes]) -> str:
         harvest,
     ]
     return page.report_page(
-        found.fitted,
+        projected.fitted,
         [Section("The projection", blocks)],
         drawings,
-        basis=_basis(found),
-        loud=found.cautions,
-        warnings=found.warnings,
-        answers={"What would happen?": _sentences(found), "What is assumed?": found.notes[1:]},
+        basis=_basis(projected),
+        loud=projected.cautions,
+        warnings=projected.warnings,
+        answers={"What would happen?": _sentences(projected), "What is assumed?": projected.notes[1:]},
     )

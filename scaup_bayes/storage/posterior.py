@@ -151,7 +151,7 @@ def _restore(tree: xr.DataTree) -> Analysis:
     cycle = (
         parse_life_cycle(inputs["life_cycle"], about["file"], format_1_priors)
         if inputs["life_cycle"]
-        else for_pooling(evidence.kinds, format_1_priors, about.get("trend", False), terms)
+        else for_pooling(evidence.rate_kinds, format_1_priors, about.get("trend", False), terms)
     )
     draws = tree.drop_nodes(["inputs", "tables"])
     draws.attrs = {"versions": tree.attrs["versions"]}

@@ -1,3 +1,4 @@
+import json
 import pickle
 import shutil
 from pathlib import Path
@@ -8,6 +9,7 @@ import xarray as xr
 
 import scaup_bayes as sb
 from scaup_bayes import api
+from scaup_bayes.common.messages import Message, MessageKind
 from scaup_bayes.reporting import page
 from scaup_bayes.storage.folders import written_whole
 
@@ -66,6 +68,33 @@ def test_a_file_of_format_2_still_opens(tmp_path):
     assert "trend_slope" in result.pymc_model().named_vars
     result.save(tmp_path)
     assert "What drove growth" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
+@pytest.mark.parametrize("version", [1, 2])
+def test_earlier_formats_keep_their_messages_and_gain_kinds(version, tmp_path):
+    path = Path(__file__).parents[1] / "formats" / f"version_{version}.nc"
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        stored = [json.loads(tree.attrs[name]) for name in ("warnings", "notes")]
+    sb.load(path).save(tmp_path / "again.nc")
+    for result in (sb.load(path), sb.load(tmp_path / "again.nc")):
+        assert [result.warnings, result.notes] == stored
+        assert {type(text) for text in result.warnings} == {str}
+        assert result._analysis.warnings[0].kind == MessageKind.NOT_CONVERGED
+
+
+def test_a_warning_is_loud_by_its_kind_and_not_by_its_words(pooled, tmp_path):
+    result = pooled(estimate=[0.3, 0.5], se=0.05)
+    result._analysis.warnings[:] = [
+        Message(MessageKind.INPUT, "POOR CONVERGENCE.csv, row 2: a doubt."),
+        Message(MessageKind.CONFLICT, "In other words."),
+    ]
+    result.save(tmp_path / "saved.nc")
+    with pytest.warns(sb.AnalysisWarning) as shown:
+        text = repr(sb.load(tmp_path / "saved.nc"))
+    assert [str(warning.message) for warning in shown] == ["In other words."]
+    assert "*** WARNING: In other words. ***" in text
+    assert "a doubt" not in text
 
 
 @pytest.mark.parametrize(

@@ -67,14 +67,14 @@ def _convergence_warning(fitted: Fitted, table: pd.DataFrame) -> str:
         f"the smallest bulk ESS is {table['ess_bulk'].min():.0f} (it should be at least "
         f"{SMALLEST_ESS})": table["ess_bulk"].min() < SMALLEST_ESS,
     }
-    found = [fault for fault, present in faults.items() if present]
+    present_faults = [fault for fault, present in faults.items() if present]
     remedy = (
         "Do not rely on these results. Run again with more --draws, and look for rows that contradict "
         "the life cycle."
         if fitted.has_model
         else "Do not rely on these results. Run the sampler that made the draws for longer."
     )
-    return f"POOR CONVERGENCE: {'; '.join(found)}. {remedy}" if found else ""
+    return f"POOR CONVERGENCE: {'; '.join(present_faults)}. {remedy}" if present_faults else ""
 
 
 def _review_matrices(fitted: Fitted) -> tuple[list[str], list[str]]:
@@ -117,7 +117,7 @@ def _review_environments(fitted: Fitted) -> list[str]:
     if constant := [
         name
         for name in cycle.rates
-        if sd_source(cycle, fitted.evidence.kinds, name) == "none" and not sds.sel(vital_rate=name).any()
+        if sd_source(cycle, fitted.evidence.rate_kinds, name) == "none" and not sds.sel(vital_rate=name).any()
     ]:
         notes.append(
             f"λs holds {listed(constant)} constant: no estimates give a process SD, and the life cycle "

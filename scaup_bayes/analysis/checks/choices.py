@@ -23,7 +23,11 @@ def structure_sentence(fitted: Fitted) -> str:
     structure, settings = fitted.design.structure, fitted.settings
 
     def where(rates: tuple[str, ...]) -> str:
-        return "" if len(rates) == len(fitted.evidence.kinds) else f" for {listed(list(rates), _MOST_NAMED)}"
+        return (
+            ""
+            if len(rates) == len(fitted.evidence.rate_kinds)
+            else f" for {listed(list(rates), _MOST_NAMED)}"
+        )
 
     parts = []
     if structure.sites:
@@ -55,12 +59,12 @@ def _lone_sites(fitted: Fitted) -> str:
     rows["place"] = rows["place"].mask(
         is_series & ~rows["rate"].isin(fitted.design.structure.shared_years), ""
     )
-    found = rows.groupby(["rate", "region"], sort=False).agg(
+    by_cell = rows.groupby(["rate", "region"], sort=False).agg(
         sites=("place", "nunique"), years=("pooled", "sum")
     )
     lone = [
         rate + f" in {region}" * (region != WHOLE_RANGE and len(fitted.own_regions) > 1)
-        for rate, region in found.index[(found["sites"] == 1) & (found["years"] > 1)]
+        for rate, region in by_cell.index[(by_cell["sites"] == 1) & (by_cell["years"] > 1)]
         if not unseen.loc[rate, region]
     ]
     return f" Only one site is known for {listed(lone, _MOST_NAMED)}, so the mean is that site's." * bool(
@@ -101,7 +105,7 @@ def with_one_estimate(fitted: Fitted) -> list[str]:
     }
     return [
         name
-        for name in evidence.kinds
+        for name in evidence.rate_kinds
         if fitted.cycle.varies(name) and name not in shown and counts.loc[name].sum() == 1
     ]
 
@@ -115,7 +119,7 @@ def face_value_sentence(fitted: Fitted) -> str:
     )
     if not cycle.text:
         return why
-    if len(lone) == len(fitted.evidence.kinds):
+    if len(lone) == len(fitted.evidence.rate_kinds):
         stated = re.search(r"(?m)^\s*process_variance\s*=", cycle.text.partition("\n[")[0])
         line = cycle.text[: stated.end()].count("\n") + 1 if stated else 0
         place = f"on line {line} of" if line else "at the top of"
@@ -127,20 +131,20 @@ def face_value_sentence(fitted: Fitted) -> str:
 
 def range_warnings(fitted: Fitted) -> list[str]:
     """A range that the evidence or the life cycle itself contradicts."""
-    found, rows = [], fitted.evidence.rows
+    warnings, rows = [], fitted.evidence.rows
     for name, rate in fitted.cycle.rates.items():
         if (rate.lower, rate.upper) == natural_bounds(rate.kind):
             continue
         limits, draws = f"{rate.lower:g} to {rate.upper:g}", fitted.posterior["rate"].sel(vital_rate=name)
         means = rows[rows["rate"] == name].groupby("region")["estimate"].mean()
         if outside := int(((draws < rate.lower) | (draws > rate.upper)).any("region").sum()):
-            found.append(f"In {outside:,} draws the mean of {name} lies outside its range, {limits}.")
+            warnings.append(f"In {outside:,} draws the mean of {name} lies outside its range, {limits}.")
         elif (
             fitted.cycle.measures[name].formula.is_just(name)
             and not means.between(rate.lower, rate.upper).all()
         ):
-            found.append(
+            warnings.append(
                 f"The estimates of {name} average outside its range, {limits}, which holds the mean back. "
                 "Check the range and the units."
             )
-    return found
+    return warnings

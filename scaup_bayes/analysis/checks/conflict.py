@@ -43,7 +43,7 @@ def growth_from_counts_alone(series: Series, rng: np.random.Generator) -> Array:
     chosen = np.column_stack(
         [rng.choice(len(logp), _DRAWS_FROM_COUNTS, p=special.softmax(column)) for column in logp.T]
     )
-    values = {name: np.take_along_axis(own, chosen, axis=0) for name, own in grid.items()} | {
+    values = {name: np.take_along_axis(points, chosen, axis=0) for name, points in grid.items()} | {
         "demographic_sd": 0.0
     }
     return history.realized_growth(
@@ -55,22 +55,24 @@ def growth_from_rates_alone(
     design: Design, values: dict[str, Array], series: Series, rng: np.random.Generator
 ) -> Array:
     """What the rates predict for the counts over the same years, with the mismatch at its prior."""
-    found = []
+    pieces = []
     for piece in in_pieces(design, values):
         projection = history.history(design, piece, series, rng).projection
         assert projection
         growth = projection.observed_growth[..., series.region_index]
         yearly_sd = YEARLY_MISMATCH[0] * rng.lognormal(0, YEARLY_MISMATCH[1], growth.shape[1:])
         growth = rng.normal(growth + rng.normal(0, design.cycle.mismatch_sd, yearly_sd.shape), yearly_sd)
-        found.append(history.realized_growth(series, np.concatenate([0 * growth[:1], growth.cumsum(axis=0)])))
-    return np.concatenate(found)
+        pieces.append(
+            history.realized_growth(series, np.concatenate([0 * growth[:1], growth.cumsum(axis=0)]))
+        )
+    return np.concatenate(pieces)
 
 
 def agreement(from_rates: Array, from_counts: Array) -> Array:
     """For each region, twice the smaller probability that one growth rate lies above the other."""
     below = [
-        np.searchsorted(np.sort(counted), own[np.isfinite(own)]).mean() / len(counted)
-        for own, counted in zip(from_rates.T, from_counts.T, strict=True)
+        np.searchsorted(np.sort(counted), predicted[np.isfinite(predicted)]).mean() / len(counted)
+        for predicted, counted in zip(from_rates.T, from_counts.T, strict=True)
     ]
     return 2 * np.minimum(below, np.subtract(1, below))
 
@@ -106,8 +108,8 @@ def check_conflict(fitted: Fitted, progress: bool) -> tuple[dict[str, pd.DataFra
 
     warnings = []
     for place in np.flatnonzero(p_values < FALSE_ALARM / len(p_values)):
-        region, own = series.regions[place], moved[moved["region"] == series.regions[place]]
-        most = own.loc[own["shift"].abs().nlargest(2).index]
+        region, shifts = series.regions[place], moved[moved["region"] == series.regions[place]]
+        most = shifts.loc[shifts["shift"].abs().nlargest(2).index]
         names = [f"{row.rate} (from {row.before:.3g} to {row.after:.3g})" for row in most.itertuples()]
         rates, counted = (
             "{median:.3f} ({lower:.3f} to {upper:.3f})".format(**fitted.describe(sources[name][:, place]))
@@ -132,12 +134,12 @@ def _before_and_after(fitted: Fitted, before: Array) -> pd.DataFrame:
     table = pd.MultiIndex.from_product([regions, fitted.cycle.free_rates], names=["region", "rate"]).to_frame(
         index=False
     )
-    found = {
+    described = {
         name: fitted.describe(draws[:, : len(regions), free].reshape(len(draws), -1))
         for name, draws in (("before", before), ("after", flat(fitted.posterior["rate"])))
     }
-    for name, own in found.items():
+    for name, limits in described.items():
         table = table.assign(
-            **{name: own["median"], f"{name}_lower": own["lower"], f"{name}_upper": own["upper"]}
+            **{name: limits["median"], f"{name}_lower": limits["lower"], f"{name}_upper": limits["upper"]}
         )
-    return table.assign(shift=(table["after"] - table["before"]) / found["before"]["sd"])
+    return table.assign(shift=(table["after"] - table["before"]) / described["before"]["sd"])

@@ -45,8 +45,10 @@ def described(fitted: Fitted, answer: xr.DataArray) -> pd.DataFrame:
     places = pd.MultiIndex.from_product(
         [answer["region"].values, answer[RATE].values], names=["region", "rate"]
     )
-    found = fitted.describe(flat(answer).reshape(-1, len(places)))
-    return places.to_frame(index=False).assign(quantity="lambda" if fitted.has_matrix else "rate", **found)
+    statistics = fitted.describe(flat(answer).reshape(-1, len(places)))
+    return places.to_frame(index=False).assign(
+        quantity="lambda" if fitted.has_matrix else "rate", **statistics
+    )
 
 
 def refit(
@@ -124,7 +126,8 @@ def face_value(fitted: Fitted) -> pd.DataFrame:
     """The answer as fitted, and with no process variance in the rates that have one estimate."""
     cycle, lone = fitted.cycle, with_one_estimate(fitted)
     measures = {
-        name: replace(own, varies=own.varies and name not in lone) for name, own in cycle.measures.items()
+        name: replace(measure, varies=measure.varies and name not in lone)
+        for name, measure in cycle.measures.items()
     }
     design = build_design(replace(cycle, measures=measures), fitted.evidence, fitted.design.structure)
     return _stacked({AS_FITTED: _as_fitted(fitted), AT_FACE_VALUE: refit(fitted, design, fitted.weights)})
@@ -140,13 +143,15 @@ def alternatives(fitted: Fitted, progress: bool = False) -> tuple[pd.DataFrame, 
     """λ under each alternative that the life cycle declares, and warnings. The composite's weights stay."""
     frames, warnings = {AS_FITTED: _as_fitted(fitted).assign(reason="")}, []
     with progress_bar("Fitting the alternatives", len(declared(fitted)), progress) as advance:
-        for own in declared(fitted):
+        for alternative in declared(fitted):
             try:
-                found = _under(fitted, own)
+                answer = _under(fitted, alternative)
             except InputError as error:
-                found = pd.DataFrame({"note": [f"not possible: {error}"]})
-                warnings += MessageKind.ALTERNATIVE.of(f'The alternative "{own.name}" is {found["note"][0]}.')
-            frames[own.name] = found.assign(reason=own.reason)
+                answer = pd.DataFrame({"note": [f"not possible: {error}"]})
+                warnings += MessageKind.ALTERNATIVE.of(
+                    f'The alternative "{alternative.name}" is {answer["note"][0]}.'
+                )
+            frames[alternative.name] = answer.assign(reason=alternative.reason)
             advance()
     return _stacked(frames), warnings
 
@@ -183,5 +188,7 @@ def _set(fitted: Fitted, alternative: Alternative, rates: xr.DataArray) -> xr.Da
             is_past = (formula.evaluate(cycle.complete(free | {rate.name: middle})) > value) == rises
             low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
         free[rate.name] = np.where(np.isin(regions, alternative.regions or regions), high, free[rate.name])
-    whole = cycle.complete({name: with_composite(own, fitted.weights[name]) for name, own in free.items()})
+    whole = cycle.complete(
+        {name: with_composite(means, fitted.weights[name]) for name, means in free.items()}
+    )
     return rates.copy(data=stacked(whole))

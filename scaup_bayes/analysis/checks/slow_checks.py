@@ -90,13 +90,15 @@ def power_scaling(fitted: Fitted) -> pd.DataFrame:
         columns = flat(array).reshape(-1, int(np.prod(array.shape[2:]))).T
         for (region, *rate), draws in zip(labels_of(array[0, 0]), columns, strict=True):
             if np.isfinite(draws).all() and np.ptp(draws) > 0:
-                found = {
+                sensitivities = {
                     name: float(
                         array_stats.power_scale_sense(draws[None], *(w[None] for w in pair), 0.99, 1.01)
                     )
                     for name, pair in weights.items()
                 }
-                records.append({"quantity": quantity, "region": region, "rate": "".join(rate)} | found)
+                records.append(
+                    {"quantity": quantity, "region": region, "rate": "".join(rate)} | sensitivities
+                )
     table = pd.DataFrame(records)
     diagnosis = np.where(
         table["likelihood"] >= SENSITIVE, "prior and evidence both matter", "strong prior, weak evidence"

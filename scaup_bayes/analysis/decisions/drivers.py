@@ -39,13 +39,13 @@ def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.D
     for region, start, end in zip(series.regions, *spans(series), strict=True):
         if end - start < 2:
             continue
-        own = yearly.sel(region=region).isel(year=slice(start, end))
-        years = own["year"].values
+        regional = yearly.sel(region=region).isel(year=slice(start, end))
+        years = regional["year"].values
         parts = ltre.yearly_contributions(
-            matrix_model(fitted.cycle), flat(own["rate"]), flat(own["stage_share"])
+            matrix_model(fitted.cycle), flat(regional["rate"]), flat(regional["stage_share"])
         )
         parts = np.concatenate(
-            [parts, np.log(flat(own["lambda"] / own["lambda_from_rates"]))[..., None]], axis=-1
+            [parts, np.log(flat(regional["lambda"] / regional["lambda_from_rates"]))[..., None]], axis=-1
         )
         middle, whole = years[len(years) // 2], (years[0], years[-1] + 1)
         periods = [
@@ -93,7 +93,9 @@ def _years_with_data(fitted: Fitted, name: str, region: str, years: np.ndarray) 
     equals = fitted.cycle.rates[name].equals
     rows = rows_of(fitted.cycle, fitted.evidence, list(equals.names) if equals else [name])
     rows = rows[rows["rate"] == name] if (rows["rate"] == name).any() else rows
-    return len({own[0] for own in rows["years"][rows["region"] == region] if len(own) == 1} & {*years})
+    return len(
+        {covered[0] for covered in rows["years"][rows["region"] == region] if len(covered) == 1} & {*years}
+    )
 
 
 def _basis(fitted: Fitted, name: str, share_of_years: float) -> str:

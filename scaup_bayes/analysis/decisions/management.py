@@ -25,14 +25,14 @@ def required_rates(fitted: Fitted, target: float = 1.0, rates: Sequence[str] | N
         draws = flat(required.sel(region=region))
         growth = flat(fitted.posterior["lambda"].sel(region=region, draw=required["draw"]))[:, None]
         now = np.median(flat(fitted.posterior["rate"].sel({"region": region, RATE: required[RATE]})), axis=0)
-        found, defined = fitted.describe(draws), ~np.isnan(growth)
+        statistics, defined = fitted.describe(draws), ~np.isnan(growth)
         columns = {"region": region, "rate": required[RATE].values, "target": target, "now": now}
         chances = {
             "p_infeasible": share(np.isnan(draws), defined),
             "p_out_of_reach": share(np.isnan(draws) & (growth < target), defined),
         }
         frames.append(
-            pd.DataFrame(columns | {key: found[key] for key in ("median", "lower", "upper")} | chances)
+            pd.DataFrame(columns | {key: statistics[key] for key in ("median", "lower", "upper")} | chances)
         )
     return pd.concat(frames, ignore_index=True)
 

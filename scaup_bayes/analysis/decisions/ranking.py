@@ -25,12 +25,12 @@ def ranks(fitted: Fitted) -> pd.DataFrame:
             draws = draws[np.isfinite(draws).all(axis=1)]
             if not len(draws):
                 continue
-            rank, found = importance.ranks(draws), fitted.describe(draws)
+            rank, statistics = importance.ranks(draws), fitted.describe(draws)
             columns = {
                 "by": quantity,
                 "region": region,
                 "rate": names,
-                **{key: found[key] for key in ("median", "lower", "upper")},
+                **{key: statistics[key] for key in ("median", "lower", "upper")},
             }
             chances = {
                 "median_rank": np.median(rank, axis=0),
@@ -40,7 +40,7 @@ def ranks(fitted: Fitted) -> pd.DataFrame:
             tied = [", ".join(names[others]) for others in importance.ties(draws)]
             frames.append(
                 pd.DataFrame(columns | chances | {"tied_with": tied}).iloc[
-                    np.argsort(-np.abs(found["median"]).round(9), kind="stable")
+                    np.argsort(-np.abs(statistics["median"]).round(9), kind="stable")
                 ]
             )
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()

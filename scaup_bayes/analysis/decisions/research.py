@@ -71,11 +71,11 @@ def next_study(
             mean = means[:, place, column]
             size = n if kind == "probability" else n / (np.median(mean) * cv**2)
             estimate = new_study(kind, mean, sds[:, place, column], size, rng)
-            own, whole = (
+            regional, whole = (
                 np.sqrt(1 - importance.explained_share(growth[defined, at], estimate)) for at in (place, -1)
             )
             now = growth[defined, place].std()
-            records.append((name, where, n, now, now * own, 1 - own, 1 - whole))
+            records.append((name, where, n, now, now * regional, 1 - regional, 1 - whole))
     columns = ["rate", "region", "n", "sd_now", "sd_expected", "narrowing", "narrowing_of_composite"]
     return pd.DataFrame(records, columns=columns).sort_values(
         "narrowing", ascending=False, kind="stable", ignore_index=True

@@ -34,22 +34,22 @@ def eigen_analysis(matrices: ArrayLike) -> xr.Dataset:
     if not (valid := eigen.is_valid(array)).all():
         place = f" at index {np.argwhere(~valid)[0].tolist()}" if valid.ndim else ""
         raise InputError(f"The matrix{place} has a negative, missing or infinite cell.")
-    found = eigen.eigen(array)
-    unusual, undefined = eigen.remarks(array, found)
-    if np.isnan(found.stable_stage).any():
+    solution = eigen.eigen(array)
+    unusual, undefined = eigen.remarks(array, solution)
+    if np.isnan(solution.stable_stage).any():
         warnings.warn(undefined[-1], AnalysisWarning, stacklevel=2)
     labelled = matrices if isinstance(matrices, xr.DataArray) else xr.DataArray(array)
     leading = labelled.dims[:-2]
-    sensitivity, cell = found.sensitivity, (*leading, "to_stage", "from_stage")
+    sensitivity, cell = solution.sensitivity, (*leading, "to_stage", "from_stage")
     return xr.Dataset(
         {
-            "lambda": (leading, found.growth_rate),
-            "stable_stage": ((*leading, "stage"), found.stable_stage),
-            "reproductive_value": ((*leading, "stage"), found.reproductive_value),
+            "lambda": (leading, solution.growth_rate),
+            "stable_stage": ((*leading, "stage"), solution.stable_stage),
+            "reproductive_value": ((*leading, "stage"), solution.reproductive_value),
             "sensitivity": (cell, sensitivity),
-            "elasticity": (cell, eigen.elasticity(sensitivity, array, np.asarray(found.growth_rate))),
-            "damping_ratio": (leading, found.damping_ratio),
-            "periodic": (leading, found.periodic),
+            "elasticity": (cell, eigen.elasticity(sensitivity, array, np.asarray(solution.growth_rate))),
+            "damping_ratio": (leading, solution.damping_ratio),
+            "periodic": (leading, solution.periodic),
             "reducible": (leading, eigen.is_reducible(array)),
         },
         {dim: labelled.coords[dim] for dim in leading if dim in labelled.coords},

@@ -89,8 +89,8 @@ class Population:
 
         def analyse(rates: Array) -> Variables:
             matrices = model.matrices(rates)
-            found = eigen.eigen(matrices)
-            growth, by_cell = found.growth_rate, found.sensitivity
+            solution = eigen.eigen(matrices)
+            growth, by_cell = solution.growth_rate, solution.sensitivity
             sensitivity = model.chain_rule(rates, by_cell)
             cells, by_cell = matrices[..., row, column], by_cell[..., row, column]
             return {
@@ -101,10 +101,10 @@ class Population:
                     importance.variance_stabilised(sensitivity, rates, growth, is_probability),
                     RATE,
                 ),
-                "stable_stage": (found.stable_stage, "stage"),
-                "reproductive_value": (found.reproductive_value, "stage"),
-                "stable_equivalent_ratio": (found.stable_equivalents, "stage"),
-                "damping_ratio": (found.damping_ratio,),
+                "stable_stage": (solution.stable_stage, "stage"),
+                "reproductive_value": (solution.reproductive_value, "stage"),
+                "stable_equivalent_ratio": (solution.stable_equivalents, "stage"),
+                "damping_ratio": (solution.damping_ratio,),
                 "matrix": (cells, "cell"),
                 "cell_sensitivity": (by_cell, "cell"),
                 "cell_elasticity": (eigen.elasticity(by_cell, cells, growth), "cell"),
@@ -199,24 +199,24 @@ class Population:
 
         def analyse(rates: Array) -> Variables:
             matrices = matrix_model(cycle).matrices(rates)
-            found = eigen.eigen(matrices)
+            solution = eigen.eigen(matrices)
             return {
                 "abundance": (transient.project(matrices[:, None], starts, years), "start", "year", "stage"),
-                "convergence_time": (transient.convergence_time(matrices, found, starts), "start"),
-                "stable_equivalent_ratio": (transient.stable_equivalent_ratio(found, starts), "start"),
-                "damping_ratio": (found.damping_ratio,),
+                "convergence_time": (transient.convergence_time(matrices, solution, starts), "start"),
+                "stable_equivalent_ratio": (transient.stable_equivalent_ratio(solution, starts), "start"),
+                "damping_ratio": (solution.damping_ratio,),
             }
 
         labels = list(cycle.stages) if start is None else ["given"]
-        found = self._in_pieces(analyse, start=labels, year=np.arange(years + 1))
-        return found if start is None else found.squeeze("start", drop=True)
+        solution = self._in_pieces(analyse, start=labels, year=np.arange(years + 1))
+        return solution if start is None else solution.squeeze("start", drop=True)
 
     def stochastic_growth(self, seed: int = 1) -> xr.Dataset:
         """λs alone, simulated until its Monte Carlo SD (``lambda_s_error``) is below 0.005."""
-        found = stochastic.stochastic_growth(matrix_model(self._cycle), self._environment(), seed)
-        self._warn_of_cells(found.negative)
+        simulated = stochastic.stochastic_growth(matrix_model(self._cycle), self._environment(), seed)
+        self._warn_of_cells(simulated.negative)
         return self._labelled(
-            {"lambda_s": (found.growth_rate,), "lambda_s_error": (found.monte_carlo_error,)}
+            {"lambda_s": (simulated.growth_rate,), "lambda_s_error": (simulated.monte_carlo_error,)}
         )
 
     def stochastic(self, years: int = 90_000, seed: int = 1, common: bool = False) -> xr.Dataset:
@@ -225,26 +225,28 @@ class Population:
         With ``common``, every set of rates meets the same random numbers.
         """
         environment, years = self._environment(), whole_number("years", years, 1, 10**9)
-        found = stochastic.stochastic_analysis(matrix_model(self._cycle), environment, seed, years, common)
-        self._warn_of_cells(found.negative)
+        simulated = stochastic.stochastic_analysis(
+            matrix_model(self._cycle), environment, seed, years, common
+        )
+        self._warn_of_cells(simulated.negative)
         at_mean = self.eigen()
         by_sd = stochastic.process_sd_sensitivity(
-            environment, at_mean["sensitivity"].values, at_mean["lambda"].values, found.growth_rate
+            environment, at_mean["sensitivity"].values, at_mean["lambda"].values, simulated.growth_rate
         )
-        one_year = np.exp(_Z * found.yearly_log_sd)
-        all_years = one_year ** (1 / np.sqrt(found.years))
+        one_year = np.exp(_Z * simulated.yearly_log_sd)
+        all_years = one_year ** (1 / np.sqrt(simulated.years))
         return self._labelled(
             {
-                "lambda_s": (found.growth_rate,),
-                "lambda_s_error": (found.monte_carlo_error,),
-                "lambda_s_lower": (found.growth_rate / all_years,),
-                "lambda_s_upper": (found.growth_rate * all_years,),
-                "yearly_growth_lower": (found.growth_rate / one_year,),
-                "yearly_growth_upper": (found.growth_rate * one_year,),
-                "stochastic_stable_stage": (found.stable_stage, "stage"),
-                "stochastic_reproductive_value": (found.reproductive_value, "stage"),
-                "stochastic_sensitivity": (found.sensitivity, RATE),
-                "stochastic_elasticity": (found.elasticity, RATE),
+                "lambda_s": (simulated.growth_rate,),
+                "lambda_s_error": (simulated.monte_carlo_error,),
+                "lambda_s_lower": (simulated.growth_rate / all_years,),
+                "lambda_s_upper": (simulated.growth_rate * all_years,),
+                "yearly_growth_lower": (simulated.growth_rate / one_year,),
+                "yearly_growth_upper": (simulated.growth_rate * one_year,),
+                "stochastic_stable_stage": (simulated.stable_stage, "stage"),
+                "stochastic_reproductive_value": (simulated.reproductive_value, "stage"),
+                "stochastic_sensitivity": (simulated.sensitivity, RATE),
+                "stochastic_elasticity": (simulated.elasticity, RATE),
                 "process_sd_sensitivity": (by_sd[0], RATE),
                 "process_sd_elasticity": (by_sd[1], RATE),
             }
@@ -266,9 +268,9 @@ class Population:
             lower, upper = np.quantile(growth, [0.025, 0.975], axis=0)
             return {"lsa_lower": (lower,), "lsa_upper": (upper,), "lsa_r_squared": (r_squared, RATE)}
 
-        found = self._in_pieces(analyse, self.process_sd.values, copies=replicates)
+        simulated = self._in_pieces(analyse, self.process_sd.values, copies=replicates)
         self._warn_of_cells(made.negative)
-        return found
+        return simulated
 
     def project(
         self, years: int = 20, start: Mapping[str, float] | None = None, seed: int = 1
@@ -291,9 +293,9 @@ class Population:
                 )
             }
 
-        found = self._in_pieces(analyse, self.process_sd.values, year=np.arange(years + 1))["size"]
+        sizes = self._in_pieces(analyse, self.process_sd.values, year=np.arange(years + 1))["size"]
         self._warn_of_cells(made.negative)
-        return found
+        return sizes
 
     def _warn_of_cells(self, tally: NegativeCells) -> None:
         if not (message := negative_cells(self._cycle, tally)):
@@ -361,6 +363,8 @@ class Population:
 
     def _labelled(self, variables: Variables, **coords: Any) -> xr.Dataset:
         leading = self.rates.dims[:-1]
-        found = xr.Dataset({name: ((*leading, *dims), array) for name, (array, *dims) in variables.items()})
+        dataset = xr.Dataset({name: ((*leading, *dims), array) for name, (array, *dims) in variables.items()})
         labels: dict[Any, Any] = {**self.rates.coords, "stage": list(self._cycle.stages), **coords}
-        return found.assign_coords({name: values for name, values in labels.items() if name in found.dims})
+        return dataset.assign_coords(
+            {name: values for name, values in labels.items() if name in dataset.dims}
+        )

@@ -43,16 +43,16 @@ def _by_chain(values: Any) -> xr.DataArray:
 def _from_arviz(posterior: Any) -> dict[str, xr.DataArray]:
     if not set(SAMPLE) <= set(posterior.dims):
         raise InputError("The posterior needs the dimensions chain and draw.")
-    found = {
+    arrays = {
         str(name): array for name, array in posterior.data_vars.items() if set(SAMPLE) <= set(array.dims)
     }
-    if "rate" not in found or RATE not in found["rate"].dims:
-        return found
+    if "rate" not in arrays or RATE not in arrays["rate"].dims:
+        return arrays
     # Our own layout, in which all else follows from these.
-    sds = found.get("year_sd", found.get("process_sd"))
+    sds = arrays.get("year_sd", arrays.get("process_sd"))
     return {
         f"{name}{suffix}": array.sel({RATE: name}, drop=True)
-        for suffix, array in (("", found["rate"]), ("_process_sd", sds))
+        for suffix, array in (("", arrays["rate"]), ("_process_sd", sds))
         if array is not None
         for name in array[RATE].values
     }
@@ -88,7 +88,7 @@ def _from_frame(frame: pd.DataFrame) -> tuple[dict[str, xr.DataArray], list[str]
             name, place = inside.groups() if inside else (column, str(where))
             values = rows[column].to_numpy().reshape(len(*lengths) if is_even else 1, -1)
             by_name.setdefault(name, {})[place] = values
-    found = {
+    arrays = {
         name: _by_chain(places[""])
         if list(places) == [""]
         else xr.DataArray(
@@ -96,4 +96,4 @@ def _from_frame(frame: pd.DataFrame) -> tuple[dict[str, xr.DataArray], list[str]
         )
         for name, places in by_name.items()
     }
-    return found, [] if is_even else ["The chains differ in length, so they are laid end to end as one."]
+    return arrays, [] if is_even else ["The chains differ in length, so they are laid end to end as one."]

@@ -26,7 +26,7 @@ def bytes_for(specification: Specification, draws: int) -> float:
     cells = sum(bool(cell.names) or cell.evaluate({}) != 0 for row in cycle.matrix for cell in row)
     stages, spreads = len(cycle.stages), 1 + 2 * bool(design.structure.sites or design.structure.shared_years)
     spreads += bool(design.structure.shared_years)
-    by_region = (1 + spreads) * (len(cycle.rates) + len(specification.evidence.kinds))
+    by_region = (1 + spreads) * (len(cycle.rates) + len(specification.evidence.rate_kinds))
     if stages:
         by_region += 3 * (len(cycle.rates) + stages + max(cells, min(stages, 4) ** 2)) + 4
     each = parameters + by_region * len(reported_regions(design.regions)) + 5

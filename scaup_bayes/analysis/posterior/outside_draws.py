@@ -71,9 +71,9 @@ def _has_group(draws: Any, name: str) -> bool:
 
 def _dataset(group: Any) -> xr.Dataset:
     """Without attributes, which other programs fill with things that netCDF cannot hold."""
-    found: xr.Dataset = group.to_dataset() if isinstance(group, xr.DataTree) else group
-    found = found[[name for name, array in found.items() if array.dtype.kind in "biuf"]]
-    return found.drop_attrs().copy(deep=True)  # The fit makes its own arrays read-only.
+    dataset: xr.Dataset = group.to_dataset() if isinstance(group, xr.DataTree) else group
+    dataset = dataset[[name for name, array in dataset.items() if array.dtype.kind in "biuf"]]
+    return dataset.drop_attrs().copy(deep=True)  # The fit makes its own arrays read-only.
 
 
 def _matched(named: dict[str, xr.DataArray], cycle: LifeCycle, notes: list[str]) -> dict[str, xr.DataArray]:
@@ -83,19 +83,19 @@ def _matched(named: dict[str, xr.DataArray], cycle: LifeCycle, notes: list[str])
         for name, measure in cycle.measures.items()
         for suffix in ("", _SD)[name not in cycle.rates :]
     }
-    found, unused = {}, []
+    matched, unused = {}, []
     for name, array in named.items():
         matches = (
             [name] if name in spellings else [ours for ours, keys in spellings.items() if key(name) in keys]
         )
         if len(matches) != 1:
             unused.append(name)
-        elif matches[0] in found:
+        elif matches[0] in matched:
             raise InputError(f'"{name}" and another column both give {matches[0]}. Keep one.')
         else:
-            found[matches[0]] = array
+            matched[matches[0]] = array
     problems = []
-    for name in [name for name in cycle.free_rates if name not in found]:
+    for name in [name for name in cycle.free_rates if name not in matched]:
         if indexed := [
             column for column in unused if key(column).removeprefix(key(name) + "_")[:1].isdigit()
         ]:
@@ -114,7 +114,7 @@ def _matched(named: dict[str, xr.DataArray], cycle: LifeCycle, notes: list[str])
         raise InputError(*problems or [f"{cycle.file}: every rate is fixed, so there are no draws to take."])
     if unused:
         notes.append(f"Draws that are not of a rate in the life cycle, and are not used: {listed(unused)}.")
-    return found
+    return matched
 
 
 def _regions(given: dict[str, xr.DataArray]) -> list[str]:
@@ -160,7 +160,7 @@ def _checked(name: str, array: xr.DataArray, cycle: LifeCycle, regions: list[str
 
 
 def _with_composites(values: dict[str, Array], cycle: LifeCycle, regions: list[str]) -> dict[str, Array]:
-    found = {}
+    extended = {}
     for name, draws in values.items():
         rate = cycle.rates.get(name if name in cycle.rates else name.removesuffix(_SD))
         stated = rate.weights if rate else {}
@@ -170,8 +170,8 @@ def _with_composites(values: dict[str, Array], cycle: LifeCycle, regions: list[s
             )
         weights = np.array([stated.get(region, 0.0) if any(stated.values()) else 1.0 for region in regions])
         power = 1 if name in cycle.rates else 2  # Variances are averaged, and not SDs.
-        found[name] = with_composite(draws**power, weights / weights.sum()) ** (1 / power)
-    return found
+        extended[name] = with_composite(draws**power, weights / weights.sum()) ** (1 / power)
+    return extended
 
 
 def _posterior(

@@ -30,7 +30,10 @@ def in_pieces(design: Design, values: Values, most: float = np.inf) -> Iterator[
     each = years * len(design.regions) * (len(cycle.rates) + len(cycle.stages) ** 2)
     step = max(int(min(_NUMBERS_AT_ONCE // each, most)), 1)
     for first in range(0, total, step):
-        yield {name: own.reshape(total, *own.shape[2:])[first : first + step] for name, own in values.items()}
+        yield {
+            name: draws.reshape(total, *draws.shape[2:])[first : first + step]
+            for name, draws in values.items()
+        }
 
 
 def yearly_draws(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.DataFrame]]:
@@ -44,10 +47,10 @@ def yearly_draws(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.Da
     every: dict[str, list[Array]] = {}
     for values in in_pieces(design, fitted.parameters):
         chosen, is_kept = np.split(is_kept, [len(values["link_mean"])])
-        found = history.history(design, values, series, rng)
-        named = {"rate": found.rates}
-        if series and found.projection:
-            growth = found.projection.observed_growth
+        past = history.history(design, values, series, rng)
+        named = {"rate": past.rates}
+        if series and past.projection:
+            growth = past.projection.observed_growth
             mismatch, sizes, filtered = history.log_sizes(
                 series, growth[..., series.region_index], values, design.cycle.mismatch_sd, rng
             )
@@ -64,15 +67,15 @@ def yearly_draws(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.Da
                 every.setdefault(name, []).append(array)
             size, realized = np.full((len(sizes), *growth.shape[1:]), np.nan), growth.copy()
             size[..., series.region_index], realized[..., series.region_index] = sizes, np.diff(sizes, axis=0)
-            by_year = {"size": np.exp(size), "stage_share": found.projection.shares}
+            by_year = {"size": np.exp(size), "stage_share": past.projection.shares}
             # No growth follows the last count.
             by_year |= {
-                name: np.exp(np.concatenate([own, np.nan * own[:1]]))
-                for name, own in (("lambda", realized), ("lambda_from_rates", growth))
+                name: np.exp(np.concatenate([log_growth, np.nan * log_growth[:1]]))
+                for name, log_growth in (("lambda", realized), ("lambda_from_rates", growth))
             }
             named |= {name: np.moveaxis(array, 0, 1) for name, array in by_year.items()}
         elif fitted.has_matrix:
-            named["lambda"] = eigen.growth_rate(matrix_model(design.cycle).matrices(found.rates))
+            named["lambda"] = eigen.growth_rate(matrix_model(design.cycle).matrices(past.rates))
         for name, array in named.items():
             kept.setdefault(name, []).append(array[chosen])
 
@@ -127,11 +130,11 @@ def described_by_year(fitted: Fitted, arrays: Mapping[str, xr.DataArray]) -> pd.
         array = (array if RATE in array.dims else array.expand_dims({RATE: [""]})).transpose(
             *SAMPLE, "region", RATE, "year"
         )
-        found = fitted.describe(flat(array).reshape(-1, array[0, 0].size))
+        statistics = fitted.describe(flat(array).reshape(-1, array[0, 0].size))
         places = pd.DataFrame(labels_of(array[0, 0]), columns=["region", "rate", "year"]).astype(
             {"year": int}
         )
-        frames.append(places.assign(**{key: found[key] for key in _LIMITS}).dropna(subset="median"))
+        frames.append(places.assign(**{key: statistics[key] for key in _LIMITS}).dropna(subset="median"))
         frames[-1].insert(0, "quantity", name)
     return pd.concat(frames, ignore_index=True)
 
@@ -163,11 +166,11 @@ def effects(fitted: Fitted) -> pd.DataFrame:
             frames.append(
                 pd.DataFrame(columns | {"p_above_0": share(draws > 0, np.isfinite(draws))}).dropna()
             )
-    found = pd.concat(frames, ignore_index=True)
-    return found[
+    table = pd.concat(frames, ignore_index=True)
+    return table[
         [
             _has_values(fitted, *place)
-            for place in zip(found["rate"], found["per"], found["region"], strict=True)
+            for place in zip(table["rate"], table["per"], table["region"], strict=True)
         ]
     ]
 

@@ -48,10 +48,10 @@ def convergence(draws: xr.DataArray) -> dict[str, Array]:
         varies = np.isfinite(values).all(axis=(1, 2)) & (
             np.ptp(values, axis=(1, 2)) > _CONSTANT * np.abs(values).max(axis=(1, 2))
         )
-    found = np.full((2, len(values)), np.nan)
+    diagnostics = np.full((2, len(values)), np.nan)
     if varies.any() and values.shape[2] >= _SHORTEST_CHAIN:
-        found[:, varies] = np.transpose([_ess_and_r_hat(chains) for chains in values[varies]])
-    return {"ess_bulk": found[0], "r_hat": found[1]}
+        diagnostics[:, varies] = np.transpose([_ess_and_r_hat(chains) for chains in values[varies]])
+    return {"ess_bulk": diagnostics[0], "r_hat": diagnostics[1]}
 
 
 def summary(fitted: Fitted) -> pd.DataFrame:
@@ -59,7 +59,7 @@ def summary(fitted: Fitted) -> pd.DataFrame:
     frames = []
     simple = all(
         formula.is_just(name)
-        for name, formula in ((n, fitted.cycle.measures[n].formula) for n in fitted.evidence.kinds)
+        for name, formula in ((n, fitted.cycle.measures[n].formula) for n in fitted.evidence.rate_kinds)
     )
     for group in ("posterior", "dynamics"):
         for name, draws in fitted.group(group).items():
@@ -76,10 +76,10 @@ def summary(fitted: Fitted) -> pd.DataFrame:
                     place | fitted.describe(values) | checked | {"draws": np.isfinite(values).sum(axis=0)}
                 )
             )
-    found = pd.concat(frames, ignore_index=True)
+    table = pd.concat(frames, ignore_index=True)
     # A part that was not told apart for some rate is unknown there, and not 0.
-    is_unknown = found["quantity"].str.endswith(("site_sd", "shared_year_sd")) & (found["upper"] == 0)
-    return found[~is_unknown]
+    is_unknown = table["quantity"].str.endswith(("site_sd", "shared_year_sd")) & (table["upper"] == 0)
+    return table[~is_unknown]
 
 
 def share(flags: np.ndarray, defined: np.ndarray) -> Any:
@@ -109,8 +109,12 @@ def studies(fitted: Fitted) -> pd.DataFrame:
         ("prior_predictive", "prior_predicted"),
     ):
         draws = flat(fitted.group(group)["estimate"])
-        found = fitted.describe(draws)
-        added |= {name: found["median"], f"{name}_lower": found["lower"], f"{name}_upper": found["upper"]}
+        statistics = fitted.describe(draws)
+        added |= {
+            name: statistics["median"],
+            f"{name}_lower": statistics["lower"],
+            f"{name}_upper": statistics["upper"],
+        }
         if name != "shrunken":
             estimate, defined = rows["estimate"].to_numpy(), ~np.isnan(draws)
             added[f"{name}_percentile"] = 50 * (
@@ -122,11 +126,11 @@ def studies(fitted: Fitted) -> pd.DataFrame:
 def priors(fitted: Fitted) -> pd.DataFrame:
     """The prior median and interval of each overall mean, and the settings for its spread."""
     design, records = fitted.design, []
-    reach = design.prior_sd * special.stdtrit(design.freedom, 0.5 + fitted.settings.interval / 2)
+    half_width = design.prior_sd * special.stdtrit(design.freedom, 0.5 + fitted.settings.interval / 2)
     for column, name in enumerate(fitted.cycle.free_rates):
         rate, links = (
             fitted.cycle.rates[name],
-            design.prior_mean[column] + np.array([0, -1, 1]) * reach[column],
+            design.prior_mean[column] + np.array([0, -1, 1]) * half_width[column],
         )
         spread = (np.nan, rate.prior.variation)[:: 1 if rate.prior.on_logit else -1]
         records.append(

@@ -27,20 +27,20 @@ def process_sd(fitted: Fitted) -> pd.DataFrame:
         | summaries.set_index(["rate", "region"])["process_sd"].to_dict()
     )
     rows_of, records = dict(iter(evidence.rows.groupby("rate"))), []
-    for name in [name for name in cycle.measures if name in cycle.rates or name in evidence.kinds]:
-        source = sd_source(cycle, evidence.kinds, name) if name in cycle.rates else "own"
+    for name in [name for name in cycle.measures if name in cycle.rates or name in evidence.rate_kinds]:
+        source = sd_source(cycle, evidence.rate_kinds, name) if name in cycle.rates else "own"
         draws = (
             _across_regions(fitted, name)
             if source == "own"
             else flat(fitted.posterior["process_sd"].sel(vital_rate=name))
         )
         formula = cycle.rates[name].process_sd if source == "tied" else None
-        found = fitted.describe(draws)
+        statistics = fitted.describe(draws)
         for place, region in enumerate(fitted.regions):
             rows = rows_of.get(name, evidence.rows[:0])
             rows = rows if region == COMPOSITE else rows[rows["region"] == region]
             record = {"rate": name, "region": region, "published": published.get((name, region), np.nan)}
-            record |= {key: found[key][place] for key in ("median", "lower", "upper")}
+            record |= {key: statistics[key][place] for key in ("median", "lower", "upper")}
             records.append(
                 record | {"tied_to": formula.text if formula else "", "rows": len(rows)} | _moments(rows)
             )

@@ -24,11 +24,11 @@ def printed_figures(model: str) -> pd.DataFrame:
     return figures.assign(factor=figures["factor"].replace("", "1").astype(float))
 
 
-def pick(found: xr.Dataset, quantity: str, region: str, label: str) -> xr.DataArray | None:
+def pick(results: xr.Dataset, quantity: str, region: str, label: str) -> xr.DataArray | None:
     """The counterpart of one published figure, if ``found`` has it."""
-    if quantity not in found or region not in found["region"].values:
+    if quantity not in results or region not in results["region"].values:
         return None
-    array = found[quantity].sel(region=region)
+    array = results[quantity].sel(region=region)
     if "start" in array.dims:
         return array.max("start", skipna=False)
     return array.sel({array.dims[-1]: label}) if label else array
@@ -44,13 +44,13 @@ def comparison(fitted: Fitted) -> pd.DataFrame:
     means = printed_inputs(fitted.settings.publication).rename(columns={"mean": "published"})
     # The printed means are as the studies observed them, before any adjustment.
     adjusted = [
-        name for name in fitted.evidence.kinds if not fitted.cycle.measures[name].formula.is_just(name)
+        name for name in fitted.evidence.rate_kinds if not fitted.cycle.measures[name].formula.is_just(name)
     ]
     means = means.assign(quantity=np.where(means["rate"].isin(adjusted), "observed_mean", "rate"), factor=1.0)
     for figure in pd.concat([printed_figures(fitted.settings.publication), means]).to_dict("records"):
         place = {key: figure[key] for key in ("quantity", "region", "rate")}
         region = _own_region(fitted, figure["region"])
-        found = next(
+        counterpart = next(
             (
                 array
                 for group in groups
@@ -65,8 +65,8 @@ def comparison(fitted: Fitted) -> pd.DataFrame:
             "published": float(figure["published"]),
             "location": figure["location"],
         }
-        if found is not None:
-            draws = flat(found) * figure["factor"]
+        if counterpart is not None:
+            draws = flat(counterpart) * figure["factor"]
             described = fitted.describe(draws)
             # Rounding off keeps a figure that is equal by structure, such as an elasticity of 1, at 50.
             side = np.sign(np.round(record["published"] - draws[~np.isnan(draws)], 9))
@@ -118,11 +118,11 @@ def surveys(fitted: Fitted) -> pd.DataFrame:
     yearly = printed.pow(1 / np.where(table["method"] == "last over first", steps, 1), axis=0)
     growth = yearly.where(table["method"] != "slope of log counts", np.exp(printed))
     draws = flat(fitted.posterior["lambda"].sel(region=table["region"].tolist()))
-    found = fitted.describe(draws)
+    statistics = fitted.describe(draws)
     return table[["survey", "years", "method", "region"]].assign(
         survey_lambda=growth["printed"],
         survey_lower=growth["printed_lower"],
         survey_upper=growth["printed_upper"],
-        **{key: found[key] for key in ("median", "lower", "upper")},
+        **{key: statistics[key] for key in ("median", "lower", "upper")},
         percentile=100 * (draws < growth["printed"].to_numpy()).mean(axis=0),
     )

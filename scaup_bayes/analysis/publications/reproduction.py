@@ -76,11 +76,11 @@ def _analyses(cycle: LifeCycle, inputs: pd.DataFrame) -> list[xr.Dataset]:
 
 def _judge(analyses: list[xr.Dataset], figure: dict[Any, Any]) -> tuple[float, float, float]:
     """The computed figure, the most that rounding the inputs can move it, and its Monte Carlo allowance."""
-    arrays = (pick(found, figure["quantity"], figure["region"], figure["rate"]) for found in analyses)
-    found = [array.values * figure["factor"] for array in arrays if array is not None]
-    if not found:
+    arrays = (pick(computed, figure["quantity"], figure["region"], figure["rate"]) for computed in analyses)
+    computed = [array.values * figure["factor"] for array in arrays if array is not None]
+    if not computed:
         return np.nan, np.nan, np.nan
-    cases, repeats = found[0], [values[0] for values in found[1:]]
+    cases, repeats = computed[0], [values[0] for values in computed[1:]]
     rounding = np.abs(cases[1:] - cases[0]).sum()
     if not repeats:
         return cases[0], rounding, 0.0

@@ -50,15 +50,19 @@ def parse_year_choice(years: Any) -> set[int] | None:
 
 
 def read_counts(
-    tables: Sequence[Table], survey: Survey, regions: Sequence[str], years: set[int] | None, found: Findings
+    tables: Sequence[Table],
+    survey: Survey,
+    regions: Sequence[str],
+    years: set[int] | None,
+    findings: Findings,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The counts, and the published growth rates."""
     counts: list[dict[str, Any]] = []
     growth: list[dict[str, Any]] = []
     for table in tables:
         grid = read_grid(table)
-        found.notes += grid.notes
-        found.warnings += grid.warnings
+        findings.notes += grid.notes
+        findings.warnings += grid.warnings
         for ours in [ours for ours in table.columns if ours not in COUNT_COLUMNS]:
             raise InputError(f'"{ours}" is not a column of a table of counts. {suggest(ours, COUNT_COLUMNS)}')
         headers = {*map(key, grid.header)}
@@ -66,21 +70,21 @@ def read_counts(
             table.columns
         )
         if survey.describes(grid, columns):
-            counts += survey_counts(table, grid, survey, columns, regions, found)
+            counts += survey_counts(table, grid, survey, columns, regions, findings)
         else:
-            _read_plain(table, grid, columns, regions, found, counts, growth)
-    found.raise_any()
+            _read_plain(table, grid, columns, regions, findings, counts, growth)
+    findings.raise_any()
     frames = as_frame(counts, COUNT_ROW_COLUMNS), as_frame(growth, GROWTH_COLUMNS)
     if years is not None:
-        frames = _within(*frames, years, found)
+        frames = _within(*frames, years, findings)
     if not any(map(len, frames)):
         raise InputError(
             "There are no counts to use"
             + f" in {tidy_years(' '.join(map(str, sorted(years or ()))))}" * bool(years)
             + "."
         )
-    _review(*frames, regions, found)
-    found.raise_any()
+    _review(*frames, regions, findings)
+    findings.raise_any()
     return frames[0].sort_values(["region", "year"], ignore_index=True), frames[1]
 
 
@@ -106,13 +110,15 @@ def _read_plain(
     grid: Grid,
     columns: Mapping[str, str],
     regions: Sequence[str],
-    found: Findings,
+    findings: Findings,
     counts: list[dict[str, Any]],
     growth: list[dict[str, Any]],
 ) -> None:
     what, header = _main_column(grid, columns)
-    own = key(header).replace("_", "")
-    named_after = [name for name in grid.header if key(name).replace("_", "") in (f"se{own}", f"{own}se")]
+    spelling = key(header).replace("_", "")
+    named_after = [
+        name for name in grid.header if key(name).replace("_", "") in (f"se{spelling}", f"{spelling}se")
+    ]
     mapping = {"se": named_after[0]} if named_after else {}
     mapping |= {ours: theirs for ours, theirs in columns.items() if ours in _FIELDS} | {"estimate": header}
     layout = layout_with(grid, _FIELDS, mapping)
@@ -123,7 +129,7 @@ def _read_plain(
             if name in layout.columns
         ]
         unused = [column.header for column in layout.unused if column.header]
-        found.notes.append(
+        findings.notes.append(
             f'{grid.file}: read "{header}" as the count{"".join(f", {words}" for words in used)}.'
             + f" Not used: {', '.join(unused)}." * bool(unused)
         )
@@ -132,14 +138,14 @@ def _read_plain(
                 name for name in unused if {*key(name).split("_")} & {"sd", "se", "cv", "var", "variance"}
             ]
         ):
-            found.warnings.append(
+            findings.warnings.append(
                 f'{grid.file}: column "{spreads[0]}" is not used. If it is the SE, give '
                 f'--count-column "se={spreads[0]}".'
             )
-    for row in rows_in_use(table, grid, layout, found):
+    for row in rows_in_use(table, grid, layout, findings):
         numbers = {name: number.value for name, number in row.numbers().items()}
         if "estimate" not in numbers:
-            found.set_aside += [row.set_aside("no count")] * (not row.problems)
+            findings.set_aside += [row.set_aside("no count")] * (not row.problems)
             continue
         region = region_of(row, regions)
         if not region and len(regions) > 1 and not row.problems:
@@ -211,56 +217,56 @@ def _growth(row: Row, numbers: dict[str, float], is_log: bool) -> dict[str, Any]
 
 
 def _within(
-    counts: pd.DataFrame, growth: pd.DataFrame, years: set[int], found: Findings
+    counts: pd.DataFrame, growth: pd.DataFrame, years: set[int], findings: Findings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     kept = counts["year"].isin(years), growth["first_year"].isin(years) & growth["last_year"].isin(years)
     if left := sum(int((~flags).sum()) for flags in kept):
-        found.notes.append(f"Left out by the choice of years: {counted(left, 'count')}.")
+        findings.notes.append(f"Left out by the choice of years: {counted(left, 'count')}.")
     return counts[kept[0]], growth[kept[1]].reset_index(drop=True)
 
 
-def _review(counts: pd.DataFrame, growth: pd.DataFrame, regions: Sequence[str], found: Findings) -> None:
+def _review(counts: pd.DataFrame, growth: pd.DataFrame, regions: Sequence[str], findings: Findings) -> None:
     for (region, year), twins in counts[counts.duplicated(["region", "year"], keep=False)].groupby(
         ["region", "year"]
     ):
         places = " and ".join(f"{row.file}, row {row.row}" for row in twins[:2].itertuples())
-        found.problems.append(
+        findings.problems.append(
             f"{places}: duplicate counts for {year}{f' in {region}' * (len(regions) > 1)}. Keep one, or add "
             "up the sites or stages."
         )
     years = [*counts["year"], *growth["first_year"], *growth["last_year"]]
     if max(years) - min(years) >= MOST_YEARS:
-        found.problems.append(
+        findings.problems.append(
             f"The counts run from {min(years)} to {max(years)}; the limit is {MOST_YEARS:,} years."
         )
-    for region, own in counts.groupby("region", sort=False):
-        place = own["file"].iloc[0] + f", {region}" * (len(regions) > 1)
-        if len(own) < 2 or not own["count"].any():
-            found.problems.append(f"{place}: growth needs counts in two or more years, and one above 0.")
-        zeros, positive = own[own["count"] == 0], own[own["count"] > 0]
-        gaps = sorted({*range(own["year"].min(), own["year"].max())} - {*own["year"]})
+    for region, series in counts.groupby("region", sort=False):
+        place = series["file"].iloc[0] + f", {region}" * (len(regions) > 1)
+        if len(series) < 2 or not series["count"].any():
+            findings.problems.append(f"{place}: growth needs counts in two or more years, and one above 0.")
+        zeros, positive = series[series["count"] == 0], series[series["count"] > 0]
+        gaps = sorted({*range(series["year"].min(), series["year"].max())} - {*series["year"]})
         remarks = {
             "no count in {}, which the model fills in": gaps,
             "a count of 0 in {} is taken as a rough half of the smallest count": zeros["year"],
             "no SE in {}, so the other years' median CV is used": positive["year"][
                 positive["se"].isna() & positive["se"].any()
             ],
-            "some strata were not surveyed in {}, and are filled in": own["year"][
-                own["note"].str.contains("not surveyed")
+            "some strata were not surveyed in {}, and are filled in": series["year"][
+                series["note"].str.contains("not surveyed")
             ],
         }
-        found.notes += [
+        findings.notes += [
             f"{place}: {text.format(tidy_years(' '.join(map(str, which))))}."
             for text, which in remarks.items()
             if len(which)
         ]
         if len(zeros) and positive["count"].min() > 20:
-            found.warnings.append(
+            findings.warnings.append(
                 f"{place}: a count of 0 stands among large ones. If there was no survey, leave it blank."
             )
     if both := sorted({*counts["region"]} & {*growth["region"]}):
-        found.warnings.append(
+        findings.warnings.append(
             f"{both[0]} has counts and a published growth rate. If that came from them, they count twice."
         )
     if without := [region for region in regions if region not in {*counts["region"], *growth["region"]}]:
-        found.notes.append(f"No counts for {', '.join(without)}: there, λ rests on the rates.")
+        findings.notes.append(f"No counts for {', '.join(without)}: there, λ rests on the rates.")

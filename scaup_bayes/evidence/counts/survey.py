@@ -55,7 +55,7 @@ def survey_counts(
     survey: Survey,
     columns: Mapping[str, str],
     regions: Sequence[str],
-    found: Findings,
+    findings: Findings,
 ) -> list[dict[str, Any]]:
     """A stratum with any row in a year was surveyed then, so a species with no row there has 0."""
     mapping = {ours: columns[ours] for ours in ("year", "se") if ours in columns}
@@ -66,7 +66,7 @@ def survey_counts(
     )
     surveyed: dict[tuple[int, str], tuple[float, float]] = {}
     rows: dict[tuple[int, str], int] = {}
-    for row in rows_in_use(table, grid, layout, found):
+    for row in rows_in_use(table, grid, layout, findings):
         if (year := year_of(row)) is None:
             continue
         place = year, key(row.name("site"))
@@ -78,7 +78,7 @@ def survey_counts(
             if rows.setdefault(place, row.number) != row.number:
                 row.problem("year", f"row {rows[place]} already gives this stratum in {year}. Keep one.")
             surveyed[place] = numbers.get("estimate", np.nan), numbers.get("se", np.nan)
-    found.raise_any()
+    findings.raise_any()
     if not rows:
         names = dict.fromkeys(
             as_text(cells[species or 0]) for _, cells in grid.rows if len(cells) > (species or 0)
@@ -94,26 +94,28 @@ def survey_counts(
                 f'counts.strata: no estimate is from a region called "{name}". {suggest(name, regions)}'
             )
         if absent := [stratum for stratum in strata if key(stratum) not in counts]:
-            found.warnings.append(
+            findings.warnings.append(
                 f"{grid.file} has no rows for strata {listed(absent)}, so {name} is without them."
             )
-        own = [key(stratum) for stratum in strata if stratum not in absent]
+        members = [key(stratum) for stratum in strata if stratum not in absent]
         records += [
             record | {"file": grid.file, "row": 0, "region": known[key(name)]}
-            for record in _totals(counts[own], errors[own], f"{grid.file}, {name}", found)
+            for record in _totals(counts[members], errors[members], f"{grid.file}, {name}", findings)
         ]
     listed_strata = {key(stratum) for strata in survey.strata.values() for stratum in strata}
     others = sorted(
         (name for name in counts if name not in listed_strata), key=lambda name: (len(name), name)
     )
-    found.notes.append(
+    findings.notes.append(
         f"{grid.file} is read as a survey: {survey.species or 'each count'} is added up over each region's "
         "strata." + f" Strata {listed(others, 20)} are in no region, and are not used." * bool(others)
     )
     return records
 
 
-def _totals(counts: pd.DataFrame, errors: pd.DataFrame, place: str, found: Findings) -> list[dict[str, Any]]:
+def _totals(
+    counts: pd.DataFrame, errors: pd.DataFrame, place: str, findings: Findings
+) -> list[dict[str, Any]]:
     """Both are shaped (year, stratum), and a count is missing where its stratum was not surveyed."""
     records, too_thin = [], []
     for year, row in counts.dropna(how="all").iterrows():
@@ -130,9 +132,9 @@ def _totals(counts: pd.DataFrame, errors: pd.DataFrame, place: str, found: Findi
         if sum(filled.values()) > _MOST_FILLED * total:
             too_thin.append(str(year))
             continue
-        own = errors.loc[[year], seen].iloc[0]
-        unknown = own.index[own.isna()].tolist()
-        variance = (own.fillna(row[seen]) ** 2).sum() + (_FILLED_CV * sum(filled.values())) ** 2
+        stratum_errors = errors.loc[[year], seen].iloc[0]
+        unknown = stratum_errors.index[stratum_errors.isna()].tolist()
+        variance = (stratum_errors.fillna(row[seen]) ** 2).sum() + (_FILLED_CV * sum(filled.values())) ** 2
         notes = [f"strata {listed(list(filled))} not surveyed, and filled in from the nearest years"] * bool(
             filled
         )
@@ -149,7 +151,7 @@ def _totals(counts: pd.DataFrame, errors: pd.DataFrame, place: str, found: Findi
             }
         )
     if too_thin:
-        found.notes.append(
+        findings.notes.append(
             f"{place}: over {_MOST_FILLED:.0%} of the region was not surveyed in "
             f"{tidy_years(' '.join(too_thin))}, so there is no count."
         )

@@ -313,7 +313,7 @@ class _Reader:
     def finish(self, regions: Sequence[str]) -> Evidence:
         self.name_regions(regions)
         self.name_sites()
-        if positive := [rate for rate in self.positive if any(rate == own for _, own in self.spellings)]:
+        if positive := [rate for rate in self.positive if any(rate == named for _, named in self.spellings)]:
             self.notes.append(
                 f"With values above 1, read as positive and not as probabilities: {listed(positive)}."
             )

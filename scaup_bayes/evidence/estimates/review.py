@@ -22,9 +22,9 @@ def _place(row: pd.Series) -> str:
 
 def _listed(rows: pd.DataFrame) -> str:
     places = [
-        f"{file}, row{'s' * (len(found) > 1)} {', '.join(map(str, found['row'][:_MOST_OF_A_KIND]))}"
-        + (f" and {len(found) - _MOST_OF_A_KIND} more" if len(found) > _MOST_OF_A_KIND else "")
-        for file, found in rows.groupby("file", sort=False)
+        f"{file}, row{'s' * (len(in_file) > 1)} {', '.join(map(str, in_file['row'][:_MOST_OF_A_KIND]))}"
+        + (f" and {len(in_file) - _MOST_OF_A_KIND} more" if len(in_file) > _MOST_OF_A_KIND else "")
+        for file, in_file in rows.groupby("file", sort=False)
     ]
     return "; ".join(places)
 
@@ -78,58 +78,60 @@ def summary_problems(evidence: Evidence) -> list[str]:
 
 def review_evidence(evidence: Evidence) -> list[str]:
     rows, aside = evidence.rows, evidence.set_aside
-    found = []
+    warnings = []
     same = ["rate", "region", "estimate", "size", "year"]
     # Equal figures from different sites are a coincidence; from different papers, maybe a quotation.
     candidates = rows[rows.duplicated([*same, "site"], keep=False)]
     for (rate, _, estimate, *_), twins in list(candidates.groupby([*same, "site"], sort=False))[
         :_MOST_OF_A_KIND
     ]:
-        found.append(
+        warnings.append(
             f"{_listed(twins)}: likely duplicates, each giving {rate} as {estimate:g}. All are used."
         )
     for first, second in combinations(evidence.regions, 2):
         a, b = key(first), key(second)
         distinct = _TELLS_APART.sub("#", a) == _TELLS_APART.sub("#", b)
         if not distinct and SequenceMatcher(None, a[:100], b[:100]).ratio() > 0.82:
-            found.append(
+            warnings.append(
                 f'Regions "{first}" and "{second}" have nearly the same name. They are fitted as two.'
             )
     if (blank := aside["reason"] == "no estimate").any():
-        found.append(f"{_listed(aside[blank])}: set aside, with no estimate.")
+        warnings.append(f"{_listed(aside[blank])}: set aside, with no estimate.")
     for note in (ZERO_SE, ON_BOUNDARY, TOO_SMALL, NO_YEARS):
         if (noted := rows["note"].str.contains(note, regex=False)).any():
-            found.append(f"{_listed(rows[noted])}: {note}{', and n is used if given' * (note != NO_YEARS)}.")
+            warnings.append(
+                f"{_listed(rows[noted])}: {note}{', and n is used if given' * (note != NO_YEARS)}."
+            )
     if (unread := rows["year"].map(lambda text: bool(text) and not years_in(text)[0]).astype(bool)).any():
-        found.append(
+        warnings.append(
             f'{_listed(rows[unread])}: a year such as "{rows["year"][unread].iloc[0][:30]}" '
             "cannot be read, so the row counts as undated. Write it like 2011, 2011-15 or 2011;2014."
         )
     derived = rows["study"].str.fullmatch(r"(?i)(grand )?total|mean|average|overall|pooled")
     if derived.any():
-        found.append(
+        warnings.append(
             f"{_listed(rows[derived])}: this looks like a total of other rows, and is used as a study."
         )
-    return found
+    return warnings
 
 
 def precision_note(evidence: Evidence) -> list[str]:
-    unknown, found = evidence.rows[evidence.rows["precision"] == "default"], []
+    unknown, notes = evidence.rows[evidence.rows["precision"] == "default"], []
     if len(sites := evidence.rows[evidence.rows["precision"] == FROM_YEARS]):
-        found.append(
+        notes.append(
             f"{_listed(sites)}: each is read as a site's mean, with its SD among years. With no n, that SD "
             "is taken to hold no sampling error, so the yearly SD may be a little high."
         )
     if len(marked := evidence.rows[evidence.rows["note"].str.contains(FOOTNOTE_MARK, regex=False)]):
-        found.append(f"{_listed(marked)}: {FOOTNOTE_MARK}.")
+        notes.append(f"{_listed(marked)}: {FOOTNOTE_MARK}.")
     aside = evidence.set_aside
-    for reason, own in aside[aside["reason"].str.match(_NOT_BY_CHOICE)].groupby("reason", sort=False):
-        found += [f"{_listed(own)}: set aside as {reason}."]
+    for reason, unused in aside[aside["reason"].str.match(_NOT_BY_CHOICE)].groupby("reason", sort=False):
+        notes += [f"{_listed(unused)}: set aside as {reason}."]
     if unknown.empty:
-        return found
+        return notes
     rates = ", ".join(unknown["rate"].unique()[:20])
     return [
-        *found,
+        *notes,
         f"No precision is given for {len(unknown)} of the estimates ({rates}). Each gets the cautious "
         f"default: {_listed(unknown)}.",
     ]

@@ -23,12 +23,12 @@ def placed(rows: pd.DataFrame) -> pd.DataFrame:
 
     A row with no site is at its study's site, or failing that at one of its own.
     """
-    own = rows["file"] + ", row " + rows["row"].astype(str)
-    found = [years_in(*pair) for pair in zip(rows["year"], rows["n_years"].fillna(0), strict=True)]
+    row_name = rows["file"] + ", row " + rows["row"].astype(str)
+    covered = [years_in(*pair) for pair in zip(rows["year"], rows["n_years"].fillna(0), strict=True)]
     return rows.assign(
-        place=rows["site"].where(rows["site"] != "", rows["study"].where(rows["study"] != "", own)),
-        years=pd.Series([years for years, _ in found], rows.index, object),
-        pooled=pd.Series([count for _, count in found], rows.index, int),
+        place=rows["site"].where(rows["site"] != "", rows["study"].where(rows["study"] != "", row_name)),
+        years=pd.Series([years for years, _ in covered], rows.index, object),
+        pooled=pd.Series([count for _, count in covered], rows.index, int),
     )
 
 

@@ -31,15 +31,15 @@ def unused_columns(layout: Layout, file: str, chosen: Collection[str]) -> list[s
         "sd": not (has_precision or layout.doubtful or "sd" in chosen),
         "n": not (has_precision or layout.columns.keys() & {"n", "n_years"}),
     }
-    found = dict(likely_misspellings(layout))
+    misspelt = dict(likely_misspellings(layout))
     for column in layout.unused:
         words = key(re.sub("(?<=[a-z])(?=[A-Z])", "_", column.header))
         for ours, says in _SAYS.items():
             if says.search(words) and is_open[ours]:
-                found.setdefault(column.header, ours)
+                misspelt.setdefault(column.header, ours)
     warnings = [
         f'{file}: column "{header}" is not used. If it is the {ours}, give --column "{ours}={header}".'
-        for header, ours in found.items()
+        for header, ours in misspelt.items()
     ]
     se = layout.columns.get("se")
     if se and se.name == "semean" and "se" not in chosen and layout.doubtful and "n" not in layout.columns:
@@ -60,17 +60,17 @@ def last_digit(value: float) -> float:
 def suspicions(rows: Sequence[Read]) -> list[str]:
     by_file: dict[str, list[Read]] = defaultdict(list)
     by_rate: dict[tuple[str, str], list[Read]] = defaultdict(list)
-    found: dict[tuple[str, str], list[int]] = defaultdict(list)
+    suspects: dict[tuple[str, str], list[int]] = defaultdict(list)
     for record, reading in rows:
         by_file[record["file"]].append((record, reading))
         by_rate[record["file"], record["rate"]].append((record, reading))
         for doubt in _of_one_row(reading):
-            found[record["file"], doubt].append(record["row"])
-    for file, own in by_file.items():
+            suspects[record["file"], doubt].append(record["row"])
+    for file, members in by_file.items():
         for what, values in (
-            ("estimates", [r.estimate for _, r in own]),
-            ("SEs", [r.se for _, r in own]),
-            ("sample sizes", [r.n for _, r in own]),
+            ("estimates", [r.estimate for _, r in members]),
+            ("SEs", [r.se for _, r in members]),
+            ("sample sizes", [r.n for _, r in members]),
         ):
             start = values[0] or 0
             if (
@@ -83,13 +83,13 @@ def suspicions(rows: Sequence[Read]) -> list[str]:
                     f"the {what} run {start:g}, {start + 1:g}, {start + 2:g}, like row numbers. Are the "
                     "columns shifted?"
                 )
-                found[file, doubt] += [record["row"] for record, _ in own]
-    for (file, rate), own in by_rate.items():
-        for record, doubt in (*_tenfold(rate, own), *_mean_of_the_rest(rate, own)):
-            found[file, doubt].append(record["row"])
+                suspects[file, doubt] += [record["row"] for record, _ in members]
+    for (file, rate), members in by_rate.items():
+        for record, doubt in (*_tenfold(rate, members), *_mean_of_the_rest(rate, members)):
+            suspects[file, doubt].append(record["row"])
     return [
         f"{file}, row{'s' * (len(numbers) > 1)} {listed(list(map(str, numbers)), 10)}: {doubt}"
-        for (file, doubt), numbers in found.items()
+        for (file, doubt), numbers in suspects.items()
     ]
 
 
@@ -138,7 +138,7 @@ def _mean_of_the_rest(rate: str, rows: list[Read]) -> Iterator[tuple[Mapping[str
     if (is_dated and years_in(record["year"])[1] == 1) or len(values) < 2:
         return
     stands_out = any(
-        bool(own["year"]) != is_dated or years_in(own["year"])[1] == 1 == is_dated for own, _ in above
+        bool(other["year"]) != is_dated or years_in(other["year"])[1] == 1 == is_dated for other, _ in above
     )
     slack = min(last_digit(last.estimate), *map(last_digit, values)) / 2 + 1e-12
     if (

@@ -199,24 +199,24 @@ def parse_estimate(cell: Cell, marks: set[str], leading: bool = True) -> dict[st
         raise unreadable
     if leading and (fraction := _FRACTION.fullmatch(text)):
         return {name: parse_number(digits, marks) for name, digits in fraction.groupdict().items()}
-    found, position = {}, 0
+    figures, position = {}, 0
     if leading:
         first = re.match(_NUMBER, text)
         if not first:
             raise unreadable
-        found["estimate"], position = parse_number(first.group(), marks), first.end()
+        figures["estimate"], position = parse_number(first.group(), marks), first.end()
     while (position := len(text) - len(text[position:].lstrip(" ()[],;"))) < len(text):
         part = next(filter(None, (pattern.match(text, position) for pattern in _PARTS)), None)
         named = {name: digits for name, digits in part.groupdict().items() if digits} if part else {}
-        if "bracket" in named.keys() & found.keys():
+        if "bracket" in named.keys() & figures.keys():
             named = {"bracket2": named["bracket"]}
-        if not part or named.keys() & found.keys():
+        if not part or named.keys() & figures.keys():
             raise unreadable
-        found |= {name: parse_number(digits, marks) for name, digits in named.items()}
+        figures |= {name: parse_number(digits, marks) for name, digits in named.items()}
         position = part.end()
-    if any(number.unit == "%" for number in found.values()):
-        found |= {name: Number(found[name].value, "%") for name in found.keys() - {"n", "level"}}
-    return found
+    if any(number.unit == "%" for number in figures.values()):
+        figures |= {name: Number(figures[name].value, "%") for name in figures.keys() - {"n", "level"}}
+    return figures
 
 
 def parse_years(text: str) -> list[int] | None:

@@ -87,24 +87,24 @@ class Layout:
 
 
 def level_in(header: str) -> float | None:
-    found = _LEVEL.search(header)
-    return float(found[1]) if found else None
+    match = _LEVEL.search(header)
+    return float(match[1]) if match else None
 
 
 def quantile_in(header: str) -> float | None:
     """In percent."""
-    found = _QUANTILE.fullmatch(header.casefold())
-    return None if not found else float(found[1].replace(",", ".")) if found[1] else 100 * float(found[2])
+    match = _QUANTILE.fullmatch(header.casefold())
+    return None if not match else float(match[1].replace(",", ".")) if match[1] else 100 * float(match[2])
 
 
 def year_in(header: str) -> str:
     """The year or years that a header is, as in 2011, X2011 or 2011-12."""
-    found = re.fullmatch(
+    match = re.fullmatch(
         r"(?i)(?:x|y|yr|year)?[ _.]?((?:1[89]|20)\d\d)(?:[-–/._](\d\d|\d{4}))?", unmarked(header)
     )
     return (
-        "-".join(filter(None, found.groups()))
-        if found and parse_years("-".join(filter(None, found.groups())))
+        "-".join(filter(None, match.groups()))
+        if match and parse_years("-".join(filter(None, match.groups())))
         else ""
     )
 
@@ -149,9 +149,9 @@ def field_of(header: str) -> str:
 def header_score(cells: list[str], mapping: Mapping[str, str]) -> int:
     """How many of our fields these cells would name, were they the header."""
     named = {key(header) for header in mapping.values() if header}
-    found = {key(cell) if len(cell) < 200 and key(cell) in named else field_of(cell) for cell in cells}
+    recognised = {key(cell) if len(cell) < 200 and key(cell) in named else field_of(cell) for cell in cells}
     # In a row of figures, 61% would pass for a quantile.
-    return len(found - {"", "quantile"}) + 2 * bool("quantile" in found and quantile_pair(cells))
+    return len(recognised - {"", "quantile"}) + 2 * bool("quantile" in recognised and quantile_pair(cells))
 
 
 def quantile_pair(header: list[str]) -> tuple[int, int, float] | None:
@@ -208,10 +208,10 @@ def lay_out(header: list[str], mapping: Mapping[str, str], file: str) -> Layout:
         if known and known not in mapping and column not in layout.columns.values():
             candidates.setdefault(known, []).append(column)
     problems = []
-    for ours, found in candidates.items():
-        chosen = [column for column in found if column.name == ours.replace("_", "")] or found
+    for ours, claimants in candidates.items():
+        chosen = [column for column in claimants if column.name == ours.replace("_", "")] or claimants
         if ours in _NEVER_ASSUMED:
-            layout.doubtful += found
+            layout.doubtful += claimants
         elif len(chosen) == 1:
             layout.columns[ours] = chosen[0]
         else:

@@ -39,7 +39,7 @@ def rows_aside(grid: Grid, layout: Layout) -> dict[int, str]:
             aside[number] = "a footnote"
             continue
         labels = {index: key(as_text(cells[index])) for index in named}
-        found = [
+        flagged = [
             index
             for index, label in labels.items()
             if _TOTAL.fullmatch(label)
@@ -48,16 +48,20 @@ def rows_aside(grid: Grid, layout: Layout) -> dict[int, str]:
                 and (named[index] == "year" or (follows_total and _alone(labels, named)))
             )
         ]
-        follows_total = bool(found) and all(is_missing(cells[index]) for index in kept)
+        follows_total = bool(flagged) and all(is_missing(cells[index]) for index in kept)
         if follows_total:
-            totals.append((number, {i: label for i, label in labels.items() if label and i not in found}))
+            totals.append((number, {i: label for i, label in labels.items() if label and i not in flagged}))
         else:
             parts[tuple(labels.values())] += 1
     places = {index: place for place, index in enumerate(named)}
     for number, labels in totals[:1000]:
         shared = {places[i]: label for i, label in labels.items() if named[i] not in ("year", "label")}
         if (
-            sum(count for own, count in parts.items() if all(own[p] == label for p, label in shared.items()))
+            sum(
+                count
+                for labelling, count in parts.items()
+                if all(labelling[p] == label for p, label in shared.items())
+            )
             > 1
         ):
             aside[number] = "a summary of other rows (to keep it, put yes in a column called use)"

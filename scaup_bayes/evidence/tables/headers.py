@@ -52,8 +52,8 @@ def find_header(rows: Rows, table: Table) -> tuple[tuple[int, int], int]:
         position -= 1
     if not names_values(rows[position][1], table):
         for later, (_, cells) in enumerate(rows[len(scores) : ROWS_SEARCHED], len(scores)):
-            if (found := _score(cells, table))[0] > scores[position][0] and names_values(cells, table):
-                return found, later
+            if (score := _score(cells, table))[0] > scores[position][0] and names_values(cells, table):
+                return score, later
     return scores[position], position
 
 

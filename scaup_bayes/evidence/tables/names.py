@@ -82,9 +82,9 @@ class Names:
 
     def doubts(self, spellings: Iterable[tuple[str, str]]) -> list[str]:
         """From each (name in a table, rate), the symbols that differ in case alone."""
-        found: dict[str, dict[str, str]] = defaultdict(dict)
+        by_key: dict[str, dict[str, str]] = defaultdict(dict)
         for name, rate in spellings if self.vocabulary is None else ():
-            found[name.casefold()][name] = rate
+            by_key[name.casefold()][name] = rate
         return [
             f"The rates {' and '.join(rates)} differ only in case. "
             + (
@@ -92,6 +92,6 @@ class Names:
                 if len({*rates.values()}) > 1
                 else "They are fitted as one: rename one if they are two."
             )
-            for name, rates in found.items()
+            for name, rates in by_key.items()
             if len(rates) > 1 and (len(name) <= _LONGEST_SYMBOL) == (len({*rates.values()}) == 1)
         ]

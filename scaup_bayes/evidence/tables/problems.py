@@ -17,11 +17,11 @@ def condensed(problems: list[str]) -> list[str]:
             alike[placed[1], placed[3], cause].setdefault(placed[2], problem)
         else:
             alike[problem][""] = problem
-    found: list[str] = []
+    sentences: list[str] = []
     for rows in alike.values():
         first, *others = rows
         if len(rows) < _FEWEST_REPEATS:
-            found += rows.values()
+            sentences += rows.values()
         else:
-            found.append(f"{rows[first]} Likewise in rows {listed(others)}.")
-    return found
+            sentences.append(f"{rows[first]} Likewise in rows {listed(others)}.")
+    return sentences

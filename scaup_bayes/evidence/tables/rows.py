@@ -160,7 +160,7 @@ class Row:
     def numbers(self) -> dict[str, Number]:
         """Every number in the row, with the unit of its cell or its column."""
         columns = self.sheet.layout.columns
-        found: dict[str, Number] = {}
+        figures: dict[str, Number] = {}
         parts = {
             field: {field: number} for field in _PLAIN_NUMBERS if (number := self.parse(field, parse_number))
         }
@@ -179,18 +179,18 @@ class Row:
                 continue
             for name, number in numbers.items():
                 column = columns[field]
-                if name in found and found[name].value != number.value:
+                if name in figures and figures[name].value != number.value:
                     self.problem(
                         field,
                         f"this gives {name} as {number.value:g}, and another column as "
-                        f"{found[name].value:g}.",
+                        f"{figures[name].value:g}.",
                     )
-                found[name] = Number(
+                figures[name] = Number(
                     number.value, number.unit or (f"column {column.unit}" if column.unit else "")
                 )
                 if name in ("lower", "margin") and "level" not in numbers:
-                    found["level"] = Number(column.level)
-        return found
+                    figures["level"] = Number(column.level)
+        return figures
 
     def on_scale(self, numbers: dict[str, Number], kind: str) -> dict[str, float]:
         """Take the percent out. A column's percent does not apply to a positive rate."""

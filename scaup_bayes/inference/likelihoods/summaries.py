@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -19,39 +19,44 @@ from scaup_bayes.inference.likelihoods.summary_arrays import (
     yearly_sds,
 )
 from scaup_bayes.inference.process import Process
-from scaup_bayes.inference.tensors import NUMPY, Tensor
+from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor
 from scaup_bayes.life_cycle.model import LifeCycle
 
 # A bi-average of samples whose sizes have a CV of 1 has this much more variance than a plain mean.
-WEIGHT_SLACK = 0.25
+WEIGHTING_VARIANCE = 0.25
 # The relative error allowed in the sampling variance of an unseen estimate.
-SAMPLING_SLACK = 0.5
+SAMPLING_VARIANCE_CV = 0.5
 
 
-def _unseen(family: Family, groups: Averages, process: Process) -> tuple[Any, Any, Any]:
+def _unseen(family: Family, groups: Averages, process: Process) -> tuple[Tensor, Tensor, Tensor]:
     """The mean, variance and sampling variance of one unseen estimate."""
     mean, share = process.mean[..., groups.cell], process.total[..., groups.cell]
     sampling = family.sampling_variance(mean, share, groups.size)
     return mean, share * family.unit_variance(mean) + sampling, sampling
 
 
-def _average(groups: Averages, mean: Any, variance: Any, ops: Any) -> tuple[Any, Any, Any]:
-    """A published mean's expectation and variance given the rows inside it, and its slack."""
+def _average(groups: Averages, mean: Tensor, variance: Tensor, ops: Ops) -> tuple[Tensor, Tensor, Tensor]:
+    """A published mean's expectation and variance given the rows inside it, and its extra variance.
+
+    Of n estimates, u are unseen and the rest sum to s. With μ and v the mean and variance of one estimate,
+    the expectation is (s + u μ) / n and the variance u v / n². The extra variance comes from the unknown
+    weights, and from rounding to a unit h, which adds h² / 12.
+    """
     count = ops.where(groups.count > 0, groups.count, 1.0)
     rows = groups.count - groups.unseen
     # Unknown weights matter as far as the estimates differ, and for the rows that is known.
     gap = (groups.seen - rows * mean) ** 2 / ops.where(rows > 0, rows, 1.0)
     squares = groups.scatter + groups.unseen / count * ((count - 1) * variance + gap)
-    slack = WEIGHT_SLACK * squares / count**2 + groups.rounding**2 / 12
-    return (groups.seen + groups.unseen * mean) / count, groups.unseen / count**2 * variance, slack
+    extra_variance = WEIGHTING_VARIANCE * squares / count**2 + groups.rounding**2 / 12
+    return (groups.seen + groups.unseen * mean) / count, groups.unseen / count**2 * variance, extra_variance
 
 
-def average_logp(family: Family, averages: Averages, process: Process, ops: Any = NUMPY) -> Any:
+def average_logp(family: Family, averages: Averages, process: Process, ops: Ops = NUMPY) -> Tensor:
     mean, variance, _ = _unseen(family, averages, process)
     return family.average_logp(averages.published, *_average(averages, mean, variance, ops), ops)
 
 
-def spread_logp(family: Family, spreads: Spreads, process: Process, ops: Any = NUMPY) -> Any:
+def spread_logp(family: Family, spreads: Spreads, process: Process, ops: Ops = NUMPY) -> Tensor:
     """A published process SD, given the rows inside it and the published means.
 
     The total variance behind it is a Gamma with the right mean and variance. An SD of 0 says only
@@ -62,33 +67,35 @@ def spread_logp(family: Family, spreads: Spreads, process: Process, ops: Any = N
     unseen = ops.where(groups.unseen > 0, groups.unseen, 1.0)
     count = groups.count.sum(axis=-1)
 
-    # What each published mean reveals about the average of its unseen estimates.
-    expected, own, slack = _average(groups, mean, variance, ops)
-    revealed = groups.is_published * own / (own + slack)
-    shift = revealed * (groups.published - expected) * (groups.count / unseen)
-    level, doubt = mean + shift, (1 - revealed) * variance / unseen
+    # The average of the unseen estimates, given the published mean: a normal regression on it.
+    expected, mean_variance, extra_variance = _average(groups, mean, variance, ops)
+    shrinkage = groups.is_published * mean_variance / (mean_variance + extra_variance)
+    shift = shrinkage * (groups.published - expected) * (groups.count / unseen)
+    level, level_variance = mean + shift, (1 - shrinkage) * variance / unseen
 
     # Squares among the rows and those averages.
     centre = (groups.seen + groups.unseen * level).sum(axis=-1) / count
-    leverage = groups.unseen * (1 - groups.unseen / count[..., None]) * doubt
+    leverage = groups.unseen * (1 - groups.unseen / count[..., None]) * level_variance
     among = spreads.seen_squares + (groups.unseen * level**2 + leverage).sum(axis=-1) - count * centre**2
-    among_variance = 4 * groups.unseen**2 * (level - centre[..., None]) ** 2 * doubt + 2 * leverage**2
+    among_variance = (
+        4 * groups.unseen**2 * (level - centre[..., None]) ** 2 * level_variance + 2 * leverage**2
+    )
 
     # Squares within the unseen estimates. They move with the average, here to second order.
-    tilt, kurtosis = family.shape(mean, variance)
-    curve = (kurtosis - tilt**2 / variance) / 2
-    moved = 1 + (tilt * shift + curve * (shift**2 + doubt)) / variance
+    asymmetry, kurtosis = family.shape(mean, variance)
+    curve = (kurtosis - asymmetry**2 / variance) / 2
+    moved = 1 + (asymmetry * shift + curve * (shift**2 + level_variance)) / variance
     moved = (moved + ops.sqrt(moved**2 + 0.01)) / 2  # A smooth floor at 0.
     within = variance * moved / (1 + curve / ops.where(unseen > 1, unseen, 2.0))
     freedom = unseen - 1
-    tails = (kurtosis - revealed * tilt**2 / variance) * freedom**2 / unseen
+    tails = (kurtosis - shrinkage * asymmetry**2 / variance) * freedom**2 / unseen
     within_variance = within**2 * (2 * freedom + tails)
 
     total = (among + (freedom * within).sum(axis=-1)) / (count - 1)
     total_variance = (among_variance + within_variance).sum(axis=-1) / (count - 1) ** 2
     hidden_sampling = (groups.unseen * sampling).sum(axis=-1) / count
     rounding = (2 * spreads.published + spreads.rounding) * spreads.rounding
-    total_variance = total_variance + (SAMPLING_SLACK * hidden_sampling) ** 2 + rounding**2 / 12
+    total_variance = total_variance + (SAMPLING_VARIANCE_CV * hidden_sampling) ** 2 + rounding**2 / 12
     reported = spreads.published**2 + spreads.seen_sampling / count + hidden_sampling
 
     ninth = total_variance / total**2 / 9  # The Gamma's distribution function, by Wilson and Hilferty.
@@ -98,7 +105,7 @@ def spread_logp(family: Family, spreads: Spreads, process: Process, ops: Any = N
     )
 
 
-def yearly_logp(family: Family, yearly: YearlySds, process: Process) -> Any:
+def yearly_logp(family: Family, yearly: YearlySds, process: Process) -> Tensor:
     """The variances among years that sites report, each a Gamma around the region's.
 
     Real sites' variances do not follow their means as the model's do, and so are allowed to be uneven.

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from scaup_bayes.evidence.estimates.precision import DEFAULT_INDIVIDUAL_CV, DEFA
 from scaup_bayes.evidence.estimates.review import unseen_by_region
 from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.design import cells_of
+from scaup_bayes.inference.tensors import Index, Tensor
 from scaup_bayes.life_cycle.model import LifeCycle
 
 
@@ -21,15 +21,15 @@ class Averages:
     The rest sum to ``seen``, and their squares about their own mean to ``scatter``.
     """
 
-    cell: Any
-    count: Any
-    unseen: Any
-    seen: Any
-    scatter: Any
-    size: Any
-    rounding: Any
-    published: Any
-    is_published: Any
+    cell: Index
+    count: Tensor
+    unseen: Tensor
+    seen: Tensor
+    scatter: Tensor
+    size: Tensor
+    rounding: Tensor
+    published: Tensor
+    is_published: Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +37,20 @@ class Spreads:
     """Published process SDs. ``groups`` is shaped (SD, region); ``seen_*`` are sums over the rows inside."""
 
     groups: Averages
-    published: Any
-    rounding: Any
-    seen_squares: Any
-    seen_sampling: Any
+    published: Tensor
+    rounding: Tensor
+    seen_squares: Tensor
+    seen_sampling: Tensor
 
 
 @dataclass(frozen=True, eq=False)
 class YearlySds:
     """The SDs among years that sites' summaries report. ``sampling`` is 1 / one year's size, or 0."""
 
-    cell: Any
-    sd: Any
-    years: Any
-    sampling: Any
+    cell: Index
+    sd: Tensor
+    years: Tensor
+    sampling: Tensor
 
 
 def yearly_sds(
@@ -104,14 +104,14 @@ def published_arrays(
                 for region, count in unseen_by_region(evidence, summary).items()
             }
             covered = inside[inside["region"].isin(unseen)]
-            found: list[tuple[float, ...]] = []
+            by_region: list[tuple[float, ...]] = []
             for number, region in enumerate(regions):
                 seen = covered.loc[covered["region"] == region, "estimate"]
                 hidden, mean = unseen.get(region, 0), published.get(region, level)
                 unit = rounding_unit(kind, mean)
                 mean = float(np.clip(mean, unit / 4, 1 - unit / 4)) if kind == "probability" else mean
                 cell = measures.index(rate) * len(regions) + number
-                found.append(
+                by_region.append(
                     (
                         cell,
                         hidden + len(seen),
@@ -127,15 +127,15 @@ def published_arrays(
             if not sum(unseen.values()):
                 continue  # Every estimate is a row, so the summary adds nothing.
             if pd.notna(summary["estimate"]):
-                averages.append(found[regions.index(summary["region"])])
+                averages.append(by_region[regions.index(summary["region"])])
             if pd.notna(summary["process_sd"]):
-                groups.append(found)
+                groups.append(by_region)
                 squares, sampling = (covered["estimate"] ** 2).sum(), (covered["se"] ** 2).sum()
                 spreads.append((summary["process_sd"], rounding_unit(kind, level), squares, sampling))
     columns = np.array(spreads, dtype=float).reshape(-1, 4).T
     return _averages(averages, (-1,)), Spreads(_averages(groups, (-1, len(regions))), *columns)
 
 
-def _averages(records: Sequence[Any], shape: tuple[int, ...]) -> Averages:
+def _averages(records: Sequence[Sequence[object]], shape: tuple[int, ...]) -> Averages:
     cell, *others = np.moveaxis(np.array(records, dtype=float).reshape(*shape, len(fields(Averages))), -1, 0)
     return Averages(cell.astype(np.int64), *others)

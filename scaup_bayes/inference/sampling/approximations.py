@@ -1,7 +1,6 @@
 """Normal approximations to what the evidence says of each mean. Only the sampler's coordinates use them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from scaup_bayes.inference.families import FAMILIES, Family
 from scaup_bayes.inference.likelihoods.estimates import Estimates
 from scaup_bayes.inference.likelihoods.summaries import Summaries
 from scaup_bayes.inference.process import measure_means
+from scaup_bayes.inference.tensors import Tensor
 
 _NEWTON_STEPS = 25
 _STEP = 1e-6
@@ -26,15 +26,15 @@ class Groups:
     per_share: Array
     sampling: Array
 
-    def variance(self, share: Any) -> Any:
+    def variance(self, share: Tensor) -> Tensor:
         return self.per_share * share + self.sampling
 
 
 @dataclass(frozen=True)
 class Rates:
-    """Shaped (region, free rate). The doubt about ``centre`` is factor × the variance of ``cell`` + extra.
+    """Shaped (region, free rate). The variance of ``centre`` is factor × the variance of ``cell`` + extra.
 
-    The centre moves by ``response`` × any move of that cell's guess.
+    The centre moves by ``response`` × any move of that cell's approximate mean.
     """
 
     is_informed: np.ndarray
@@ -71,7 +71,7 @@ def _groups(
     )
 
 
-def guess_groups(design: Design, kind: str) -> tuple[Groups, Groups, Groups]:
+def approximate_groups(design: Design, kind: str) -> tuple[Groups, Groups, Groups]:
     """For the cells, for the sources of the rows (see ``Rows``), and for the shared years."""
     family, part, estimates = FAMILIES[kind], design.parts[kind], Estimates.of(design)
     rows, means, n_cells = part.rows, Summaries.of(design).published[kind].averages, len(part.on_logit)
@@ -83,7 +83,9 @@ def guess_groups(design: Design, kind: str) -> tuple[Groups, Groups, Groups]:
         1 / rows.local,
     )
     pairs = (rows.cell, means.cell), (estimate, means.published), (size, means.size), (count, means.unseen)
-    cell, *columns = (np.concatenate([own[rows.source < n_sources], published]) for own, published in pairs)
+    cell, *columns = (
+        np.concatenate([of_rows[rows.source < n_sources], published]) for of_rows, published in pairs
+    )
     weights = part.span_weights[rows.span]
     row, place = np.nonzero(weights)
     year = part.span_years[rows.span[row], place]
@@ -96,12 +98,12 @@ def guess_groups(design: Design, kind: str) -> tuple[Groups, Groups, Groups]:
     )
 
 
-def guess_rates(design: Design, cells: dict[str, Groups]) -> Rates:
+def approximate_rates(design: Design, cells: dict[str, Groups]) -> Rates:
     """Cells are numbered through all the parts in turn."""
     cycle, n_regions = design.cycle, len(design.regions)
     shape = n_regions, len(cycle.free_rates)
     centre = np.broadcast_to(design.prior_mean, shape).copy()
-    found = Rates(
+    approximation = Rates(
         np.zeros(shape, bool),
         centre,
         np.zeros(shape, np.int64),
@@ -114,21 +116,26 @@ def guess_rates(design: Design, cells: dict[str, Groups]) -> Rates:
     first = 0
     for kind, part in design.parts.items():
         for number, name in enumerate(part.measures):
-            own = number * n_regions + np.arange(n_regions)
+            rate_cells = number * n_regions + np.arange(n_regions)
             is_direct = name in columns and cycle.measures[name].formula.is_just(name)
             if is_direct and not design.scales[columns[name]].limits:
-                known = cells[kind].count[own] > 0
-                centre[known, columns[name]] = FAMILIES[kind].link(cells[kind].mean[own][known])
-                found.is_informed[:, columns[name]], found.cell[:, columns[name]] = known, first + own
+                known = cells[kind].count[rate_cells] > 0
+                centre[known, columns[name]] = FAMILIES[kind].link(cells[kind].mean[rate_cells][known])
+                approximation.is_informed[:, columns[name]], approximation.cell[:, columns[name]] = (
+                    known,
+                    first + rate_cells,
+                )
             else:
                 in_formulas.update(columns[rate] for rate in cycle.free_rates_in(name))
         first += len(part.on_logit)
     if in_formulas:
-        _through_formulas(design, cells, sorted(in_formulas), found)
-    return found
+        _through_formulas(design, cells, sorted(in_formulas), approximation)
+    return approximation
 
 
-def _through_formulas(design: Design, cells: dict[str, Groups], columns: list[int], found: Rates) -> None:
+def _through_formulas(
+    design: Design, cells: dict[str, Groups], columns: list[int], approximation: Rates
+) -> None:
     """Fill in the rates that formulas observe, by Gauss-Newton steps within each region."""
     n_regions = len(design.regions)
 
@@ -142,10 +149,10 @@ def _through_formulas(design: Design, cells: dict[str, Groups], columns: list[in
     weight = by_region([groups.count > 0 for groups in cells.values()]) / variance
     is_positive = by_region([np.full(len(groups.mean), kind == "positive") for kind, groups in cells.items()])
     prior = 1 / design.prior_sd[columns] ** 2
-    nudges = np.zeros((len(columns) + 1, 1, found.centre.shape[1]))
+    nudges = np.zeros((len(columns) + 1, 1, approximation.centre.shape[1]))
     nudges[np.arange(len(columns)) + 1, 0, columns] = _STEP
     for _ in range(_NEWTON_STEPS):
-        means = by_region(list(measure_means(design, found.centre + nudges).values()))
+        means = by_region(list(measure_means(design, approximation.centre + nudges).values()))
         # A positive rate may start many times too small, where only its logarithm shows the way.
         misfit = np.nan_to_num(
             np.where(is_positive, np.log(means / target), (means - target) / slope), posinf=0, neginf=0
@@ -153,18 +160,22 @@ def _through_formulas(design: Design, cells: dict[str, Groups], columns: list[in
         jacobian = np.moveaxis(misfit[1:] - misfit[0], 0, 1) / _STEP
         weighted = jacobian * weight[:, None]
         covariance = np.linalg.pinv(weighted @ np.swapaxes(jacobian, 1, 2) + np.diag(prior), hermitian=True)
-        downhill = prior * (design.prior_mean - found.centre)[:, columns] - np.einsum(
+        downhill = prior * (design.prior_mean - approximation.centre)[:, columns] - np.einsum(
             "grm,gm->gr", weighted, misfit[0]
         )
         step = np.einsum("grs,gs->gr", covariance, downhill)
-        found.centre[:, columns] += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+        approximation.centre[:, columns] += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
 
     information = weighted * jacobian
     best = information.argmax(axis=-1)
-    doubt = 1 / np.maximum(1 / np.maximum(np.diagonal(covariance, 0, 1, 2), 1e-20) - prior, 0.1 * prior)
-    own = np.minimum(1 / np.maximum(information.max(axis=-1), 1e-20), doubt)
-    found.is_informed[:, columns] = information.max(axis=-1) > 0
-    found.cell[:, columns] = best * n_regions + np.arange(n_regions)[:, None]
-    found.factor[:, columns] = own / np.take_along_axis(variance, best, axis=1)
-    found.extra[:, columns] = doubt - own
-    found.response[:, columns] = np.take_along_axis(covariance @ weighted, best[..., None], axis=-1)[..., 0]
+    posterior_variance = 1 / np.maximum(
+        1 / np.maximum(np.diagonal(covariance, 0, 1, 2), 1e-20) - prior, 0.1 * prior
+    )
+    direct_variance = np.minimum(1 / np.maximum(information.max(axis=-1), 1e-20), posterior_variance)
+    approximation.is_informed[:, columns] = information.max(axis=-1) > 0
+    approximation.cell[:, columns] = best * n_regions + np.arange(n_regions)[:, None]
+    approximation.factor[:, columns] = direct_variance / np.take_along_axis(variance, best, axis=1)
+    approximation.extra[:, columns] = posterior_variance - direct_variance
+    approximation.response[:, columns] = np.take_along_axis(covariance @ weighted, best[..., None], axis=-1)[
+        ..., 0
+    ]

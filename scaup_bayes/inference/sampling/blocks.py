@@ -5,8 +5,8 @@ divergence means sampling one block again, and not all of them.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from scaup_bayes.inference.sampling.samplers import Sample, sample
 
 # A model with fewer parameters is sampled whole. A block has about the second number, or one group of rates.
 _LARGE, _BLOCK = 150, 20
-_COMBINED: dict[str, Any] = {
+_COMBINED: dict[str, Callable[..., np.ndarray]] = {
     "diverging": np.any,
     "energy": np.sum,
     "n_steps": np.max,
@@ -33,19 +33,19 @@ def sample_in_blocks(
     design: Design, evidence: Evidence, seed: int, draws: int, progress: bool, sampler: str
 ) -> Sample:
     blocks = _blocks(design, evidence) if sampler == "fast" else []
-    found: list[tuple[Design, Sample]] = []
+    sampled: list[tuple[Design, Sample]] = []
     with progress_bar("Sampling", len(blocks), progress and len(blocks) > 1) as advance:
         for rates, own_seed in zip(
             blocks, np.random.default_rng(seed).integers(2**62, size=len(blocks)), strict=True
         ):
-            if len(blocks) == 1 or (found and found[-1][1].sampler != sampler):
+            if len(blocks) == 1 or (sampled and sampled[-1][1].sampler != sampler):
                 break  # Another sampler would compile every block.
             block = _restricted(design, evidence, rates)
-            found.append((block, sample(block, int(own_seed), draws)))
+            sampled.append((block, sample(block, int(own_seed), draws)))
             advance()
-    if len(found) < max(len(blocks), 2):
+    if len(sampled) < max(len(blocks), 2):
         return sample(design, seed, draws, progress, sampler=sampler)
-    return _joined(design, found)
+    return _joined(design, sampled)
 
 
 def _blocks(design: Design, evidence: Evidence) -> list[set[str]]:
@@ -85,16 +85,16 @@ def _restricted(design: Design, evidence: Evidence, free: set[str]) -> Design:
     )
 
 
-def _joined(design: Design, found: list[tuple[Design, Sample]]) -> Sample:
-    samples, priors = [drawn for _, drawn in found], parameters_of(design)
+def _joined(design: Design, sampled: list[tuple[Design, Sample]]) -> Sample:
+    samples, priors = [drawn for _, drawn in sampled], parameters_of(design)
     leading = samples[0].statistics["energy"].shape
     labels = {dim: pd.Index(names) for dim, names in coordinates_of(design).items()}
     values = {name: np.full((*leading, *shape), np.nan) for name, shape in shapes_of(design).items()}
-    for block, drawn in found:
-        own = coordinates_of(block)
+    for block, drawn in sampled:
+        block_labels = coordinates_of(block)
         for name, prior in parameters_of(block).items():
             if prior.dims:
-                places = labels[priors[name].dims[-1]].get_indexer(own[prior.dims[-1]])
+                places = labels[priors[name].dims[-1]].get_indexer(block_labels[prior.dims[-1]])
                 values[name][..., places] = drawn.values[name]
             else:
                 values[name] = drawn.values[name]

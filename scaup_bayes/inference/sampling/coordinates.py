@@ -2,24 +2,22 @@
 
 A mean's posterior narrows as the SDs above it shrink, which makes a funnel. Each mean is therefore
 measured from where a normal approximation expects it, given those SDs, in units of its expected
-doubt. With no data that is the non-centred form, and with much data the centred one.
+SD. With no data that is the non-centred form, and with much data the centred one.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from scaup_bayes.engine.frames import Frame, LogFrame, PlainFrame, SdFrame
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.priors import REGION_SD_DOUBT, shapes_of
+from scaup_bayes.inference.priors import REGION_LOG_SD, shapes_of
 from scaup_bayes.inference.process import processes
-from scaup_bayes.inference.sampling.approximations import guess_rates
+from scaup_bayes.inference.sampling.approximations import approximate_rates
 from scaup_bayes.inference.sampling.effects import Effects
-from scaup_bayes.inference.tensors import NUMPY
+from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor
 from scaup_bayes.inference.timeline import Slopes
 
-Named = dict[str, Any]
 Frames = Iterator[tuple[str, Frame]]
 
 # Chains start from SDs this many normal scores below the prior's median. From a large SD the
@@ -35,11 +33,13 @@ class Coordinates:
         self.shapes = shapes_of(design)
         self.size = sum(int(np.prod(shape)) for shape in self.shapes.values())
         self.effects = {kind: Effects(design, kind) for kind in design.parts}
-        self.rates = guess_rates(design, {kind: effects.cells for kind, effects in self.effects.items()})
+        self.rates = approximate_rates(
+            design, {kind: effects.cells for kind, effects in self.effects.items()}
+        )
 
-    def parameters(self, position: Any) -> tuple[Named, Any]:
+    def parameters(self, position: Tensor) -> tuple[dict[str, Tensor], Tensor]:
         """The model's parameters at positions shaped (..., coordinate), and the log Jacobian."""
-        values: Named = {}
+        values: dict[str, Tensor] = {}
         used, leading, log_jacobian = 0, position.shape[:-1], 0
         for name, frame in self.frames(values):
             size = int(np.prod(self.shapes[name]))
@@ -49,7 +49,7 @@ class Coordinates:
             log_jacobian = log_jacobian + frame.log_slope(raw, NUMPY).reshape(*leading, size).sum(axis=-1)
         return {name: values[name] for name in self.shapes}, log_jacobian
 
-    def frames(self, values: Named, ops: Any = NUMPY) -> Frames:
+    def frames(self, values: dict[str, Tensor], ops: Ops = NUMPY) -> Frames:
         """Each parameter's frame. The caller puts that parameter into ``values`` before taking the next."""
         for kind, part in self.design.parts.items():
             for name, sd in part.sds.items():
@@ -67,13 +67,13 @@ class Coordinates:
         if "unseen_year_effect" in self.shapes:
             yield "unseen_year_effect", PlainFrame(0.0, 1.0)
         yield from self._means(values, ops)
-        found = processes(self.design, values, ops)
+        by_kind = processes(self.design, values, ops)
         for start, frame_for in (
             ("year_effect", Effects.of_years),
             ("site_effect", Effects.of_sites),
             ("spread_mean", Effects.of_spread_groups),
         ):
-            for kind, process in found.items():
+            for kind, process in by_kind.items():
                 if (name := f"{start}_{kind}") in self.shapes:
                     yield name, frame_for(self.effects[kind], process)
 
@@ -93,32 +93,33 @@ class Coordinates:
             total, count = total + (rows[:-1] * slopes.values).sum(axis=0), count + rows.sum(axis=0)
         return total / np.maximum(count, 1)
 
-    def _means(self, values: Named, ops: Any) -> Frames:
-        design, guess = self.design, self.rates
-        informed = guess.is_informed.astype(float)
+    def _means(self, values: dict[str, Tensor], ops: Ops) -> Frames:
+        design, approximate = self.design, self.rates
+        informed = approximate.is_informed.astype(float)
         cells = [
-            effects.of_cells(values | {"link_mean": guess.centre}, ops) for effects in self.effects.values()
+            effects.of_cells(values | {"link_mean": approximate.centre}, ops)
+            for effects in self.effects.values()
         ] or [(np.zeros(1), np.ones(1))]
         # A part with no SDs has no leading axes of its own.
         zero = sum(0 * shift[..., :1] for shift, _ in cells)
         shift, variance = (
-            ops.concatenate([zero + array for array in arrays], axis=-1)[..., guess.cell]
+            ops.concatenate([zero + array for array in arrays], axis=-1)[..., approximate.cell]
             for arrays in zip(*cells, strict=True)
         )
-        centre = guess.centre + shift * guess.response * informed
+        centre = approximate.centre + shift * approximate.response * informed
         for name, slopes in design.timeline.slopes.items() if design.timeline else ():
-            # The guess is of the rows' own years.
+            # The approximation is of the rows' own years.
             effects = values[f"{name}_slope"] * self._in_rows_years(slopes)
             centre = centre - (effects[..., None] * slopes.on).sum(axis=-2)
-        doubt = (variance * guess.factor + guess.extra) * informed
+        data_variance = (variance * approximate.factor + approximate.extra) * informed
         overall, between = design.prior_mean, design.prior_sd**2
         if "region_sd" in self.shapes:
-            yield "region_sd", LogFrame(np.log(design.region_sd), REGION_SD_DOUBT)
+            yield "region_sd", LogFrame(np.log(design.region_sd), REGION_LOG_SD)
             between = values["region_sd"][..., None, :] ** 2
-            weight = informed / (between + doubt)
+            weight = informed / (between + data_variance)
             precision = weight.sum(axis=-2) + 1 / design.prior_sd**2
             total = (weight * centre).sum(axis=-2) + design.prior_mean / design.prior_sd**2
             yield "overall_mean", Frame(total / precision, 1 / ops.sqrt(precision))
             overall = values["overall_mean"][..., None, :]
-        pull = doubt / (between + doubt) + (1 - informed)
-        yield "link_mean", Frame(centre + pull * (overall - centre), ops.sqrt(pull * between))
+        shrinkage = data_variance / (between + data_variance) + (1 - informed)
+        yield "link_mean", Frame(centre + shrinkage * (overall - centre), ops.sqrt(shrinkage * between))

@@ -6,7 +6,6 @@ both. Each step is the normal approximation for a balanced table, on the site sc
 """
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
@@ -16,15 +15,15 @@ from scaup_bayes.inference.design import Design, padded
 from scaup_bayes.inference.families import FAMILIES
 from scaup_bayes.inference.likelihoods.summaries import Summaries
 from scaup_bayes.inference.process import Process
-from scaup_bayes.inference.sampling.approximations import Groups, guess_groups
-from scaup_bayes.inference.tensors import NUMPY, Values
+from scaup_bayes.inference.sampling.approximations import Groups, approximate_groups
+from scaup_bayes.inference.tensors import NUMPY, Index, Ops, Tensor, Values
 
 
 class Effects:
     def __init__(self, design: Design, kind: str) -> None:
         self.design = design
         self.kind, self.family, self.part = kind, FAMILIES[kind], design.parts[kind]
-        self.cells, self.sources, self.years = guess_groups(design, kind)
+        self.cells, self.sources, self.years = approximate_groups(design, kind)
         part, n_cells = self.part, len(self.cells.mean)
         self.sites = slice(n_cells, n_cells + len(part.sites))
         self.cell_link, self.source_link, self.year_link = (
@@ -54,30 +53,32 @@ class Effects:
             count > 0, np.bincount(cell, links, len(count)) / np.maximum(count, 1), self.cell_link
         )
 
-    def _error(self, groups: Groups, which: Any, cell: Any, process: Process) -> Any:
-        """The variance, on the site scale, that local variation and sampling give to a group's guess."""
+    def _error(self, groups: Groups, which: Index, cell: Index, process: Process) -> Tensor:
+        """The variance, on the site scale, that local variation and sampling give to a group's rough mean."""
         mean = groups.mean[which]
         variance = groups.per_share[which] * process.local_share(mean, cell) + groups.sampling[which]
         return variance * self.family.to_site_scale(mean, NUMPY) ** 2 + 1e6 * (groups.count[which] == 0)
 
-    def of_cells(self, values: Values, ops: Any) -> tuple[Any, Any]:
-        """On the link scale, how far each cell's mean should lie from its guess, and its variance."""
+    def of_cells(self, values: Values, ops: Ops) -> tuple[Tensor, Tensor]:
+        """On the link scale, how far each cell's mean should lie from its rough value, and its variance."""
         family, process = self.family, Process(self.design, self.kind, self.cells.mean, values, ops)
-        own = self.cells.variance(process.local_share(self.cells.mean))
+        local_variance = self.cells.variance(process.local_share(self.cells.mean))
         if not process.has_effects:
-            return 0 * own, own
+            return 0 * local_variance, local_variance
         base, site_step, year_step = self._in_years(process)
         # The more that sites and years differ, the further their mean lies from the typical one.
         typical = (self.typical - base) / site_step
         at_0, at_1 = (family.from_typical(typical + step, process.site_sd, ops) for step in (0, 1))
         mean = family.site_mean(at_0, ops)
-        error = own * family.to_site_scale(self.cells.mean, NUMPY) ** 2
+        error = local_variance * family.to_site_scale(self.cells.mean, NUMPY) ** 2
         error = error + year_step**2 * self.per_year + process.shared_sd**2 * self.per_undated_year
         variance = error / site_step**2 + process.site_sd**2 * self.per_site
         shift = family.link(mean, ops) - family.link(self.cells.mean)
         return shift, variance * ((at_1 - at_0) / family.to_site_scale(mean, ops)) ** 2
 
-    def _in_years(self, process: Process, cell: Any = slice(None), dated: Any = None) -> tuple[Any, Any, Any]:
+    def _in_years(
+        self, process: Process, cell: Index = slice(None), dated: Tensor = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
         """A row's value is base + site step × its site's value + year step × its years' average effect."""
         base, site, year = (
             self.family.in_years(
@@ -101,7 +102,7 @@ class Effects:
         apart = self.year_link - self.typical_year[cell]
         _, group = np.unique(cell, return_inverse=True)
         members = [np.flatnonzero(group == number) for number in range(group.max() + 1)]
-        indices, weights = padded([dict.fromkeys(own, 1 / len(own)) for own in members])
+        indices, weights = padded([dict.fromkeys(in_group, 1 / len(in_group)) for in_group in members])
         gap = gap[..., cell]
         if self.design.timeline and self.design.timeline.slopes:
             # What trends and covariates explain is not for the effects.

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.model import build_model, data_of
 from scaup_bayes.inference.priors import coordinates_of
 from scaup_bayes.inference.sampling.coordinates import Coordinates
+from scaup_bayes.inference.tensors import PymcModel, Tensor
 from scaup_bayes.life_cycle.formula import Formula
 
 # PyMC's NUTS adapts more slowly than nutpie.
@@ -34,7 +34,7 @@ _FIRST_WITH_EFFECTS, _FIRST_WITH_LONG_PATHS = 0.92, 0.96
 _WORTH_LENGTHENING, _DOUBLINGS = 1000, 2
 LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
 _GRAPHS_KEPT = 16
-_graphs: dict[Any, tuple[Any, list[Any]]] = {}
+_graphs: dict[object, tuple[PymcModel, list[Tensor]]] = {}
 _log = logging.getLogger("scaup_bayes")
 
 
@@ -55,7 +55,7 @@ def record_density(design: Design, coordinates: Coordinates) -> Integers:
     data, cycle = data_of(design), design.cycle
     places = {name: place for place, name in enumerate(cycle.rates)}
 
-    def unnamed(formula: Formula | None) -> Any:
+    def unnamed(formula: Formula | None) -> object:
         return formula and tuple(
             (kind, places[what] if kind == "name" else what) for kind, what in formula.steps
         )

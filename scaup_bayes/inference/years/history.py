@@ -43,7 +43,7 @@ def history(design: Design, values: Values, series: Series | None, rng: np.rando
     if "start_effect" in values:
         start[:, series.region_index] = values["start_effect"]
     first = stages.matrices_of(
-        cycle, {name: own[:, 0] if np.ndim(own) else own for name, own in expected.items()}
+        cycle, {name: rate[:, 0] if np.ndim(rate) else rate for name, rate in expected.items()}
     )
     matrices = np.moveaxis(stages.matrices_of(cycle, rates)[:, :-1], 1, 0)
     return History(
@@ -59,10 +59,10 @@ def log_sizes(
 
     A region with only a published growth rate starts from 1. Its yearly mismatch is that rate's error.
     """
-    found = kalman.filtered(series, growth, values)
-    mismatch, sizes = kalman.draw_sizes(found, growth, mismatch_sd, rng)
+    forward = kalman.filtered(series, growth, values)
+    mismatch, sizes = kalman.draw_sizes(forward, growth, mismatch_sd, rng)
     relative = np.concatenate([0 * growth[:1], np.cumsum(growth + mismatch, axis=0)])
-    return mismatch, np.where(series.is_counted.any(axis=0), sizes, relative), found
+    return mismatch, np.where(series.is_counted.any(axis=0), sizes, relative), forward
 
 
 def spans(series: Series) -> tuple[np.ndarray, np.ndarray]:

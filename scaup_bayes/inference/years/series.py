@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scaup_bayes.evidence.evidence import Evidence
+from scaup_bayes.inference.tensors import Index, Tensor
 from scaup_bayes.life_cycle.over_time import count_years
 
 # Whole counts with a median below this have Poisson error, and below the second, demographic variance.
@@ -27,14 +27,14 @@ class Series:
     first: int
     n_years: int
     is_small: bool
-    region_index: Any
-    log_count: Any
-    variance: Any
-    is_counted: Any
-    inverse_size: Any
-    published: Any
-    published_variance: Any
-    published_weights: Any
+    region_index: Index
+    log_count: Tensor
+    variance: Tensor
+    is_counted: Tensor
+    inverse_size: Tensor
+    published: Tensor
+    published_variance: Tensor
+    published_weights: Tensor
 
 
 def counted_regions(evidence: Evidence, regions: Sequence[str]) -> list[str]:
@@ -55,7 +55,9 @@ def series_of(evidence: Evidence, regions: Sequence[str], years: Sequence[int]) 
     positive = count.where(count > 0)
     is_whole = ((count % 1 == 0) | count.isna()).all() & count.notna().any()
     level = positive.fillna(count + positive.min() / 2)
-    cv = (se / positive).apply(lambda own: own.fillna(own.median()) if own.notna().any() else own)
+    cv = (se / positive).apply(
+        lambda column: column.fillna(column.median()) if column.notna().any() else column
+    )
     poisson = (is_whole & (count.median() < _FEW)) / level
     variance = pd.DataFrame(np.log1p(cv**2)).fillna(poisson).mask(count == 0, _LOG_SD_OF_ZERO**2)
     log_count = pd.DataFrame(np.log(level)).interpolate(limit_direction="both").fillna(0.0)

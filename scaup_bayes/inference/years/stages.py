@@ -5,11 +5,10 @@ The stage structure does not depend on size, so the rates alone give each year's
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from scaup_bayes.inference.tensors import NUMPY, Values
+from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor, Values
 from scaup_bayes.life_cycle.model import LifeCycle
 
 # The SD of each stage's log share at the first count, around the stable one.
@@ -18,36 +17,36 @@ _SQUARINGS = 7
 
 
 def over_years(
-    step: Callable[..., tuple[Any, ...]], inputs: Sequence[Any], state: Sequence[Any], ops: Any
-) -> list[Any]:
+    step: Callable[..., tuple[Tensor, ...]], inputs: Sequence[Tensor], state: Sequence[Tensor], ops: Ops
+) -> list[Tensor]:
     """The states after ``step(*inputs of a year, *state)`` for each year. Years are the first axis."""
     if ops is not NUMPY:
         import pytensor
 
         state = [ops.specify_shape(part, part.type.shape) for part in state]
 
-        def same_shapes(*given: Any) -> list[Any]:
+        def same_shapes(*given: Tensor) -> list[Tensor]:
             return [
                 ops.specify_shape(new, old.type.shape) for new, old in zip(step(*given), state, strict=True)
             ]
 
         sequences = [ops.as_tensor(array) for array in inputs]
-        found = pytensor.scan(same_shapes, sequences=sequences, outputs_info=state, return_updates=False)
-        return found if isinstance(found, list) else [found]
+        scanned = pytensor.scan(same_shapes, sequences=sequences, outputs_info=state, return_updates=False)
+        return scanned if isinstance(scanned, list) else [scanned]
     states = []
     for year in range(inputs[0].shape[0]):
         states.append(state := step(*(array[year] for array in inputs), *state))
     return [np.stack(column) for column in zip(*states, strict=True)]
 
 
-def matrices_of(cycle: LifeCycle, rates: Values, ops: Any = NUMPY) -> Any:
+def matrices_of(cycle: LifeCycle, rates: Values, ops: Ops = NUMPY) -> Tensor:
     """Shaped (..., stage, stage)."""
     zero = 0 * rates[cycle.free_rates[0]]
     rows = [ops.stack([zero + cell.evaluate(rates, ops) for cell in row], axis=-1) for row in cycle.matrix]
     return ops.stack(rows, axis=-2)
 
 
-def stable_stage(matrices: Any, size: int) -> Any:
+def stable_stage(matrices: Tensor, size: int) -> Tensor:
     """By repeated squaring. Adding the identity changes no eigenvector, and settles a periodic matrix."""
     power = matrices + np.eye(size)
     for _ in range(_SQUARINGS):
@@ -60,24 +59,24 @@ def stable_stage(matrices: Any, size: int) -> Any:
 class Projection:
     """Shaped (year, ..., region). ``growth`` is that of the log total, to the next year."""
 
-    shares: Any
-    growth: Any
-    log_observed: Any
+    shares: Tensor
+    growth: Tensor
+    log_observed: Tensor
 
     @property
-    def observed_growth(self) -> Any:
+    def observed_growth(self) -> Tensor:
         return self.growth + self.log_observed[1:] - self.log_observed[:-1]
 
 
-def first_shares(cycle: LifeCycle, mean_matrices: Any, values: Values, ops: Any = NUMPY) -> Any:
+def first_shares(cycle: LifeCycle, mean_matrices: Tensor, values: Values, ops: Ops = NUMPY) -> Tensor:
     start = stable_stage(mean_matrices, len(cycle.stages)) * ops.exp(START_SD * values["start_effect"])
     return start / start.sum(axis=-1)[..., None]
 
 
-def project(cycle: LifeCycle, matrices: Any, start: Any, ops: Any = NUMPY) -> Projection:
+def project(cycle: LifeCycle, matrices: Tensor, start: Tensor, ops: Ops = NUMPY) -> Projection:
     """The rates of year t act between the counts of t and t + 1."""
 
-    def step(matrix: Any, shares: Any) -> tuple[Any]:
+    def step(matrix: Tensor, shares: Tensor) -> tuple[Tensor]:
         numbers = (matrix * shares[..., None, :]).sum(axis=-1)
         return (numbers / numbers.sum(axis=-1)[..., None],)
 

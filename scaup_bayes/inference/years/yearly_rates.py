@@ -1,30 +1,29 @@
 """Each rate in each year: its mean, its trend and covariates, and with counts its shared-year effect."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.tensors import NUMPY, Values
+from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor, Values
 from scaup_bayes.inference.timeline import Slopes, Timeline
 
 
-def yearly_links(slopes: Mapping[str, Slopes], values: Values) -> Any:
+def yearly_links(slopes: Mapping[str, Slopes], values: Values) -> Tensor:
     """Shaped (..., year, region, free rate), with no year effects. With no slopes, that axis has length 1."""
     links = values["link_mean"][..., None, :, :]
-    for name, own in slopes.items():
-        effects = values[f"{name}_slope"][..., None, :, :] * own.values
-        links = links + (effects[..., None] * own.on).sum(axis=-2)
+    for name, predictors in slopes.items():
+        effects = values[f"{name}_slope"][..., None, :, :] * predictors.values
+        links = links + (effects[..., None] * predictors.on).sum(axis=-2)
     return links
 
 
-def shared_sds(design: Design, timeline: Timeline, values: Values, ops: Any = NUMPY) -> Any:
+def shared_sds(design: Design, timeline: Timeline, values: Values, ops: Ops = NUMPY) -> Tensor:
     """On the link scale, shaped (..., region, free rate). A stated process SD is their limit."""
-    own, links, columns = values["shared_sd"], values["link_mean"], []
+    unlimited, links, columns = values["shared_sd"], values["link_mean"], []
     for column, (name, scale) in enumerate(zip(design.cycle.free_rates, design.scales, strict=True)):
         sd, stated = 0 * links[..., column], design.cycle.rates[name].process_sd
         if name in timeline.varying:
             place = timeline.varying.index(name)
-            sd = sd + own[..., place, None]
+            sd = sd + unlimited[..., place, None]
             if stated and not stated.names:
                 sd = (
                     (1 - ops.exp(-sd / timeline.prior[place]))
@@ -35,7 +34,7 @@ def shared_sds(design: Design, timeline: Timeline, values: Values, ops: Any = NU
     return ops.stack(columns, axis=-1)
 
 
-def year_effects(design: Design, timeline: Timeline, values: Values, ops: Any = NUMPY) -> Any:
+def year_effects(design: Design, timeline: Timeline, values: Values, ops: Ops = NUMPY) -> Tensor:
     """Shaped (..., year, region, free rate), and 0 where the model has none."""
     names = [f"year_effect_{kind}" for kind, part in design.parts.items() if part.years]
     effects = [values[name] for name in (*names, *["unseen_year_effect"] * bool(timeline.unseen))]
@@ -43,8 +42,8 @@ def year_effects(design: Design, timeline: Timeline, values: Values, ops: Any = 
 
 
 def rates_at(
-    design: Design, links: Any, sds: Any, effects: Any, has_effect: Any, ops: Any = NUMPY
-) -> dict[str, Any]:
+    design: Design, links: Tensor, sds: Tensor, effects: Tensor, has_effect: Tensor, ops: Ops = NUMPY
+) -> dict[str, Tensor]:
     """Every rate, shaped (..., year, region). A fixed rate is a plain number."""
     free = {}
     for column, (name, scale) in enumerate(zip(design.cycle.free_rates, design.scales, strict=True)):
@@ -57,8 +56,8 @@ def rates_at(
 
 
 def yearly_rates(
-    design: Design, timeline: Timeline, values: Values, ops: Any = NUMPY, expected: bool = False
-) -> dict[str, Any]:
+    design: Design, timeline: Timeline, values: Values, ops: Ops = NUMPY, expected: bool = False
+) -> dict[str, Tensor]:
     """With ``expected``, as they would be with no year effects."""
     sds = effects = None
     if timeline.varying and not expected:

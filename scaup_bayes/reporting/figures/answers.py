@@ -36,17 +36,17 @@ def _rate_rows(fitted: Fitted, names: list[str], count: int, marks: int = 1) -> 
 
 def ranks(analysis: Analysis) -> Figure:
     fitted = analysis.fitted
-    found = table(analysis, "ranks")
-    found = found[found["region"] == fitted.regions[-1]]
+    ranking = table(analysis, "ranks")
+    ranking = ranking[ranking["region"] == fitted.regions[-1]]
     names = (
-        found.groupby("rate", sort=False)["p_top_three"]
+        ranking.groupby("rate", sort=False)["p_top_three"]
         .max()
         .sort_values(ascending=False, kind="stable")
         .index.tolist()[: limits.RATES]
     )
     figure, axes = _rate_rows(fitted, names, 2)
     for panel, by in zip(axes, ("sensitivity", "elasticity"), strict=True):
-        rows = found[found["by"] == by].set_index("rate").reindex(names)
+        rows = ranking[ranking["by"] == by].set_index("rate").reindex(names)
         panel.barh(range(len(names)), rows["p_top_three"], color=SKY)
         panel.barh(range(len(names)), rows["p_first"], 0.45, color=BLACK)
         panel.set(title=f"By {by}", xlabel="Probability", xlim=(0, 1), xticks=[0, 0.5, 1])
@@ -56,10 +56,12 @@ def ranks(analysis: Analysis) -> Figure:
 
 
 def contributions(analysis: Analysis) -> Figure:
-    found = table(analysis, "regional_differences")
-    found = found[found["quantity"] == "contribution"]
-    pairs = list(found.groupby(["region", "reference"], sort=False))[: len(canvas.COLOURS)]
-    names = found["median"].abs().groupby(found["rate"]).max().nlargest(limits.RATES).index.tolist()
+    differences = table(analysis, "regional_differences")
+    differences = differences[differences["quantity"] == "contribution"]
+    pairs = list(differences.groupby(["region", "reference"], sort=False))[: len(canvas.COLOURS)]
+    names = (
+        differences["median"].abs().groupby(differences["rate"]).max().nlargest(limits.RATES).index.tolist()
+    )
     figure, (panel,) = _rate_rows(analysis.fitted, names, 1, len(pairs))
     keys = []
     for position, ((region, reference), rows) in enumerate(pairs):
@@ -81,8 +83,8 @@ def contributions(analysis: Analysis) -> Figure:
 
 def uncertainty(analysis: Analysis) -> Figure:
     fitted = analysis.fitted
-    found, regions = table(analysis, "uncertainty"), limits.regions(fitted)
-    shares = found.pivot(index="rate", columns="region", values="share").reindex(columns=regions)
+    variance_shares, regions = table(analysis, "uncertainty"), limits.regions(fitted)
+    shares = variance_shares.pivot(index="rate", columns="region", values="share").reindex(columns=regions)
     names = shares.max(axis=1).nlargest(limits.RATES).index.tolist()
     figure, (panel,) = _rate_rows(fitted, names, 1, len(regions))
     for position, region in enumerate(regions):
@@ -101,18 +103,23 @@ def _is_relative(table: pd.DataFrame) -> bool:
 def _projections(
     analysis: Analysis, height: float
 ) -> tuple[Figure, list[tuple[Axes, dict[str, pd.DataFrame]]]]:
-    found = table(analysis, "projection")
-    regions = found["region"].unique().tolist()[: limits.SMALL_PANELS]
+    projected = table(analysis, "projection")
+    regions = projected["region"].unique().tolist()[: limits.SMALL_PANELS]
     figure, axes = canvas.panels(
-        len(regions), 3 if _is_relative(found) else 1, height, sharex=True, sharey=_is_relative(found)
+        len(regions), 3 if _is_relative(projected) else 1, height, sharex=True, sharey=_is_relative(projected)
     )
     for panel, region in zip(axes, regions, strict=True):
         panel.set_title(text(place(region), 14))
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
     figure.supxlabel("Year", size=10)
-    found = found[found["source"] != BOTH] if (found["source"] == EVERYTHING).any() else found
+    projected = (
+        projected[projected["source"] != BOTH] if (projected["source"] == EVERYTHING).any() else projected
+    )
     by_source = [
-        {str(source): rows for source, rows in found[found["region"] == region].groupby("source", sort=False)}
+        {
+            str(source): rows
+            for source, rows in projected[projected["region"] == region].groupby("source", sort=False)
+        }
         for region in regions
     ]
     return figure, list(zip(axes, by_source, strict=True))

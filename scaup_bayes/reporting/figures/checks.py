@@ -125,12 +125,12 @@ def energy(analysis: Analysis) -> Figure:
 
 def influence(analysis: Analysis) -> Figure:
     fitted = analysis.fitted
-    found, regions = table(analysis, "influence"), limits.regions(fitted)
-    names = found["change"].abs().groupby(found["study"]).max().nlargest(limits.PANELS).index.tolist()
+    changes, regions = table(analysis, "influence"), limits.regions(fitted)
+    names = changes["change"].abs().groupby(changes["study"]).max().nlargest(limits.PANELS).index.tolist()
     labels = [text(name, 26) for name in names]
     figure, (panel,) = canvas.panels(1, 1, 0.4 + len(names) * canvas.row_height(labels))
     for position, region in enumerate(regions):
-        rows = found[(found["region"] == region) & found["study"].isin(names)]
+        rows = changes[(changes["region"] == region) & changes["study"].isin(names)]
         y = (
             rows["study"].map({name: row for row, name in enumerate(names)}).astype(float)
             + canvas.dodge(position, len(regions)) / 2
@@ -147,12 +147,12 @@ def influence(analysis: Analysis) -> Figure:
 
 def alternatives(analysis: Analysis) -> Figure:
     fitted = analysis.fitted
-    found, regions = table(analysis, "alternatives").dropna(subset="median"), limits.regions(fitted)
-    names = found["fit"].unique().tolist()[: limits.PANELS]
+    fits, regions = table(analysis, "alternatives").dropna(subset="median"), limits.regions(fitted)
+    names = fits["fit"].unique().tolist()[: limits.PANELS]
     labels = [text(capitalised(name), 26, 3) for name in names]
     figure, (panel,) = canvas.panels(1, 1, 0.2 + len(names) * canvas.row_height(labels, len(regions) + 1))
     for position, region in enumerate(regions):
-        rows = found[found["region"] == region].set_index("fit").loc[names]
+        rows = fits[fits["region"] == region].set_index("fit").loc[names]
         y = np.arange(len(names)) + 0.8 * canvas.dodge(position, len(regions))
         canvas.intervals(panel, y, rows, canvas.colour(fitted, region))
     canvas.name_rows(panel, labels)

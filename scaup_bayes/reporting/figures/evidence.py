@@ -24,7 +24,7 @@ def _means(fitted: Fitted, name: str, regions: list[str]) -> pd.DataFrame:
     posterior = fitted.posterior.sel(region=regions)
     draws = (
         posterior["observed_mean"].sel(measure=name)
-        if name in fitted.evidence.kinds
+        if name in fitted.evidence.rate_kinds
         else posterior["rate"].sel(vital_rate=name)
     )
     return pd.DataFrame(fitted.describe(flat(draws)), regions)
@@ -34,7 +34,9 @@ def rates(analysis: Analysis) -> Figure:
     fitted = analysis.fitted
     evidence, regions = fitted.evidence, limits.regions(fitted, limits.REGIONS_AS_ROWS)
     names = [
-        name for name in fitted.cycle.measures if name in evidence.kinds or name in fitted.cycle.free_rates
+        name
+        for name in fitted.cycle.measures
+        if name in evidence.rate_kinds or name in fitted.cycle.free_rates
     ][: limits.PANELS]
     figure, axes = canvas.by_region(fitted, names, regions, 2)
     rows_at = {region: position for position, region in enumerate(regions)}
@@ -49,12 +51,12 @@ def rates(analysis: Analysis) -> Figure:
             (evidence.rows, _STUDY | {"alpha": 0.7}),
             (evidence.summaries, PUBLISHED | {"markersize": 5}),
         ):
-            own = frame[frame["rate"] == name]
+            of_rate = frame[frame["rate"] == name]
             panel.plot(
-                own["estimate"],
-                own["region"].map(rows_at).astype(float) + 0.33,
+                of_rate["estimate"],
+                of_rate["region"].map(rows_at).astype(float) + 0.33,
                 **style,
-                rasterized=len(own) > 1000,
+                rasterized=len(of_rate) > 1000,
             )
     figure.supxlabel("Value of the rate", size=10)
     keys = [key("posterior mean rate", color=BLUE, marker="o")]
@@ -108,9 +110,9 @@ def _named_studies(fitted: Fitted, panel: Axes, name: str, rows: pd.DataFrame) -
     regions = [region for region in fitted.regions if region in set(rows["region"])]
     means, mean_rows = _means(fitted, name, regions), []
     for region in regions:
-        own = rows[rows["region"] == region]
-        _draw_studies(panel, len(labels) + np.arange(len(own)), own, 4)
-        labels += [text(forest_label(row, _LABEL), _LABEL, 1) for row in own.to_dict("records")]
+        in_region = rows[rows["region"] == region]
+        _draw_studies(panel, len(labels) + np.arange(len(in_region)), in_region, 4)
+        labels += [text(forest_label(row, _LABEL), _LABEL, 1) for row in in_region.to_dict("records")]
         mean_rows.append(len(labels))
         labels.append(text("Mean" + f", {place(region)}" * (len(fitted.regions) > 1), 40, 1))
     canvas.intervals(panel, mean_rows, means, VERMILION, "D")
@@ -130,14 +132,14 @@ def _sorted_studies(fitted: Fitted, panel: Axes, name: str, rows: pd.DataFrame) 
 
 def process_sd(analysis: Analysis) -> Figure:
     fitted = analysis.fitted
-    found, regions = table(analysis, "process_sd"), limits.regions(fitted, limits.REGIONS_AS_ROWS)
-    own = found[found["rate"].isin(fitted.evidence.kinds) & (found["tied_to"] == "")]
-    own = own if len(own) else found
-    names = own["rate"].unique().tolist()[: limits.PANELS]
+    sds, regions = table(analysis, "process_sd"), limits.regions(fitted, limits.REGIONS_AS_ROWS)
+    measured = sds[sds["rate"].isin(fitted.evidence.rate_kinds) & (sds["tied_to"] == "")]
+    measured = measured if len(measured) else sds
+    names = measured["rate"].unique().tolist()[: limits.PANELS]
     figure, axes = canvas.by_region(fitted, names, regions, 2)
     y = np.arange(len(regions))
     for panel, name in zip(axes, names, strict=True):
-        rows = own[own["rate"] == name].set_index("region").loc[regions]
+        rows = measured[measured["rate"] == name].set_index("region").loc[regions]
         canvas.intervals(panel, y - 0.16, rows, BLUE)
         # From two or three rows, Burnham's upper limit would flatten all else.
         edge = 1.3 * rows[["upper", "weighted", "published"]].max(axis=None) or 1
@@ -159,5 +161,5 @@ def process_sd(analysis: Analysis) -> Figure:
         key("posterior", color=BLUE, marker="o"),
         key("Burnham, from the rows", color=VERMILION, marker="s"),
     ]
-    canvas.legend(figure, keys + [key("published", **PUBLISHED)] * int(own["published"].notna().any()))
+    canvas.legend(figure, keys + [key("published", **PUBLISHED)] * int(measured["published"].notna().any()))
     return figure

@@ -70,8 +70,8 @@ def _forest(
     figure, (panel,) = canvas.panels(1, 1, 0.3 + len(labels) * canvas.row_height(labels, len(colours) + 1))
     for group, shade in enumerate(colours):
         y = rows + canvas.dodge(group, len(colours))
-        for found, width in ((outer, 1.2), (inner, 3)):
-            panel.hlines(y, found["lower"][group], found["upper"][group], color=shade, linewidth=width)
+        for band, width in ((outer, 1.2), (inner, 3)):
+            panel.hlines(y, band["lower"][group], band["upper"][group], color=shade, linewidth=width)
         panel.scatter(outer["median"][group], y, 14, "white", edgecolors=shade, zorder=3)
     for middle in rows[::2]:
         panel.axhspan(middle - 0.5, middle + 0.5, color="#f2f2f2", zorder=-1)
@@ -155,14 +155,19 @@ def transients(analysis: Analysis) -> Figure:
     region, stages = fitted.regions[-1], fitted.cycle.stages
     size = fitted.group("dynamics")["transient_size"].sel(region=region)
     growth = fitted.posterior["lambda"].sel(region=region, draw=size["draw"])
-    found = fitted.describe(flat(size / growth.where(growth > 0) ** size["year"]))
+    statistics = fitted.describe(flat(size / growth.where(growth > 0) ** size["year"]))
     chosen = np.unique(np.linspace(0, len(stages) - 1, limits.SMALL_PANELS).round().astype(int))
     figure, axes = canvas.panels(len(chosen), 3, 2.1 if len(chosen) < 4 else 1.4, sharex=True, sharey=True)
     for panel, stage in zip(axes, chosen, strict=True):
         panel.fill_between(
-            size["year"], found["lower"][stage], found["upper"][stage], color=BLUE, alpha=0.25, linewidth=0
+            size["year"],
+            statistics["lower"][stage],
+            statistics["upper"][stage],
+            color=BLUE,
+            alpha=0.25,
+            linewidth=0,
         )
-        panel.plot(size["year"], found["median"][stage], color=BLUE)
+        panel.plot(size["year"], statistics["median"][stage], color=BLUE)
         panel.axhline(1, **REFERENCE)
         panel.set_title(text(f"All start as {stages[stage]}", 14))
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))

@@ -38,11 +38,22 @@ def life_cycle(analysis: Analysis) -> Figure:
         order = np.argsort(np.abs(part.cells[:, 0] - part.cells[:, 1]), kind="stable")
         for rank, cell in enumerate(order):
             row, column, _ = part.cells[cell]
-            own = side if cycle.split else 1 if row < column else -1
-            reach = 0.3 + 0.6 * (rank + 1) / len(order) * (abs(row - column) > 1 or own > 0) + 0.2 * (own < 0)
+            direction = side if cycle.split else 1 if row < column else -1
+            reach = (
+                0.3
+                + 0.6 * (rank + 1) / len(order) * (abs(row - column) > 1 or direction > 0)
+                + 0.2 * (direction < 0)
+            )
             label = number(values[cell], 2) * (sum(len(other.cells) for other in parts) <= _MOST_LABELLED)
             _arrow(
-                panel, column, row, own, min(reach, 0.9), shade, label, is_next=own < 0 and row == column + 1
+                panel,
+                column,
+                row,
+                direction,
+                min(reach, 0.9),
+                shade,
+                label,
+                is_next=direction < 0 and row == column + 1,
             )
     canvas.legend(
         figure, [key("survival", color=BLUE), key("reproduction", color=VERMILION)] * bool(cycle.split)

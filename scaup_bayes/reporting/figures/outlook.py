@@ -32,37 +32,41 @@ def _by_region(table: pd.DataFrame, height: float) -> tuple[Figure, list[tuple[A
     return figure, [(panel, rows) for panel, (_, rows) in zip(axes, groups, strict=True)]
 
 
-def _curves(found: Projected, column: str) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]], list[object]]:
-    figure, panels = _by_region(found.tables["sizes"], 2.0)
-    names = found.tables["sizes"]["scenario"].unique()
+def _curves(
+    projected: Projected, column: str
+) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]], list[object]]:
+    figure, panels = _by_region(projected.tables["sizes"], 2.0)
+    names = projected.tables["sizes"]["scenario"].unique()
     for panel, rows in panels:
-        for position, (_, own) in enumerate(rows.groupby("scenario", sort=False)):
-            panel.plot(own["year"], own[column], **_style(position))  # type: ignore[arg-type]
+        for position, (_, curve) in enumerate(rows.groupby("scenario", sort=False)):
+            panel.plot(curve["year"], curve[column], **_style(position))  # type: ignore[arg-type]
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     figure.supxlabel("Year", size=10)
     return figure, panels, [key(text(name, 40), **_style(position)) for position, name in enumerate(names)]
 
 
-def sizes(found: Projected) -> Figure:
-    figure, panels, keys = _curves(found, "median")
+def sizes(projected: Projected) -> Figure:
+    figure, panels, keys = _curves(projected, "median")
     for panel, rows in panels:
-        own = rows[rows["scenario"] == NO_ACTION]
-        panel.fill_between(own["year"], own["lower"], own["upper"], color=BLACK, alpha=0.12, linewidth=0)
-        panel.axhline(own["threshold"].iloc[0], **REFERENCE)
+        no_action = rows[rows["scenario"] == NO_ACTION]
+        panel.fill_between(
+            no_action["year"], no_action["lower"], no_action["upper"], color=BLACK, alpha=0.12, linewidth=0
+        )
+        panel.axhline(no_action["threshold"].iloc[0], **REFERENCE)
         # The upper limit can be far above everything that is being compared.
-        top = max(rows["median"].max(), own["upper_quartile"].max())
-        panel.set_ylim(0, 1.05 * min(max(own["upper"].max(), top), 2 * top))
+        top = max(rows["median"].max(), no_action["upper_quartile"].max())
+        panel.set_ylim(0, 1.05 * min(max(no_action["upper"].max(), top), 2 * top))
         panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     figure.supylabel("Median size", size=10)
     band = Patch(
-        color=BLACK, alpha=0.12, label=f"{level(found.fitted.settings.interval)} interval, no action"
+        color=BLACK, alpha=0.12, label=f"{level(projected.fitted.settings.interval)} interval, no action"
     )
     canvas.legend(figure, [*keys, band, key("threshold", **REFERENCE)])
     return figure
 
 
-def risk(found: Projected) -> Figure:
-    figure, panels, keys = _curves(found, "p_below")
+def risk(projected: Projected) -> Figure:
+    figure, panels, keys = _curves(projected, "p_below")
     for panel, rows in panels:
         panel.set_ylim(0, min(max(1.1 * rows["p_below"].max(), 0.1), 1.02))
         panel.yaxis.set(
@@ -73,14 +77,14 @@ def risk(found: Projected) -> Figure:
     return figure
 
 
-def ratios(found: Projected) -> Figure:
-    table = found.tables["comparison"].query("scenario != @NO_ACTION")
+def ratios(projected: Projected) -> Figure:
+    table = projected.tables["comparison"].query("scenario != @NO_ACTION")
     labels = [text(name, 24, 3) for name in table["scenario"].unique()]
     figure, panels = _by_region(table, 0.4 + len(labels) * canvas.row_height(labels))
     for panel, rows in panels:
-        own = limits_of(rows, "size_ratio")
+        ratio = limits_of(rows, "size_ratio")
         canvas.intervals(
-            panel, np.arange(len(own)), own, [_style(row + 1)["color"] for row in range(len(own))]
+            panel, np.arange(len(ratio)), ratio, [_style(row + 1)["color"] for row in range(len(ratio))]
         )
         canvas.name_rows(panel, labels)
         panel.axvline(1, **REFERENCE)

@@ -37,11 +37,11 @@ def counts(analysis: Analysis) -> Figure:
         len(regions), 1 + (len(regions) > 4), 2.8 if len(regions) == 1 else 2.1, sharex=True
     )
     for panel, region in zip(axes, regions, strict=True):
-        own, path, ahead = (frame[frame["region"] == region] for frame in (seen, sizes, coming))
-        path = path[(path["quantity"] == "size") & (path["year"] >= own["year"].min())]
+        counted, path, ahead = (frame[frame["region"] == region] for frame in (seen, sizes, coming))
+        path = path[(path["quantity"] == "size") & (path["year"] >= counted["year"].min())]
         _band(panel, path, BLUE)
         _band(panel, pd.concat([path[-1:], ahead[ahead["quantity"] == "size"]]), VERMILION, linestyle="--")
-        positive, zeros = own[own["count"] > 0], own[own["count"] == 0]
+        positive, zeros = counted[counted["count"] > 0], counted[counted["count"] == 0]
         factor = np.exp(1.96 * np.sqrt(np.log1p((positive["se"] / positive["count"]) ** 2)))
         panel.vlines(
             positive["year"], positive["count"] / factor, positive["count"] * factor, GREY, linewidth=0.7
@@ -77,7 +77,7 @@ def counts(analysis: Analysis) -> Figure:
 
 def over_time(analysis: Analysis) -> Figure:
     fitted = analysis.fitted
-    found, regions, rows = (
+    by_year, regions, rows = (
         table(analysis, "by_year"),
         fitted.own_regions[: limits.REGIONS],
         placed(fitted.evidence.rows),
@@ -91,12 +91,14 @@ def over_time(analysis: Analysis) -> Figure:
     for panel, name, title in zip(axes, names, canvas.rate_labels(fitted, names, 26), strict=True):
         for region in regions:
             shade = canvas.colour(fitted, region)
-            _band(panel, found[(found["rate"] == name) & (found["region"] == region)], shade)
-            own = rows[(rows["rate"] == name) & (rows["region"] == region) & (rows["years"].map(len) > 0)]
+            _band(panel, by_year[(by_year["rate"] == name) & (by_year["region"] == region)], shade)
+            dated = rows[(rows["rate"] == name) & (rows["region"] == region) & (rows["years"].map(len) > 0)]
             if fitted.cycle.measures[name].formula.is_just(name):
-                panel.plot([np.mean(years) for years in own["years"]], own["estimate"], color=shade, **_DOT)
+                panel.plot(
+                    [np.mean(years) for years in dated["years"]], dated["estimate"], color=shade, **_DOT
+                )
         panel.set_title(title, size=9)
-        panel.set_xlim(found["year"].min() - 0.5, found["year"].max() + 0.5)
+        panel.set_xlim(by_year["year"].min() - 0.5, by_year["year"].max() + 0.5)
         panel.xaxis.set_major_locator(
             MaxNLocator(3 if len(names) > 1 else 5, integer=True, steps=[1, 2, 5, 10])
         )
@@ -109,14 +111,14 @@ def over_time(analysis: Analysis) -> Figure:
 
 def before_and_after(analysis: Analysis) -> Figure:
     fitted = analysis.fitted
-    found, regions = analysis.tables["before_and_after"], fitted.own_regions[: limits.REGIONS]
+    shifts, regions = analysis.tables["before_and_after"], fitted.own_regions[: limits.REGIONS]
     names = fitted.cycle.free_rates[: limits.PANELS]
     figure, axes = canvas.by_region(fitted, names, regions, 2)
     for panel, name in zip(axes, names, strict=True):
-        rows = found[found["rate"] == name].set_index("region").loc[regions]
+        rows = shifts[shifts["rate"] == name].set_index("region").loc[regions]
         for offset, when, shade in ((-0.16, "before", GREY), (0.16, "after", BLUE)):
-            own = limits_of(rows, when)
-            canvas.intervals(panel, np.arange(len(regions)) + offset, own, shade)
+            means = limits_of(rows, when)
+            canvas.intervals(panel, np.arange(len(regions)) + offset, means, shade)
     figure.supxlabel("Mean of the rate", size=10)
     canvas.legend(
         figure,
@@ -127,10 +129,10 @@ def before_and_after(analysis: Analysis) -> Figure:
 
 def drivers(analysis: Analysis) -> Figure:
     fitted = analysis.fitted
-    found = table(analysis, "drivers")
-    regions = found["region"].unique().tolist()[: limits.REGIONS]
+    parts = table(analysis, "drivers")
+    regions = parts["region"].unique().tolist()[: limits.REGIONS]
     names = (
-        found[found["question"] == VARIANCE]
+        parts[parts["question"] == VARIANCE]
         .groupby("driver")["mean"]
         .max()
         .nlargest(limits.RATES)
@@ -142,7 +144,7 @@ def drivers(analysis: Analysis) -> Figure:
     )
     canvas.name_rows(axes[0], labels)
     for panel, question in zip(axes, (VARIANCE, CHANGE), strict=True):
-        asked = found[found["question"] == question]
+        asked = parts[parts["question"] == question]
         for position, region in enumerate(regions):
             rows = asked[asked["region"] == region].set_index("driver").loc[names]
             y, shade = (
@@ -163,6 +165,6 @@ def drivers(analysis: Analysis) -> Figure:
     axes[1].set_xlabel("Part of the change\nin log growth")
     hollow = key("rests on the prior", color=GREY, marker="o", markerfacecolor="white", linestyle="")
     canvas.legend(
-        figure, canvas.region_keys(fitted, regions) + [hollow] * bool((found["rests_on"] == PRIOR).any())
+        figure, canvas.region_keys(fitted, regions) + [hollow] * bool((parts["rests_on"] == PRIOR).any())
     )
     return figure

@@ -94,12 +94,13 @@ def regions_across(rows: pd.DataFrame, values: Any, **labels: Any) -> pd.DataFra
     """One column of ``values`` for each region, and one row for each set of ``labels``."""
     # Two rates may share a label, so the rate itself is part of a row's identity.
     keys = list(zip(*labels.values(), rows["rate"] if "rate" in rows else [""] * len(rows), strict=True))
-    regions, found = (
+    regions, by_place = (
         list(dict.fromkeys(rows["region"])),
         dict(zip(zip(keys, rows["region"], strict=True), values, strict=True)),
     )
     records = [
-        [*key[:-1], *(found.get((key, region), MISSING) for region in regions)] for key in dict.fromkeys(keys)
+        [*key[:-1], *(by_place.get((key, region), MISSING) for region in regions)]
+        for key in dict.fromkeys(keys)
     ]
     cells = pd.DataFrame(records, columns=[*labels, *map(place, regions)])
     cells.attrs["labels"] = len(labels)

@@ -26,7 +26,9 @@ from scaup_bayes.reporting.sentences.trust import trust
 
 
 def doubts(analysis: Analysis) -> Section:
-    reasons = [f"{own.name}. {own.reason}".strip() for own in declared(analysis.fitted)]
+    reasons = [
+        f"{alternative.name}. {alternative.reason}".strip() for alternative in declared(analysis.fitted)
+    ]
     if "alternatives" not in analysis.tables:
         run = [
             "The life cycle declares these other readings of the evidence. Add --checks to see λ under each."

@@ -107,8 +107,8 @@ def rates(analysis: Analysis) -> Section:
 
 
 def drivers(analysis: Analysis) -> Section:
-    found = table(analysis, "drivers")
-    if not len(found):
+    parts = table(analysis, "drivers")
+    if not len(parts):
         return Section("What drove growth", more=["That takes counts that span three or more years."])
     blocks: list[Block] = [
         "A transient life table response experiment splits each year's log growth among the rates, the stage "
@@ -119,15 +119,15 @@ def drivers(analysis: Analysis) -> Section:
             "Each driver's share of the variance of yearly growth, and its part of the change between two "
             "periods.",
             "Open dots rest on the prior."
-            + limits.left_out(found["driver"].nunique(), limits.RATES, "drivers")
-            + limits.left_out(found["region"].nunique(), limits.REGIONS, "regions"),
+            + limits.left_out(parts["driver"].nunique(), limits.RATES, "drivers")
+            + limits.left_out(parts["region"].nunique(), limits.REGIONS, "regions"),
         ),
     ]
     for question, caption in (
         (VARIANCE, "Shares of the variance of yearly log growth"),
         (CHANGE, "Parts of the change in mean log growth"),
     ):
-        rows = found[found["question"] == question]
+        rows = parts[parts["question"] == question]
         cells = [
             f"{value}\nfirst: {percent(chance)}; rests on {basis}"
             for value, chance, basis in zip(estimates(rows), rows["p_first"], rows["rests_on"], strict=True)

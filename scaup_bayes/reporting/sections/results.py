@@ -121,7 +121,9 @@ def rates(analysis: Analysis) -> Section:
             "rates",
             "One panel for each rate, with its mean and interval in each region above the study estimates.",
             "Each mean, on the scale that studies observe, with the estimates behind it."
-            + limits.left_out(len({*fitted.evidence.kinds, *fitted.cycle.free_rates}), limits.PANELS, "rates")
+            + limits.left_out(
+                len({*fitted.evidence.rate_kinds, *fitted.cycle.free_rates}), limits.PANELS, "rates"
+            )
             + limits.of_regions(fitted, limits.REGIONS_AS_ROWS),
         ),
         _by_rate(analysis, "rate", "The mean rates, as the life cycle uses them.", folded=False)
@@ -166,8 +168,8 @@ def _moment(sd: float, raw_variance: float) -> str:
 
 def process_sd(analysis: Analysis) -> Section:
     fitted = analysis.fitted
-    found = table(analysis, "process_sd")
-    rows = found[(found["rows"] > 1) | found["published"].notna()]
+    sds = table(analysis, "process_sd")
+    rows = sds[(sds["rows"] > 1) | sds["published"].notna()]
     cells = {
         "Rate": labelled(fitted, rows["rate"]),
         "Region": rows["region"].map(place),
@@ -191,7 +193,7 @@ def process_sd(analysis: Analysis) -> Section:
             "process_sd",
             "Each rate's process SD by both methods, with intervals.",
             "The posterior beside Burnham's weighted estimate. An arrow marks a limit beyond the axis."
-            + limits.left_out(len(fitted.evidence.kinds), limits.PANELS, "rates")
+            + limits.left_out(len(fitted.evidence.rate_kinds), limits.PANELS, "rates")
             + limits.of_regions(fitted, limits.REGIONS_AS_ROWS),
         ),
         Grid(

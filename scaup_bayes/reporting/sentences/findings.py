@@ -51,15 +51,15 @@ def _sentence(words: str) -> str:
 
 
 def quantity(analysis: Analysis, name: str) -> pd.DataFrame:
-    found = table(analysis, "summary")
-    return found[found["quantity"] == name]
+    summary = table(analysis, "summary")
+    return summary[summary["quantity"] == name]
 
 
 def published_growth(analysis: Analysis) -> dict[str, float]:
     if not analysis.fitted.settings.publication:
         return {}
-    found = table(analysis, "published").query("quantity == 'lambda'")
-    return dict(zip(found["region"], found["published"], strict=True))
+    published = table(analysis, "published").query("quantity == 'lambda'")
+    return dict(zip(published["region"], published["published"], strict=True))
 
 
 def answers(analysis: Analysis) -> dict[str, list[str]]:
@@ -76,14 +76,14 @@ def answers(analysis: Analysis) -> dict[str, list[str]]:
         if over_time and "agreement" in analysis.tables
         else 0
     )
-    found = {
+    by_question = {
         "Is the population growing?": [*over_time[:regions], *_growth(analysis)],
         "How sure are we?": _sureness(analysis),
         "What matters most?": [*_leading(analysis), *over_time[regions:][:2]],
         "What should be done or measured next?": _next_steps(analysis),
     }
     wrong = [fitted.cycle.caveat, largest_alternative(analysis), *weak_points(analysis)]
-    return {question: [*map(_sentence, words)] for question, words in found.items() if words} | {
+    return {question: [*map(_sentence, words)] for question, words in by_question.items() if words} | {
         "What could make this wrong?": [*filter(None, wrong)][:3]
         or ["Studies may be biased in ways that their SEs do not show."]
     }
@@ -97,25 +97,25 @@ def _verdict(decline: float) -> str:
 
 def _growth(analysis: Analysis) -> list[str]:
     growth, published = table(analysis, "growth").dropna(subset="median"), published_growth(analysis)
-    rows, found = growth[growth["quantity"] == "lambda"].to_dict("records"), []
+    rows, sentences = growth[growth["quantity"] == "lambda"].to_dict("records"), []
     for row in rows if len(rows) <= _MOST_SENTENCES else rows[-1:]:
         before = f". The published λ is {published[row['region']]:g}" if row["region"] in published else ""
         # Counts answer the question better than λ does.
         verdict = (
             "in an average year" if analysis.fitted.evidence.has_counts else f"{_verdict(row['p_below_1'])}:"
         )
-        found.append(
+        sentences.append(
             f"{within(row['region'])}, {verdict} the growth rate λ is {estimate(row, 2)}, and the "
             "probability "
             f"of decline is {percent(row['p_below_1'])}{before}"
         )
     if len(rows) > _MOST_SENTENCES:
         low, *_, high = sorted(rows[:-1], key=lambda row: row["median"])
-        found.append(
+        sentences.append(
             f"λ runs from {estimate(low, 2)} {within(low['region'])} to {estimate(high, 2)} "
             f"{within(high['region'])}"
         )
-    return found or ["λ is undefined in every draw"]
+    return sentences or ["λ is undefined in every draw"]
 
 
 def _sureness(analysis: Analysis) -> list[str]:
@@ -132,27 +132,29 @@ def _sureness(analysis: Analysis) -> list[str]:
             "bad years",
         ]
     growth = quantity(analysis, "lambda").dropna(subset="median")
-    unsure, found = growth[(growth["lower"] < 1) & (growth["upper"] > 1)], []
+    unsure, sentences = growth[(growth["lower"] < 1) & (growth["upper"] > 1)], []
     if len(unsure):
         where = (
             "in any region"
             if len(unsure) == len(growth) > 1
             else listed([within(name) for name in unsure["region"]], 3)
         )
-        found.append(f"the interval of λ includes 1, so it does not settle growth or decline {where}")
+        sentences.append(f"the interval of λ includes 1, so it does not settle growth or decline {where}")
     elif len(growth):
-        found.append("no interval of λ includes 1, so the direction is settled if the studies are unbiased")
+        sentences.append(
+            "no interval of λ includes 1, so the direction is settled if the studies are unbiased"
+        )
     for row in quantity(analysis, "lambda_s").dropna(subset="median").to_dict("records")[-1:]:
-        found.append(
+        sentences.append(
             f"with one site's good and bad years, long-run growth {within(row['region'])} is "
             f"{estimate(row, 2)}"
         )
-    return found
+    return sentences
 
 
 def _next_steps(analysis: Analysis) -> list[str]:
     fitted = analysis.fitted
-    found = []
+    sentences = []
     if "actions" in analysis.tables:
         rows = analysis.tables["actions"].dropna(subset="size_ratio")
         rows = rows[rows["scenario"] != NO_ACTION]
@@ -163,7 +165,7 @@ def _next_steps(analysis: Analysis) -> list[str]:
             .to_dict("records")
         ):
             best = "the best scenario" if row["median"] > 1 else "no scenario beats no action. The nearest"
-            found.append(
+            sentences.append(
                 f'{best} is "{row["scenario"]}": {within(row["region"])}, the final size is '
                 f"{estimate(row, 2)} times that with no action"
             )
@@ -171,24 +173,24 @@ def _next_steps(analysis: Analysis) -> list[str]:
     raised = raised[
         (raised["region"] == fitted.regions[-1]) & raised["raised_by_a_tenth"].isin([*fitted.cycle.rates])
     ]
-    for row in raised.nlargest(int(not found), "median").to_dict("records"):
-        found.append(
+    for row in raised.nlargest(int(not sentences), "median").to_dict("records"):
+        sentences.append(
             f"raising {rate_name(fitted.cycle, row['raised_by_a_tenth'])} by a tenth would make λ "
             f"{estimate(row, 2)} {within(row['region'])}"
         )
     for study in table(analysis, "next_study").to_dict("records")[:1]:
         where = f" {within(study['region'])}" * (len(fitted.regions) > 1)
-        found.append(
+        sentences.append(
             f"the most useful next study is of {rate_name(fitted.cycle, study['rate'])}{where}: one more "
             f"year, with a sample of {study['n']:g}, is expected to narrow the uncertainty in "
             f"λ{' there' * bool(where)} by {percent(study['narrowing'])}"
         )
-    return found
+    return sentences
 
 
 def _leading(analysis: Analysis) -> list[str]:
     fitted = analysis.fitted
-    found, last = [], fitted.regions[-1]
+    sentences, last = [], fitted.regions[-1]
     ranks = table(analysis, "ranks")
     if len(ranks) and len(ranks := ranks[(ranks["by"] == "elasticity") & (ranks["region"] == last)]):
         best = ranks.loc[ranks["p_first"].idxmax()]
@@ -197,7 +199,7 @@ def _leading(analysis: Analysis) -> list[str]:
             for name in [best["rate"], *filter(None, best["tied_with"].split(", "))]
         ]
         leaders = listed(names, 4) + ", which are tied" * (len(names) > 1)
-        found.append(
+        sentences.append(
             f"λ responds most to a proportional change in {leaders}: the elasticity "
             f"is {estimate(best, 2)}, and the probability that it ranks first is "
             f"{percent(best['p_first']).replace('>', 'over ')}"
@@ -217,11 +219,11 @@ def _leading(analysis: Analysis) -> list[str]:
         cause = "".join(
             f"; {rate_name(fitted.cycle, name)} contributes most" for name in parts.loc[causes, "rate"]
         )
-        found.append(
+        sentences.append(
             f"λ is {side} {within(gap['region'])} than {within(gap['reference'])} with probability "
             f"{percent(chance)}{cause}"
         )
-    return found
+    return sentences
 
 
 def _pooled(analysis: Analysis) -> list[str]:
@@ -233,9 +235,9 @@ def _pooled(analysis: Analysis) -> list[str]:
         if len(rows) <= _MOST_SENTENCES
         else [pair for pair in rows if pair[0]["region"] == analysis.fitted.regions[-1]][:_MOST_SENTENCES]
     )
-    found = [
+    sentences = [
         f"{within(mean['region'])}, the mean of {mean['rate']} is {estimate(mean)}, and its process SD is "
         f"{estimate(sd)}"
         for mean, sd in shown
     ]
-    return found + ["the tables below give every rate and region"] * (len(shown) < len(rows))
+    return sentences + ["the tables below give every rate and region"] * (len(shown) < len(rows))

@@ -7,7 +7,7 @@ from scaup_bayes.analysis.checks.cautions import count_divergences
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.common.words import counted, listed
 from scaup_bayes.inference.likelihoods.base import Methods
-from scaup_bayes.inference.priors import REGION_SD_DOUBT
+from scaup_bayes.inference.priors import REGION_LOG_SD
 from scaup_bayes.inference.sampling.samplers import TUNING_STEPS
 from scaup_bayes.inference.scales import AS_NORMAL
 from scaup_bayes.inference.timeline import EFFECT_SD
@@ -48,7 +48,7 @@ def _priors(fitted: Fitted) -> list[str]:
         family = "Normal(" if freedom >= AS_NORMAL else f"t({freedom:g}, "
         means.setdefault(f"{family}{centre:.2g}, {sd:.2g}) on the {link}", []).append(name)
     spreads: dict[str, list[str]] = {}
-    for name in [name for name in fitted.evidence.kinds if cycle.varies(name)]:
+    for name in [name for name in fitted.evidence.rate_kinds if cycle.varies(name)]:
         prior, is_probability = cycle.measures[name].prior, cycle.measures[name].kind == "probability"
         what = (
             "the logit SD"
@@ -68,7 +68,7 @@ def _priors(fitted: Fitted) -> list[str]:
         f"Site or shared-year SDs had Gamma priors with such means (shape {shapes})." * design.has_effects,
         f"Slopes had normal priors (SD {EFFECT_SD['probability']:g} for probabilities, "
         f"{EFFECT_SD['positive']:g} on the log, for one SD of the predictor)." * bool(changing_rates(cycle)),
-        f"SDs among regions had lognormal priors (median {regions}, log SD {REGION_SD_DOUBT:.2g})."
+        f"SDs among regions had lognormal priors (median {regions}, log SD {REGION_LOG_SD:.2g})."
         * (len(design.regions) > 1),
     ]
 

@@ -14,15 +14,16 @@ _UNEXPLAINED = "movement or survey error, and no rate"
 
 
 def growth_table(analysis: Analysis) -> pd.DataFrame:
-    found = analysis.tables["agreement"]
-    rows = found[found["source"] == TOGETHER].reset_index(drop=True)
+    agreement = analysis.tables["agreement"]
+    rows = agreement[agreement["source"] == TOGETHER].reset_index(drop=True)
     cells = {
         "region": rows["region"],
         "years": rows["first_year"].astype(str) + "-" + rows["last_year"].astype(str),
     }
     titles = {TOGETHER: "realized growth", RATES_ALONE: "from rates alone", COUNTS_ALONE: "from counts alone"}
     return pd.DataFrame(
-        cells | {title: estimates(found[found["source"] == source]) for source, title in titles.items()}
+        cells
+        | {title: estimates(agreement[agreement["source"] == source]) for source, title in titles.items()}
     )
 
 
@@ -45,11 +46,11 @@ def leading_drivers(analysis: Analysis) -> pd.DataFrame:
 
 def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     """By caption."""
-    found = {}
+    by_caption = {}
     if "agreement" in analysis.tables:
-        found["Growth over the counts' years"] = growth_table(analysis)
+        by_caption["Growth over the counts' years"] = growth_table(analysis)
         if len(rows := leading_drivers(analysis)):
-            found["What drove yearly growth most"] = rows[["region", "driver"]].assign(
+            by_caption["What drove yearly growth most"] = rows[["region", "driver"]].assign(
                 **{
                     "share of its variance": estimates(rows, 2),
                     "P(first)": rows["p_first"].map(percent),
@@ -57,23 +58,26 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
                 }
             )
     if "effects" in table_names(analysis):
-        found["Trends and covariates, for each year or unit"] = effects_table(analysis)
-    return found
+        by_caption["Trends and covariates, for each year or unit"] = effects_table(analysis)
+    return by_caption
 
 
 def findings(analysis: Analysis) -> list[str]:
     fitted = analysis.fitted
-    found = []
+    sentences = []
     if "agreement" in analysis.tables:
         rows = analysis.tables["agreement"].query("source == @TOGETHER")
-        found += [
+        sentences += [
             f"from {row['first_year']} to {row['last_year']}, the counted population {within(row['region'])} "
             f"changed by a factor of {estimate(row)} a year"
             for row in rows.to_dict("records")[:MOST_SENTENCES]
         ]
         leaders = leading_drivers(analysis).to_dict("records")[:MOST_SENTENCES]
         if len(leaders) > 1 and all(row["p_first"] < 0.5 for row in leaders):
-            found, leaders = [*found, "the evidence cannot say which rate drove the good and bad years"], []
+            sentences, leaders = (
+                [*sentences, "the evidence cannot say which rate drove the good and bad years"],
+                [],
+            )
         for row in leaders:
             name = (
                 rate_name(fitted.cycle, row["driver"])
@@ -81,7 +85,7 @@ def findings(analysis: Analysis) -> list[str]:
                 else row["driver"]
             )
             lead = f"{_UNEXPLAINED if name == MISMATCH else name}, with probability {percent(row['p_first'])}"
-            found.append(
+            sentences.append(
                 f"the evidence cannot say which rate drove the good and bad years {within(row['region'])}"
                 if row["p_first"] < 0.5
                 else f"the chief driver of good and bad years {within(row['region'])} was {lead}"
@@ -94,11 +98,11 @@ def findings(analysis: Analysis) -> list[str]:
             :MOST_SENTENCES
         ]:
             per = "a year" if row["per"] == "year" else f"for each unit of {row['per']}"
-            found.append(
+            sentences.append(
                 f"{within(row['region'])}, {rate_name(fitted.cycle, row['rate'])} changes by "
                 f"{estimate(row, 4)} {per}"
             )
-    return found
+    return sentences
 
 
 def trust(analysis: Analysis) -> list[str]:

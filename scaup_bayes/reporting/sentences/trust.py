@@ -21,9 +21,9 @@ from scaup_bayes.reporting.sentences import time_findings
 
 def trust(analysis: Analysis) -> list[str]:
     fitted = analysis.fitted
-    found = weak_points(analysis)
+    sentences = weak_points(analysis)
     if vague := int((fitted.evidence.rows["precision"] == "default").sum()):
-        found.append(
+        sentences.append(
             f"No precision is given for {vague:,} of {counted(len(fitted.evidence.rows), 'estimate')}. "
             f"Each counts as a sample of {DEFAULT_N}."
         )
@@ -35,23 +35,23 @@ def trust(analysis: Analysis) -> list[str]:
             .agg(["min", "max"])
         )
         for region in (medians["max"] - medians["min"]).nlargest(1).index:
-            found.append(
+            sentences.append(
                 f"Halving or doubling the prior on regional differences moves λ most {within(region)}: "
                 f"from {span(medians['min'][region], medians['max'][region], 2)}."
             )
     elif len(fitted.regions) == 3 and fitted.has_model:
-        found.append(
+        sentences.append(
             "Two regions say little of how much regions differ, so the prior on that affects the gap "
             "between them."
         )
     checked = analysis.tables["diagnostics"]
     if not texts(analysis.warnings, [MessageKind.NOT_CONVERGED]) and checked["r_hat"].notna().any():
         divergences = "no divergences, " * ("diverging" in fitted.group("sample_stats"))
-        found.append(
+        sentences.append(
             f"The sampler converged: {divergences}R-hat at most {number(checked['r_hat'].max())}, "
             f"and at least {checked['ess_bulk'].min():,.0f} effective draws."
         )
-    return [*filter(None, [fitted.cycle.caveat]), *found]
+    return [*filter(None, [fitted.cycle.caveat]), *sentences]
 
 
 def weak_points(analysis: Analysis) -> list[str]:
@@ -62,25 +62,25 @@ def weak_points(analysis: Analysis) -> list[str]:
 
 def _thin_evidence(analysis: Analysis) -> list[str]:
     fitted = analysis.fitted
-    support, found = table(analysis, "support"), []
+    support, sentences = table(analysis, "support"), []
 
     def names(rows: pd.DataFrame) -> str:
         rates_in: dict[str, list[str]] = {}
-        for name, own in rows.groupby("rate", sort=False):
-            regions = listed([place(region) for region in own["region"]], 2)
-            where = "" if len(own) == len(fitted.design.regions) else f"in {regions}, "
+        for name, of_rate in rows.groupby("rate", sort=False):
+            regions = listed([place(region) for region in of_rate["region"]], 2)
+            where = "" if len(of_rate) == len(fitted.design.regions) else f"in {regions}, "
             rates_in.setdefault(where, []).append(rate_name(fitted.cycle, str(name)))
         parts = [where + listed(rates, 3) for where, rates in sorted(rates_in.items())]
         return "; ".join(parts[:3] + ["and others"] * (len(parts) > 3))
 
     if len(driven := support[support["prior_drives_interval"]]):
-        found.append(
+        sentences.append(
             f"The prior drives the interval where there are fewer than {FEW_ESTIMATES} estimates, or only "
             f"weak ones: {names(driven)}."
         )
     if len(borrowed := support[(support["support"] == BORROWED) & ~support["prior_drives_interval"]]):
-        found.append(f"Other regions stand in where there is no estimate: {names(borrowed)}.")
-    return found
+        sentences.append(f"Other regions stand in where there is no estimate: {names(borrowed)}.")
+    return sentences
 
 
 def largest_alternative(analysis: Analysis) -> str:

@@ -15,6 +15,6 @@ def from_printout(text: str, empty: Grid) -> Grid | None:
 def plain_tables(part: Part, known: Known) -> list[Part]:
     """One for most tables, and one for each rate or year of a wide one."""
     for form in (mark.plain, metafor.plain, samplers.plain, wide.plain):
-        if found := form(part, known):
+        if pieces := form(part, known):
             break
-    return [row_names.plain(own, known) for own in found or [part]]
+    return [row_names.plain(piece, known) for piece in pieces or [part]]

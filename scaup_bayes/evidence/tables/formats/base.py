@@ -58,8 +58,10 @@ class Part:
         header = self.grid.header
         if field in self.table.columns:
             return find_column(header, name, self.grid.file) if (name := self.table.columns[field]) else None
-        found = [index for index, name in enumerate(header) if field_of(name) == field]
-        return next((index for index in found if key(header[index]) == field), found[0] if found else None)
+        indices = [index for index, name in enumerate(header) if field_of(name) == field]
+        return next(
+            (index for index in indices if key(header[index]) == field), indices[0] if indices else None
+        )
 
     def label_column(self) -> int | None:
         """The rate column; or else the row names, if they are text."""

@@ -45,8 +45,8 @@ def from_output(text: str, empty: Grid) -> Grid | None:
     for number, line in enumerate(text.splitlines(), 1):
         if re.search(r"Parameters of|Estimates of|INPUT ---|Variance-Covariance", line):
             is_real = "Real Function Parameters of" in line
-        elif is_real and (found := _LINE.fullmatch(line)):
-            label, *figures, remark = found.groups()
+        elif is_real and (match := _LINE.fullmatch(line)):
+            label, *figures, remark = match.groups()
             # Fortran drops the E before an exponent of three digits.
             figures = [re.sub(r"(?<=\d)(?=[-+]\d)", "E", figure) for figure in figures]
             rows.append((number, [" ".join(label.split()), *figures, remark.strip()]))
@@ -81,7 +81,7 @@ def plain(part: Part, known: Known) -> list[Part]:
         raise InputError(f"{grid.file} {_BETAS}")
     is_export = part.find("index") is not None and part.find("label") == label and has_limits
     is_rmark = [
-        bool((found := _RMARK.fullmatch(text)) and (found["rest"] or found["group"] == "1")) for text in bare
+        bool((match := _RMARK.fullmatch(text)) and (match["rest"] or match["group"] == "1")) for text in bare
     ]
     if not (is_export or 2 * sum(is_rmark) > len(labels) or all(map(_NUMBERED.match, labels))):
         return []
@@ -101,14 +101,14 @@ def plain(part: Part, known: Known) -> list[Part]:
         "read as MARK's real estimates. Each row of a parameter is taken as another year of one rate."
     )
     used = [
-        own
-        for (number, _), *own in zip(
+        fields
+        for (number, _), *fields in zip(
             grid.rows, *(columns[name] for name in ("rate", "group", "year", "age")), strict=True
         )
-        if number not in aside and own[2]
+        if number not in aside and fields[2]
     ]
     if (
-        len({tuple(own[:3]) for own in used}) < len({*map(tuple, used)})
+        len({tuple(fields[:3]) for fields in used}) < len({*map(tuple, used)})
         and "age" not in "".join(part.table.where).lower()
     ):
         grid = grid.telling(
@@ -126,17 +126,17 @@ def plain(part: Part, known: Known) -> list[Part]:
 
 
 def _read_label(text: str, known: Known) -> dict[str, str]:
-    found = dict.fromkeys(("rate", "group", "year", "age", "region", "n_years"), "") | {"rate": text}
+    meaning = dict.fromkeys(("rate", "group", "year", "age", "region", "n_years"), "") | {"rate": text}
     parts = _RMARK.fullmatch(text)
     if not parts or known.is_rate(text, True):
-        return found
+        return meaning
     codes = {code[0]: code[1:] for code in parts["rest"].split()}
     stratum = parts["stratum"] or ""
     if stratum and not parts["to"] and known.is_region(stratum):
-        found["region"], stratum = stratum, ""
+        meaning["region"], stratum = stratum, ""
     rate = " ".join(filter(None, [parts["name"], stratum, parts["to"] and f"to {parts['to']}"]))
     # Within a session of the robust design, t counts the visits.
-    return found | {
+    return meaning | {
         "rate": rate,
         "group": parts["group"],
         "year": codes.get("s", codes.get("t", "")),
@@ -147,10 +147,10 @@ def _read_label(text: str, known: Known) -> dict[str, str]:
 def _fixed_and_repeated(part: Part, columns: dict[str, list[str]]) -> dict[int, str]:
     """A parameter that stands for several years keeps its first row, which then pools those years."""
     grid, fixed, index = part.grid, part.find("fixed"), part.find("parindex")
-    found = [part.column_of(name) for name in ("estimate", "se", "lower", "upper")]
-    figures = [grid.texts(at) for at in ([index] if index is not None else found) if at is not None]
+    indices = [part.column_of(name) for name in ("estimate", "se", "lower", "upper")]
+    figures = [grid.texts(at) for at in ([index] if index is not None else indices) if at is not None]
     flags = grid.texts(fixed) if fixed is not None else [""] * len(grid.rows)
-    ses, lowers, uppers = ([None] * len(flags) if at is None else part.numbers(at) for at in found[1:])
+    ses, lowers, uppers = ([None] * len(flags) if at is None else part.numbers(at) for at in indices[1:])
     aside: dict[int, str] = {}
     firsts: dict[tuple[str, ...], int] = {}
     years: dict[int, dict[str, None]] = defaultdict(dict)
@@ -165,8 +165,11 @@ def _fixed_and_repeated(part: Part, columns: dict[str, list[str]]) -> dict[int, 
             years[first][columns["year"][place]] = None
             if first != place:
                 aside[number] = f"repeats the parameter of row {grid.rows[first][0]}"
-    for place, own in years.items():
-        if len(own) > 1:
-            are_dates = all(re.fullmatch(r"\d{4}", year) for year in own)
-            columns["year"][place], columns["n_years"][place] = ";".join(own) * are_dates, str(len(own))
+    for place, occasions in years.items():
+        if len(occasions) > 1:
+            are_dates = all(re.fullmatch(r"\d{4}", year) for year in occasions)
+            columns["year"][place], columns["n_years"][place] = (
+                ";".join(occasions) * are_dates,
+                str(len(occasions)),
+            )
     return aside

@@ -104,21 +104,21 @@ def _labelled(part: Part, label: int, known: Known) -> Part:
 
 def _read_label(text: str, known: Known) -> dict[str, str]:
     """An index that is a word, and no region, is part of the name: survival[adult] is not survival[young]."""
-    found = dict.fromkeys(("rate", "year", "region", "index", "first index", "last index"), "") | {
+    meaning = dict.fromkeys(("rate", "year", "region", "index", "first index", "last index"), "") | {
         "rate": text
     }
     parts = _INDEXED.fullmatch(text)
     if not parts or known.is_rate(text, True):
-        return found
+        return meaning
     words: list[str] = []
     numbers: list[str] = []
     for index in map(str.strip, parts[2].split(",") if parts[2] is not None else parts[3][1:].split(".")):
         if re.fullmatch(r"(1[89]|20)\d\d", index):
-            found["year"] = index
+            meaning["year"] = index
         elif known.is_region(index):
-            found["region"] = index
+            meaning["region"] = index
         else:
             (numbers if index.isdigit() else words).append(index)
     if len(numbers) > 1:
-        found |= {"first index": numbers[0], "last index": numbers[-1]}
-    return found | {"rate": parts[1] + f"[{', '.join(words)}]" * bool(words), "index": ",".join(numbers)}
+        meaning |= {"first index": numbers[0], "last index": numbers[-1]}
+    return meaning | {"rate": parts[1] + f"[{', '.join(words)}]" * bool(words), "index": ",".join(numbers)}

@@ -24,7 +24,7 @@ def split_header(header: str) -> tuple[str, str]:
     if field_of(header) or len(header) > 200:
         return header, ""
     breaks = [
-        found.span() for found in _BREAK.finditer(header) if found.start() > 0 and found.end() < len(header)
+        match.span() for match in _BREAK.finditer(header) if match.start() > 0 and match.end() < len(header)
     ]
     splits = [(header[:start], header[end:]) for start, end in breaks]
     splits += [(header[end:], header[:start]) for start, end in reversed(breaks)]

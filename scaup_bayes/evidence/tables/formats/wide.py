@@ -143,12 +143,16 @@ def _attach(
 
 def _only(part: Part, groups: list[_Group], chosen: int) -> list[Part]:
     """The user has named the estimate, which must not get another column's SE."""
-    own = next(
+    meant = next(
         (group for group in groups if group.columns["estimate"] == chosen), _Group("", {"estimate": chosen})
     )
-    others = [group for group in groups if group is not own and len(group.columns) > 1]
+    others = [group for group in groups if group is not meant and len(group.columns) > 1]
     # Another figure may stand between an estimate and its SE, but an SE does not come first.
-    if len(own.columns) == len(others) == 1 and others[0].by_place and chosen < others[0].columns["estimate"]:
+    if (
+        len(meant.columns) == len(others) == 1
+        and others[0].by_place
+        and chosen < others[0].columns["estimate"]
+    ):
         if "se" in others[0].columns and "se" not in part.table.columns:
             header = part.grid.header[others[0].columns["se"]]
             warning = (
@@ -157,9 +161,9 @@ def _only(part: Part, groups: list[_Group], chosen: int) -> list[Part]:
             )
             return [part.with_grid(part.grid.telling(warning=warning))]
         return []
-    if len(own.columns) == 1 and not others:
+    if len(meant.columns) == 1 and not others:
         return []
-    return [replace(_slice(part, own, [own, *others], ""), is_slice=False)]
+    return [replace(_slice(part, meant, [meant, *others], ""), is_slice=False)]
 
 
 def _slice(part: Part, group: _Group, groups: list[_Group], what: str) -> Part:

@@ -28,8 +28,8 @@ def down_the_rows(part: Part, years: list[int]) -> Part:
             raise InputError(
                 f"{grid.file}, row {number}: {len(cells)} cells under {len(grid.header)} headers."
             )
-        own, values = [cells[index] for index in labels], [cells[index] for index in years]
-        role, text, bare = _role(grid.header, labels, own)
+        row_labels, values = [cells[index] for index in labels], [cells[index] for index in years]
+        role, text, bare = _role(grid.header, labels, row_labels)
         owner = next((record for record in reversed(records[-1000:]) if _is_of(bare, record[1])), None)
         if role in PRECISION and owner and role not in owner[2]:
             owner[2][role] = values
@@ -39,19 +39,19 @@ def down_the_rows(part: Part, years: list[int]) -> Part:
                 f"{grid.file}, row {number}: this {role} follows no estimate, or one that has its own."
             )
         else:
-            records.append((number, bare if any(bare) else own, {"estimate": values}))
+            records.append((number, bare if any(bare) else row_labels, {"estimate": values}))
     rows = [
         (
             number,
             [
-                *own,
+                *row_labels,
                 year_in(grid.header[index]),
-                *(found[role][place] if role in found else "" for role in headers),
+                *(by_role[role][place] if role in by_role else "" for role in headers),
             ],
         )
-        for number, own, found in records
+        for number, row_labels, by_role in records
         for place, index in enumerate(years)
-        if not is_missing(found["estimate"][place])
+        if not is_missing(by_role["estimate"][place])
     ]
     header = [*(grid.header[index] for index in labels), "year", *headers.values()]
     grid = replace(grid, header=header, rows=rows).telling("read with a column for each year.")
@@ -59,9 +59,9 @@ def down_the_rows(part: Part, years: list[int]) -> Part:
     return Part(replace(part.table, columns=columns), grid)
 
 
-def _role(header: list[str], labels: list[int], own: list[Cell]) -> tuple[str, str, list[Cell]]:
+def _role(header: list[str], labels: list[int], row_labels: list[Cell]) -> tuple[str, str, list[Cell]]:
     """What the row holds, the header for that, and the row's labels without the word that says so."""
-    for place, cell in enumerate(own):
+    for place, cell in enumerate(row_labels):
         stem, role = split_header(text := as_text(cell))
         # SE and SD are also places.
         if (
@@ -69,8 +69,8 @@ def _role(header: list[str], labels: list[int], own: list[Cell]) -> tuple[str, s
             and (stem or field_of(header[labels[place]]) not in ("site", "region"))
             and (role != "estimate" or not stem)
         ):
-            return role, text if not stem else role, [*own[:place], stem, *own[place + 1 :]]
-    return "", "", own
+            return role, text if not stem else role, [*row_labels[:place], stem, *row_labels[place + 1 :]]
+    return "", "", row_labels
 
 
 def _is_of(labels: list[Cell], estimate: list[Cell]) -> bool:
