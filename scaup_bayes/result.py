@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from scaup_bayes.analysis.checks import slow_checks
 from scaup_bayes.analysis.decisions import comparison, drivers, management, research
 from scaup_bayes.analysis.population.population import Population
 from scaup_bayes.analysis.posterior import interchange
+from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.projection import forecast, outlook
 from scaup_bayes.analysis.projection.forecast import FORECAST_YEARS
 from scaup_bayes.common.errors import AnalysisWarning
@@ -36,8 +38,12 @@ class Result:
     """The posterior, and the answers from it. ``fit``, ``pool``, ``from_draws`` and ``load`` make one."""
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis, self._fitted = analysis, analysis.fitted
+        self._analysis, self._is_lent = analysis, False
         self._idata: Any = None
+
+    @property
+    def _fitted(self) -> Fitted:
+        return self._analysis.fitted
 
     def __repr__(self) -> str:
         return console.headline(self._analysis)
@@ -47,7 +53,9 @@ class Result:
 
     @property
     def tree(self) -> xr.DataTree:
-        """Every draw, as posterior.nc holds them. The arrays are read-only: copy one to change it."""
+        """Every draw, as posterior.nc holds them. Tables that were already made do not follow a change to it."""
+        if not self._is_lent:  # Users' programs have always been able to edit these arrays.
+            self._analysis, self._is_lent = replace(self._analysis, fitted=self._fitted.writable()), True
         return self._fitted.tree
 
     @property

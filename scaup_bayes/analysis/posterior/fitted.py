@@ -87,9 +87,8 @@ class Fitted(Specification):
     tree: xr.DataTree
 
     def __post_init__(self) -> None:
-        for group in self.tree.children.values():
-            for array in group.data_vars.values():
-                array.values.flags.writeable = False
+        for array in self._arrays():
+            array.flags.writeable = False
 
     @classmethod
     def of(cls, specification: Specification, tree: xr.DataTree, settings: Settings | None = None) -> Self:
@@ -99,6 +98,16 @@ class Fitted(Specification):
             {name: vars(specification)[name] for name in {"design", "weights"} & {*vars(specification)}}
         )
         return fitted
+
+    def writable(self) -> Self:
+        """A copy whose arrays may be changed. It is for users, and nothing in the package asks for one."""
+        copy = self.of(self, self.tree.copy(deep=True))
+        for array in copy._arrays():
+            array.flags.writeable = True
+        return copy
+
+    def _arrays(self) -> list[np.ndarray]:
+        return [array.values for group in self.tree.children.values() for array in group.data_vars.values()]
 
     def group(self, name: str) -> xr.Dataset:
         return self.tree[name].to_dataset() if name in self.tree.children else xr.Dataset()

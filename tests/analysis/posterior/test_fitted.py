@@ -9,12 +9,13 @@ import xarray as xr
 import scaup_bayes as sb
 
 
-def test_the_draws_are_read_only_when_fitted_and_when_loaded(two_studies, tmp_path):
-    two_studies.save(tmp_path / "saved.nc")
-    for result in (two_studies, sb.load(tmp_path / "saved.nc")):
+def test_the_draws_are_read_only_when_fitted_and_when_loaded(pooled, tmp_path):
+    fresh = pooled({"draws": 500}, estimate=[0.3, 0.5], se=0.05)
+    fresh.save(tmp_path / "saved.nc")
+    for result in (fresh, sb.load(tmp_path / "saved.nc")):
         with pytest.raises(FrozenInstanceError):
             result._fitted.tree = None
-        for group in result.tree.children.values():
+        for group in result._fitted.tree.children.values():
             for array in group.data_vars.values():
                 with pytest.raises(ValueError, match="read-only"):
                     array.values[...] = 0
@@ -24,6 +25,14 @@ def test_arviz_gets_a_copy_that_it_may_change(pooled):
     result = pooled({"draws": 50}, estimate=[0.3, 0.5], se=0.05)
     result.idata["posterior"]["rate"].values[...] = 0
     assert result.tree["posterior"]["rate"].min() > 0
+
+
+def test_a_user_may_still_edit_the_tree_that_a_result_gives(pooled):
+    result = pooled({"draws": 50}, estimate=[0.3, 0.5], se=0.05)
+    sampled = result._fitted
+    result.tree["posterior"]["rate"].values[...] = 0.25
+    assert result.summary().query("quantity == 'rate'")["median"].item() == 0.25
+    assert sampled.posterior["rate"].std() > 0
 
 
 def test_a_users_own_draws_stay_writable(smallest):
