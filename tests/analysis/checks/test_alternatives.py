@@ -37,7 +37,8 @@ def test_users_own_alternatives(write, smallest_text):
     text = "process_variance = false\n" + smallest_text
     text += "".join(f'[[alternatives]]\nname = "{name}"\n{keys}\n' for name, keys in declared.items())
     result = sb.fit(write(TABLE), model=write(text, "m.toml"), draws=300, progress=False)
-    found = alternatives(result._fitted)[0].set_index("fit")
+    table, warnings = alternatives(result._fitted)
+    found = table.set_index("fit")
     for name, (clutch, adult) in {
         "as fitted": (4, 0.5),
         "set": (4, 0.7),
@@ -47,7 +48,7 @@ def test_users_own_alternatives(write, smallest_text):
         growth = (adult + (adult**2 + 4 * adult * 0.15 * clutch) ** 0.5) / 2
         assert found["median"][name] == pytest.approx(growth, abs=0.005)  # Its Monte Carlo SD is below 0.001.
     assert found["sd"]["vague"] > 3 * found["sd"]["as fitted"]
-    assert "no row meets study=C" in found["note"]["nothing"] and "nothing" in result.warnings[-1]
+    assert "no row meets study=C" in found["note"]["nothing"] and "nothing" in warnings[-1].text
 
 
 @pytest.mark.parametrize(
