@@ -53,7 +53,7 @@ class Result:
 
     @property
     def tree(self) -> xr.DataTree:
-        """Every draw, as posterior.nc holds them. Tables that were already made do not follow a change to it."""
+        """Every draw, as posterior.nc holds them. Tables already made do not follow a change to it."""
         if not self._is_lent:  # Users' programs have always been able to edit these arrays.
             self._analysis, self._is_lent = replace(self._analysis, fitted=self._fitted.writable()), True
         return self._fitted.tree

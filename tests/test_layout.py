@@ -11,7 +11,7 @@ import scaup_bayes as sb
 PACKAGE = Path(sb.__file__).parent
 # For each folder, its modules and subfolders. Each may import only from those before it.
 ORDER = {
-    "": "common evidence life_cycle engine inference demography analysis storage reporting result api cli",
+    "": "common evidence life_cycle engine demography inference analysis storage reporting result api cli",
     "evidence": "tables evidence partly_read yearly estimates counts covariates",
     "inference": "tensors families scales moments timeline design years process priors vital_rates "
     "likelihoods assembly predictive model sampling",

@@ -36,6 +36,7 @@ COUNT_ROW_COLUMNS: dict[str, type] = {
     "count": float,
     "se": float,
     "note": str,
+    "unit": str,
 }
 GROWTH_COLUMNS: dict[str, type] = {
     **_PLACE,

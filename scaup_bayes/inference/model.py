@@ -10,11 +10,12 @@ import numpy as np
 from scaup_bayes.engine.frames import Frame
 from scaup_bayes.engine.libraries import import_pymc
 from scaup_bayes.inference import vital_rates
-from scaup_bayes.inference.design import Design, map_arrays
+from scaup_bayes.inference.design import Design, holds_any, map_arrays
 from scaup_bayes.inference.likelihoods.base import EvidenceKind, State
 from scaup_bayes.inference.likelihoods.estimates import STUDY
 from scaup_bayes.inference.priors import Parameter, coordinates_of, measure_dim, parameters_of, shapes_of
 from scaup_bayes.inference.tensors import NUMPY, Ops, PymcModel, Tensor, Values
+from scaup_bayes.inference.years.yearly_rates import correlation_logp
 
 
 class Reparameterisation(Protocol):
@@ -84,6 +85,8 @@ def build_model(
             model.add_coord("vital_rate", list(design.cycle.rates))
             for name, value in vital_rates.by_rate(symbolic, state.values, weights, pt).items():
                 pm.Deterministic(name, value, dims=("region", "vital_rate"))
+        if symbolic.timeline and holds_any(symbolic.timeline.correlated.weight):
+            pm.Potential("correlations", correlation_logp(symbolic, symbolic.timeline, state.values, pt))
         for name, kind in symbolic.evidence_kinds.items():
             if not coordinates and kind.loops_over_years:
                 pm.Potential(name, _recorded(design.evidence_kinds[name], design, state.values))

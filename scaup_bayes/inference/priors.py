@@ -115,7 +115,8 @@ def shapes_of(design: Design) -> dict[str, tuple[int, ...]]:
     }
 
 
-def _frozen(parameter: Parameter, values: dict[str, Array]) -> Any:
+def scipy_distribution(parameter: Parameter, values: dict[str, Array]) -> Any:
+    """The prior as SciPy has it, given the ``values`` of any parameters on which it depends."""
     from scipy import stats
 
     # A parent gains a region axis, to line up with the regional means.
@@ -141,14 +142,15 @@ def draw_prior(design: Design, shape: tuple[int, ...], rng: np.random.Generator)
     shapes = shapes_of(design)
     values: dict[str, Array] = {}
     for name, parameter in parameters_of(design).items():
-        values[name] = _frozen(parameter, values).rvs((*shape, *shapes[name]), random_state=rng)
+        values[name] = scipy_distribution(parameter, values).rvs((*shape, *shapes[name]), random_state=rng)
     return values
 
 
 def log_prior(design: Design, values: dict[str, Array]) -> dict[str, Array]:
     """The log density of each element of each parameter, given its parents."""
     return {
-        name: _frozen(prior, values).logpdf(values[name]) for name, prior in parameters_of(design).items()
+        name: scipy_distribution(prior, values).logpdf(values[name])
+        for name, prior in parameters_of(design).items()
     }
 
 

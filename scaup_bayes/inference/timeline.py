@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scaup_bayes.common.arrays import Array, Integers
 from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.scales import Scale, stretch
 from scaup_bayes.inference.tensors import Index, Tensor
@@ -28,6 +29,19 @@ class Slopes:
 
 
 @dataclass(frozen=True, eq=False)
+class Pairs:
+    """Pairs of year effects, numbered as ``Timeline.effect`` numbers them, each with a ``weight``.
+
+    For one year's effects z with the declared correlations R, the log density of Normal(0, R) exceeds that
+    of independent standard normals by −z′(R⁻¹ − I)z / 2 and a constant. That is Σ weight × first × second.
+    """
+
+    first: Index
+    second: Index
+    weight: Tensor
+
+
+@dataclass(frozen=True, eq=False)
 class Timeline:
     """With counts, ``varying`` free rates have shared-year effects, with ``prior`` and ``shape``.
 
@@ -43,6 +57,7 @@ class Timeline:
     shape: Tensor
     effect: Index
     has_effect: Tensor
+    correlated: Pairs
 
 
 def varying_rates(cycle: LifeCycle, evidence: Evidence) -> tuple[str, ...]:
@@ -120,4 +135,25 @@ def build_timeline(
         shape=np.array([prior.effect_shape for prior in priors]),
         effect=effect,
         has_effect=(effect < len(places)).astype(float),
+        correlated=_correlated(cycle, effect, effect < len(places)),
     )
+
+
+def declared_correlation(cycle: LifeCycle) -> Array | None:
+    """Among the year effects of the free rates. Fits of earlier formats took those to be independent."""
+    if cycle.correlation is None or cycle.fitted_in_format:
+        return None
+    free = [list(cycle.rates).index(name) for name in cycle.free_rates]
+    return cycle.correlation[np.ix_(free, free)]
+
+
+def _correlated(cycle: LifeCycle, effect: Integers, has_effect: np.ndarray) -> Pairs:
+    terms: list[tuple[int, int, float]] = []
+    if (correlation := declared_correlation(cycle)) is not None:
+        for places, present in zip(np.concatenate(effect), np.concatenate(has_effect), strict=True):
+            excess = np.linalg.inv(correlation[np.ix_(present, present)]) - np.eye(present.sum())
+            terms += [
+                (places[present][i], places[present][j], -excess[i, j] / 2) for i, j in np.argwhere(excess)
+            ]
+    first, second, weight = np.array(terms, dtype=float).reshape(-1, 3).T
+    return Pairs(first.astype(np.int64), second.astype(np.int64), weight)

@@ -11,7 +11,7 @@ from scaup_bayes.evidence.counts.survey import Survey
 from scaup_bayes.evidence.covariates import Term
 from scaup_bayes.evidence.estimates.structure import AUTO
 from scaup_bayes.life_cycle.formula import Formula, parse_formula
-from scaup_bayes.life_cycle.schema import MISMATCH_SD, Alternative
+from scaup_bayes.life_cycle.schema import MISMATCH_SD, YEARLY_MISMATCH_SD, Alternative
 from scaup_bayes.life_cycle.transitions import Split
 
 
@@ -79,6 +79,7 @@ class LifeCycle:
     """Rates, what studies measure, and the matrix. A life cycle for pooling alone has no stages.
 
     ``split`` is the matrix as survival and reproduction, where those can be told apart.
+    ``fitted_in_format`` is set for a fit that was saved in an earlier format, which keeps its own priors.
     """
 
     file: str
@@ -96,6 +97,8 @@ class LifeCycle:
     format_1_priors: bool = False
     observes: tuple[str, ...] = ()
     mismatch_sd: float = MISMATCH_SD
+    yearly_mismatch_sd: float = YEARLY_MISMATCH_SD
+    fitted_in_format: int | None = None
     survey: Survey = field(default_factory=Survey)
     split: Split | None = None
     alternatives: tuple[Alternative, ...] = ()
@@ -104,6 +107,15 @@ class LifeCycle:
     def free_rates(self) -> list[str]:
         """The rates that are estimated, and not set by a value or by other rates."""
         return [name for name, rate in self.rates.items() if rate.equals is None]
+
+    @property
+    def followers(self) -> list[str]:
+        """The rates that equal a formula of others in every year, with no variation of their own."""
+        return [
+            name
+            for name, rate in self.rates.items()
+            if rate.equals and rate.equals.names and not rate.process_sd
+        ]
 
     @property
     def bounds(self) -> tuple[Array, Array]:

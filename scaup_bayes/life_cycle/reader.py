@@ -88,24 +88,25 @@ class _Reader:
         if not self.problems and not split:
             split = evident_split(matrix, {name: rate.kind for name, rate in rates.items()})
         cycle = LifeCycle(
-            self.file,
-            rates,
-            measures,
-            tuple(keys.stages),
-            matrix,
-            text,
-            keys.title,
-            keys.caveat,
-            tuple(keys.regions),
-            keys.process_variance,
-            self.correlation(),
-            keys.structure,
-            self.format_1_priors,
-            self.observes(),
-            keys.counts.mismatch_sd,
-            self.survey(),
-            split,
-            tuple(keys.alternatives),
+            file=self.file,
+            rates=rates,
+            measures=measures,
+            stages=tuple(keys.stages),
+            matrix=matrix,
+            text=text,
+            title=keys.title,
+            caveat=keys.caveat,
+            regions=tuple(keys.regions),
+            process_variance=keys.process_variance,
+            correlation=self.correlation(),
+            structure=keys.structure,
+            format_1_priors=self.format_1_priors,
+            observes=self.observes(),
+            mismatch_sd=keys.counts.mismatch_sd,
+            yearly_mismatch_sd=keys.counts.yearly_mismatch_sd,
+            survey=self.survey(),
+            split=split,
+            alternatives=tuple(keys.alternatives),
         )
         for key, cause in alternative_problems(cycle):
             self.problem(key, cause)
@@ -315,7 +316,7 @@ class _Reader:
         for stratum, count in Counter(name for names in strata.values() for name in names).items():
             if count > 1:
                 self.problem("counts.strata", f"stratum {stratum} is listed {count} times.")
-        return Survey(keys.columns, keys.species, strata)
+        return Survey(keys.columns, keys.species, strata, keys.unit or "")
 
     def measures(self, rates: dict[str, Rate]) -> dict[str, Measure]:
         measures = {}

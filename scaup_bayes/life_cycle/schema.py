@@ -15,6 +15,8 @@ MAX_RATES = 1000
 # The prior SD of the constant gap between the counts' log growth and the rates'. Kept up for 50 years, that
 # gap is a factor of 2.7.
 MISMATCH_SD = 0.02
+# The prior mean of that gap's SD among years.
+YEARLY_MISMATCH_SD = 0.04
 
 Kind = Annotated[Literal["probability", "positive"], BeforeValidator(lambda kind: str(kind).strip().lower())]
 Positive = Annotated[float, Field(gt=0)]
@@ -70,7 +72,9 @@ class CorrelationKeys(Keys):
 
 class CountKeys(Keys):
     observes: list[str] | None = None
+    unit: Literal["individuals", "index"] | None = None
     mismatch_sd: Positive = MISMATCH_SD
+    yearly_mismatch_sd: Positive = YEARLY_MISMATCH_SD
     columns: dict[str, str] = {}
     species: str = ""
     strata: dict[str, list[int | str]] = {}

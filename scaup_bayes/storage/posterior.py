@@ -50,7 +50,7 @@ def write_posterior(analysis: Analysis, path: Path) -> None:
         "caveat": cycle.caveat,
         "listed_first": evidence.listed_first,
     }
-    about["format_1_priors"] = cycle.format_1_priors
+    about |= {"format_1_priors": cycle.format_1_priors, "fitted_in_format": cycle.fitted_in_format}
     if not cycle.text:  # In pooling, every rate has the same trend and covariates.
         rate = next(iter(cycle.rates.values()))
         about |= {"trend": rate.trend, "covariates": [asdict(term) for term in rate.covariates]}
@@ -145,7 +145,11 @@ def _restore(tree: xr.DataTree) -> Analysis:
     for name, columns in _stored_columns().items():
         if name in inputs:  # An earlier format may lack a table, or some of its columns.
             table = _from_json(inputs[name])
-            lacking = {column: np.nan for column in columns if column not in table}
+            lacking = {
+                column: "" if kind is str else np.nan
+                for column, kind in columns.items()
+                if column not in table
+            }
             evidence = evidence.with_tables({name: table.assign(**lacking)})
     terms = tuple(Term(**term) for term in about.get("covariates", ()))
     cycle = (
@@ -155,7 +159,13 @@ def _restore(tree: xr.DataTree) -> Analysis:
     )
     draws = tree.drop_nodes(["inputs", "tables"])
     draws.attrs = {"versions": tree.attrs["versions"]}
-    cycle = replace(cycle, caveat=about["caveat"], process_variance="process_sd" in tree["posterior"])
+    version = about.get("fitted_in_format", int(tree.attrs["format_version"]))
+    cycle = replace(
+        cycle,
+        fitted_in_format=version,
+        caveat=about["caveat"],
+        process_variance="process_sd" in tree["posterior"],
+    )
     fitted = Fitted(cycle, evidence, Settings(**json.loads(tree.attrs["settings"])), draws)
     fitted.posterior[["rate", *fitted.parameters]]  # A KeyError, if any is missing.
     return Analysis(

@@ -11,7 +11,8 @@ from scaup_bayes.common.messages import Message, MessageKind
 from scaup_bayes.common.words import listed
 from scaup_bayes.inference.assembly import build_design
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.likelihoods.counts import COUNT_ERROR, YEARLY_MISMATCH, Counts, series_in
+from scaup_bayes.inference.likelihoods.counts import COUNT_ERROR, Counts, series_in, yearly_mismatch_prior
+from scaup_bayes.inference.priors import scipy_distribution
 from scaup_bayes.inference.sampling.samplers import sample
 from scaup_bayes.inference.vital_rates import rate_means
 from scaup_bayes.inference.years import history, kalman
@@ -60,7 +61,7 @@ def growth_from_rates_alone(
         projection = history.history(design, piece, series, rng).projection
         assert projection
         growth = projection.observed_growth[..., series.region_index]
-        yearly_sd = YEARLY_MISMATCH[0] * rng.lognormal(0, YEARLY_MISMATCH[1], growth.shape[1:])
+        yearly_sd = scipy_distribution(yearly_mismatch_prior(design.cycle), {}).rvs(growth.shape[1:], rng)
         growth = rng.normal(growth + rng.normal(0, design.cycle.mismatch_sd, yearly_sd.shape), yearly_sd)
         pieces.append(
             history.realized_growth(series, np.concatenate([0 * growth[:1], growth.cumsum(axis=0)]))

@@ -10,6 +10,7 @@ import pandas as pd
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.common.words import counted
 from scaup_bayes.evidence.counts.survey import COUNT_COLUMNS, Survey, survey_counts
+from scaup_bayes.evidence.counts.units import unit_named_by, unit_of, unit_sentence
 from scaup_bayes.evidence.evidence import COUNT_ROW_COLUMNS, GROWTH_COLUMNS, as_frame
 from scaup_bayes.evidence.tables.cells import key, parse_years, tidy_years, years_in
 from scaup_bayes.evidence.tables.grid import Grid
@@ -74,6 +75,7 @@ def read_counts(
         else:
             _read_plain(table, grid, columns, regions, findings, counts, growth)
     findings.raise_any()
+    counts = [record | {"unit": survey.unit or record.get("unit", "")} for record in counts]
     frames = as_frame(counts, COUNT_ROW_COLUMNS), as_frame(growth, GROWTH_COLUMNS)
     if years is not None:
         frames = _within(*frames, years, findings)
@@ -152,7 +154,7 @@ def _read_plain(
             row.problem("region", f"no region, while the estimates have {len(regions)}. Add a region column.")
         record = {"file": grid.file, "row": row.number, "region": region or regions[0]}
         if what == "count":
-            counts.append(record | _count(row, numbers))
+            counts.append(record | _count(row, numbers) | {"unit": unit_named_by(header)})
         else:
             growth.append(record | _growth(row, numbers, is_log=what == "log_growth"))
 
@@ -260,6 +262,7 @@ def _review(counts: pd.DataFrame, growth: pd.DataFrame, regions: Sequence[str], 
             for text, which in remarks.items()
             if len(which)
         ]
+        findings.notes += filter(None, [unit_sentence(unit_of(series), f" in {region}" * (len(regions) > 1))])
         if len(zeros) and positive["count"].min() > 20:
             findings.warnings.append(
                 f"{place}: a count of 0 stands among large ones. If there was no survey, leave it blank."

@@ -35,11 +35,15 @@ _MOST_FILLED = 0.25
 
 @dataclass(frozen=True)
 class Survey:
-    """``columns`` is from our names to the file's headers, and ``strata`` lists each region's."""
+    """``columns`` is from our names to the file's headers, and ``strata`` lists each region's.
+
+    ``unit`` is "individuals" or "index", where the life cycle states it.
+    """
 
     columns: Mapping[str, str] = field(default_factory=dict)
     species: str = ""
     strata: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    unit: str = ""
 
     def describes(self, grid: Grid, columns: Mapping[str, str]) -> bool:
         """A plain table of counts may be given to the same life cycle."""

@@ -68,7 +68,7 @@ class EvidenceKind(ABC):
         Whether the log density depends on the evidence only through the kind's arrays, so that a refit
         can put new arrays into the same graph.
     needs_long_paths : bool
-        Whether samplers should take smaller steps, and run twice as long.
+        Whether samplers should take smaller steps.
     """
 
     name: ClassVar[str]

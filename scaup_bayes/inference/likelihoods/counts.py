@@ -6,7 +6,6 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from scaup_bayes.engine.frames import Frame, LogFrame
 from scaup_bayes.evidence.evidence import COUNT_ROW_COLUMNS, GROWTH_COLUMNS, Evidence
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.likelihoods.base import EvidenceKind, Methods, RateYear, State, Subset
@@ -18,9 +17,8 @@ from scaup_bayes.inference.years.yearly_rates import yearly_rates
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.over_time import count_years
 
-# The SD of the yearly mismatch in log growth is lognormal, with this median and log SD. It is never 0,
-# because some movement and some change in detection always happen.
-YEARLY_MISMATCH = 0.04, 0.6
+# Fits of format 2 gave the SD of the yearly mismatch a lognormal prior, with this median and log SD.
+_FORMAT_2_MISMATCH = 0.04, 0.6
 # The prior means of the extra error of a log count, and of the SD of one animal's contribution to growth.
 COUNT_ERROR, DEMOGRAPHIC_SD = 0.1, 0.7
 # The factors by which the checks change the prior SD of the constant mismatch.
@@ -36,7 +34,6 @@ class Counts(EvidenceKind):
     name = "counts"
     tables: ClassVar = {"counts": COUNT_ROW_COLUMNS, "growth_rates": GROWTH_COLUMNS}
     loops_over_years = True
-    # The SDs of rates that no row follows from year to year move slowly.
     needs_long_paths = True
 
     @classmethod
@@ -72,9 +69,9 @@ class Counts(EvidenceKind):
         return cls(series_of(evidence, design.regions, design.timeline.years))
 
     def parameters(self, design: Design) -> dict[str, Parameter]:
-        (median, log_sd), by_region = YEARLY_MISMATCH, ("counted_region",)
+        by_region = ("counted_region",)
         parameters = {
-            "yearly_mismatch_sd": Parameter("LogNormal", {"mu": np.log(median), "sigma": log_sd}, by_region),
+            "yearly_mismatch_sd": yearly_mismatch_prior(design.cycle),
             "count_error_sd": Parameter("Exponential", {"scale": COUNT_ERROR}, by_region),
             "start_effect": Parameter("Normal", {"mu": 0.0, "sigma": 1.0}, (*by_region, "stage"), False),
         }
@@ -84,13 +81,6 @@ class Counts(EvidenceKind):
 
     def labels(self, design: Design) -> dict[str, list[str]]:
         return {"counted_region": list(self.series.regions), "stage": list(design.cycle.stages)}
-
-    def frames(self, design: Design) -> dict[str, Frame]:
-        frames = super().frames(design)
-        # Chains that start with a loose tie to the counts find their way sooner.
-        frames["yearly_mismatch_sd"] = LogFrame(np.log(2 * YEARLY_MISMATCH[0]), YEARLY_MISMATCH[1])
-        frames["start_effect"] = frames.pop("start_effect")
-        return frames
 
     def log_density(self, state: State) -> dict[str, Tensor]:
         """One term for each counted region, with its sizes and its constant mismatch integrated out."""
@@ -107,13 +97,26 @@ class Counts(EvidenceKind):
         return {"counts": kalman.filtered(series, growth, values, ops).total_logp(cycle.mismatch_sd, ops)}
 
     def methods(self, evidence: Evidence, design: Design) -> Methods:
+        cycle = design.cycle
+        yearly = (
+            f"a lognormal prior (median {_FORMAT_2_MISMATCH[0]:g})"
+            if cycle.fitted_in_format == 2
+            else f"an Exponential prior (mean {cycle.yearly_mismatch_sd:g})"
+        )
         return Methods(
             model="Yearly rates projected the stages between lognormal counts, with a constant and a yearly "
             "mismatch in log growth.",
-            priors=f"The constant mismatch was Normal(0, {design.cycle.mismatch_sd:g}), the yearly one's SD "
-            f"had a prior median of {YEARLY_MISMATCH[0]:g}, and extra count error a prior mean of "
-            f"{COUNT_ERROR:g}.",
+            priors=f"The constant mismatch was Normal(0, {cycle.mismatch_sd:g}), the yearly one's SD had "
+            f"{yearly}, and extra count error a prior mean of {COUNT_ERROR:g}.",
         )
+
+
+def yearly_mismatch_prior(cycle: LifeCycle) -> Parameter:
+    """An Exponential allows for almost none, as in a closed population whose rates are all measured."""
+    if cycle.fitted_in_format == 2:
+        median, log_sd = _FORMAT_2_MISMATCH
+        return Parameter("LogNormal", {"mu": np.log(median), "sigma": log_sd}, ("counted_region",))
+    return Parameter("Exponential", {"scale": cycle.yearly_mismatch_sd}, ("counted_region",))
 
 
 def series_in(design: Design) -> Series | None:

@@ -140,6 +140,12 @@ def _mixes_slowly(drawn: Draws) -> bool:
     )
 
 
+def _mostly_unseen(design: Design) -> bool:
+    """Whether most year effects have no row. Their SDs then move slowly, and need a run twice as long."""
+    seen = sum(len(part.years) for part in design.parts.values())
+    return bool(design.timeline and len(design.timeline.unseen) > seen)
+
+
 def sample(
     design: Design, seed: int, draws: int, progress: bool = False, chains: int = CHAINS, sampler: str = "fast"
 ) -> Sample:
@@ -150,7 +156,7 @@ def sample(
     thinning = 1
     needs_long_paths = any(kind.needs_long_paths for kind in design.evidence_kinds.values())
     if needs_long_paths and draws >= _WORTH_LENGTHENING and chains > 1:
-        thinning, first = 2, _FIRST_WITH_LONG_PATHS
+        thinning, first = 1 + _mostly_unseen(design), _FIRST_WITH_LONG_PATHS
     notes: list[str] = []
     for name in SAMPLERS[SAMPLERS.index(sampler) :]:
         try:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from scaup_bayes.evidence.counts.units import unit_of
 from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.tensors import Index, Tensor
 from scaup_bayes.life_cycle.over_time import count_years
 
-# Whole counts with a median below this have Poisson error, and below the second, demographic variance.
+# Counts of individuals with a median below this have Poisson error, if they are whole and have no SE.
+# Below the second they have demographic variance.
 _FEW, _SMALL = 50, 1000
 _LOG_SD_OF_ZERO = 1.0
 
@@ -53,7 +55,9 @@ def series_of(evidence: Evidence, regions: Sequence[str], years: Sequence[int]) 
         for name in ("count", "se")
     )
     positive = count.where(count > 0)
-    is_whole = ((count % 1 == 0) | count.isna()).all() & count.notna().any()
+    units = {region: unit_of(rows).is_individuals for region, rows in counts.groupby("region")}
+    are_animals = pd.Series([units.get(region, False) for region in counted], count.columns, bool)
+    is_whole = ((count % 1 == 0) | count.isna()).all() & are_animals
     level = positive.fillna(count + positive.min() / 2)
     cv = (se / positive).apply(
         lambda column: column.fillna(column.median()) if column.notna().any() else column
@@ -62,7 +66,7 @@ def series_of(evidence: Evidence, regions: Sequence[str], years: Sequence[int]) 
     variance = pd.DataFrame(np.log1p(cv**2)).fillna(poisson).mask(count == 0, _LOG_SD_OF_ZERO**2)
     log_count = pd.DataFrame(np.log(level)).interpolate(limit_direction="both").fillna(0.0)
     smooth = log_count.rolling(3, center=True, min_periods=1).mean()
-    inverse_size = (is_whole & (count.median() < _SMALL)).to_numpy() * np.exp(-smooth.to_numpy())
+    inverse_size = (are_animals & (count.median() < _SMALL)).to_numpy() * np.exp(-smooth.to_numpy())
 
     weights = np.zeros((len(growth), len(span) - 1, len(counted)))
     for number, (region, first, last) in enumerate(growth[["region", "first_year", "last_year"]].to_numpy()):

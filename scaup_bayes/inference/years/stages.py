@@ -8,8 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scaup_bayes.demography.stage_step import arrivals
 from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor, Values
 from scaup_bayes.life_cycle.model import LifeCycle
+from scaup_bayes.life_cycle.transitions import is_zero
 
 # The SD of each stage's log share at the first count, around the stable one.
 START_SD = 0.3
@@ -76,12 +78,17 @@ def first_shares(cycle: LifeCycle, mean_matrices: Tensor, values: Values, ops: O
 def project(cycle: LifeCycle, matrices: Tensor, start: Tensor, ops: Ops = NUMPY) -> Projection:
     """The rates of year t act between the counts of t and t + 1."""
 
-    def step(matrix: Tensor, shares: Tensor) -> tuple[Tensor]:
-        numbers = (matrix * shares[..., None, :]).sum(axis=-1)
-        return (numbers / numbers.sum(axis=-1)[..., None],)
+    size = len(cycle.stages)
+    places = [(i, j) for i, row in enumerate(cycle.matrix) for j, cell in enumerate(row) if not is_zero(cell)]
 
-    shares = ops.concatenate([start[None], over_years(step, [matrices], [start], ops)[0]], axis=0)
-    growth = ops.log((matrices * shares[:-1, ..., None, :]).sum(axis=-1).sum(axis=-1))
+    def step(matrix: Tensor, shares: Tensor, _: Tensor) -> tuple[Tensor, Tensor]:
+        cells = ((i, j, matrix[..., i, j]) for i, j in places)
+        numbers = ops.stack(arrivals(cells, [shares[..., stage] for stage in range(size)]), axis=-1)
+        total = numbers.sum(axis=-1)
+        return numbers / total[..., None], total
+
+    later, totals = over_years(step, [matrices], [start, start.sum(axis=-1)], ops)
+    shares, growth = ops.concatenate([start[None], later], axis=0), ops.log(totals)
     is_observed = np.isin(cycle.stages, cycle.observes) * 1.0
     observed = 0 * shares[..., 0] if is_observed.all() else ops.log((shares * is_observed).sum(axis=-1))
     return Projection(shares, growth, observed)

@@ -34,11 +34,21 @@ def shared_sds(design: Design, timeline: Timeline, values: Values, ops: Ops = NU
     return ops.stack(columns, axis=-1)
 
 
-def year_effects(design: Design, timeline: Timeline, values: Values, ops: Ops = NUMPY) -> Tensor:
-    """Shaped (..., year, region, free rate), and 0 where the model has none."""
+def _all_effects(design: Design, timeline: Timeline, values: Values, ops: Ops) -> Tensor:
     names = [f"year_effect_{kind}" for kind, part in design.parts.items() if part.years]
     effects = [values[name] for name in (*names, *["unseen_year_effect"] * bool(timeline.unseen))]
-    return ops.concatenate([*effects, 0 * values["shared_sd"][..., :1]], axis=-1)[..., timeline.effect]
+    return ops.concatenate([*effects, 0 * values["shared_sd"][..., :1]], axis=-1)
+
+
+def year_effects(design: Design, timeline: Timeline, values: Values, ops: Ops = NUMPY) -> Tensor:
+    """Shaped (..., year, region, free rate), and 0 where the model has none."""
+    return _all_effects(design, timeline, values, ops)[..., timeline.effect]
+
+
+def correlation_logp(design: Design, timeline: Timeline, values: Values, ops: Ops = NUMPY) -> Tensor:
+    """What the declared correlations add to the log prior of the year effects."""
+    effects, pairs = _all_effects(design, timeline, values, ops), timeline.correlated
+    return (effects[..., pairs.first] * effects[..., pairs.second] * pairs.weight).sum(axis=-1)
 
 
 def rates_at(
