@@ -94,6 +94,14 @@ class Population:
             low, high = (middle, high) if self.risk(middle) <= risk else (low, middle)
         return low
 
+    def growth_rate(self) -> float:
+        """λ at the mean rates of an average year of the study, in the long run and at the capacity."""
+        species, rng, runs = self.species, np.random.default_rng(0), 100_000
+        at_capacity = np.zeros((runs, species.stages)) + species.capacity / species.breeders.sum()
+        boost = 1 + (self.boost - 1) * RECOVERY / (YEARS - 1)
+        rates = np.tile(species.rates(rng, at_capacity, boost).mean(axis=0), (species.stages, 1))
+        return float(np.linalg.eigvals(species.next_year(np.eye(species.stages), rates, None)).real.max())
+
     def driver(self) -> str:
         """What had the largest covariance with yearly log growth: a rate, the structure, or chance.
 

@@ -14,8 +14,10 @@ from scaup_bayes.analysis.decisions.ranking import leading_rates
 from scaup_bayes.analysis.population.population import RATE
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, Specification, spaced_draws
 from scaup_bayes.analysis.posterior.labelled import labelled_draws
+from scaup_bayes.analysis.posterior.measured_years import measured_years
 from scaup_bayes.analysis.posterior.memory import ROW_VALUES, check_memory
-from scaup_bayes.analysis.posterior.over_time import yearly_draws
+from scaup_bayes.analysis.posterior.over_time import counted_years
+from scaup_bayes.analysis.projection.hindcast import projection_check
 from scaup_bayes.common.messages import Message, MessageKind
 from scaup_bayes.common.progress import progress_bar
 from scaup_bayes.inference.likelihoods.counts import series_in
@@ -60,6 +62,10 @@ def fit_evidence(specification: Specification, progress: bool) -> Analysis:
         tables, conflicts = check_conflict(analysis.fitted, progress)
         analysis.tables.update(tables)
         analysis.warnings[:0] = conflicts
+    if len(evidence.counts):
+        analysis.tables["projection_check"] = checked = projection_check(analysis.fitted)
+        for check, warning in zip(checked["check"], checked["warning"], strict=True):
+            analysis.warnings.extend(MessageKind(check).of(warning))
     return analysis
 
 
@@ -78,9 +84,11 @@ def analysed(fitted: Fitted, warnings: list[Message], notes: list[Message], prog
             fitted = _extended(fitted, {"posterior": growth})
             fitted = _extended(fitted, {"dynamics": _dynamics(fitted)})
         advance()
-        if fitted.has_model and fitted.design.timeline:
-            groups, tables = yearly_draws(fitted)
+        if fitted.evidence.has_counts:
+            groups, tables = counted_years(fitted)
             fitted = _extended(fitted, groups)
+        elif fitted.has_model:
+            fitted = _extended(fitted, measured_years(fitted))
         advance()
         fitted.tree.attrs["versions"] = ", ".join(f"{name} {_version(name)}" for name in _LIBRARIES)
         analysis = Analysis(fitted, warnings, list(notes), tables)

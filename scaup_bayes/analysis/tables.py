@@ -10,6 +10,7 @@ from scaup_bayes.analysis.decisions import comparison, drivers, management, rank
 from scaup_bayes.analysis.posterior import over_time, summary
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.projection import forecast, outlook
+from scaup_bayes.analysis.projection.hindcast import projection_check
 from scaup_bayes.analysis.publications import published
 from scaup_bayes.analysis.publications.process_sd import process_sd
 from scaup_bayes.common.errors import InputError, suggest
@@ -25,10 +26,12 @@ TABLE_NAMES = (
         "agreement",
         "before_and_after",
         "mismatch",
+        "changes",
         "by_year",
         "effects",
         "drivers",
         "forecast",
+        "projection_check",
     ),
     *("published", "surveys", "diagnostics", "with_and_without", "face_value", "actions", *SLOW_CHECKS),
 )
@@ -65,6 +68,8 @@ def _makers(analysis: Analysis) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
         "effects": (fitted.posterior.keys() & {"trend", "covariate_effect"}, over_time.effects),
         "drivers": (evidence.has_counts, drivers.drivers),
         "forecast": (len(evidence.counts), forecast.forecast),
+        "changes": (evidence.has_counts, over_time.changes),
+        "projection_check": (len(evidence.counts), projection_check),
         "published": (publication, published.comparison),
         "surveys": (publication, published.surveys),
     }

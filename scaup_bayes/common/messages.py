@@ -12,6 +12,8 @@ class MessageKind(StrEnum):
     SAMPLER = auto()
     NOT_CONVERGED = auto()
     CONFLICT = auto()
+    SHIFTED = auto()
+    REGULATED = auto()
     STRUCTURE = auto()
     RANGE = auto()
     MATRIX = auto()

@@ -1,4 +1,8 @@
-"""Lists and counts, as a sentence has them."""
+"""Lists, counts and probabilities, as a sentence has them."""
+
+import math
+
+MISSING = "–"
 
 
 def listed(names: list[str], most: int = 12) -> str:
@@ -8,3 +12,10 @@ def listed(names: list[str], most: int = 12) -> str:
 
 def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def percent(share: float) -> str:
+    """A sample of draws cannot show that a probability is 0 or 1."""
+    if math.isnan(share):
+        return MISSING
+    return "<1%" if share < 0.005 else ">99%" if share > 0.995 else f"{share:.0%}"

@@ -64,8 +64,6 @@ def binomial(trials: Array, chance: Array, scores: Array) -> Array:
     return np.where(is_usual, trials - counts, counts)
 
 
-def rounded(numbers: Array, scores: Array) -> Array:
+def rounded(numbers: Array, uniform: Array) -> Array:
     """Each stage, along the first axis, goes up or down without bias, and so does their total."""
-    return np.diff(
-        np.floor(np.cumsum(numbers, axis=0) + special.ndtr(scores).clip(1e-6, 1 - 1e-6)), axis=0, prepend=0
-    )
+    return np.diff(np.floor(np.cumsum(numbers, axis=0) + uniform.clip(1e-6, 1 - 1e-6)), axis=0, prepend=0)

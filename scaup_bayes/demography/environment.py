@@ -1,6 +1,7 @@
 """How rates vary among years: Beta, stretched Beta, or Gamma where there is no upper bound."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -58,29 +59,59 @@ class Environment:
         scores = rng.standard_normal((*shape, len(self.lower)))
         return scores if self.correlation is None else scores @ np.linalg.cholesky(self.correlation).T
 
+    def _shapes_of(self, rate: int) -> tuple[tuple[Array, ...], Array, Array]:
+        """One rate's two shapes if it is bounded, or else one; then its offset and scale."""
+        a, b, offset, scale = (array[..., rate] for array in self._shapes)
+        return (a, b) if np.isfinite(self.upper[rate]) else (a,), offset, scale
+
+    @cached_property
+    def _shapes(self) -> tuple[Array, Array, Array, Array]:
+        return self.shapes()
+
+    def draw_rate(self, rate: int, rng: np.random.Generator, count: int) -> Array:
+        """Independent years of one rate, shaped (count, ...)."""
+        shapes, offset, scale = self._shapes_of(rate)
+        size = count, *offset.shape
+        return offset + scale * (
+            rng.beta(shapes[0], shapes[1], size) if shapes[1:] else rng.standard_gamma(shapes[0], size)
+        )
+
+    def quantiles(self, rate: int, scores: Array) -> Array:
+        """One rate's years at these normal scores, shaped (count, ...); or (count,), for all leading axes."""
+        shapes, offset, scale = self._shapes_of(rate)
+        quantile = special.betaincinv if shapes[1:] else special.gammaincinv
+        if scores.ndim > 1:
+            return offset + scale * quantile(*shapes, special.ndtr(scores))
+        distinct, which = np.unique(np.reshape(shapes, (len(shapes), -1)), axis=1, return_inverse=True)
+        return (
+            offset
+            + scale * quantile(*distinct, special.ndtr(scores[:, None]))[:, which.reshape(offset.shape)]
+        )
+
     def draw(self, rng: np.random.Generator, count: int, common: bool = False) -> Array:
         """Years shaped (count, ..., rate). With ``common``, all leading axes share their random numbers."""
-        a, b, offset, scale = self.shapes()
-        years = np.empty((count, *a.shape))
-        scores = None
-        if common or self.correlation is not None:
-            scores = self.normal_scores(rng, (count,) if common else years.shape[:-1])
-        for rate, bounded in enumerate(np.isfinite(self.upper)):
-            shapes = (a[..., rate], b[..., rate]) if bounded else (a[..., rate],)
-            quantile = special.betaincinv if bounded else special.gammaincinv
-            if scores is None:
-                size = years.shape[:-1]
-                years[..., rate] = (
-                    rng.beta(shapes[0], b[..., rate], size)
-                    if bounded
-                    else rng.standard_gamma(shapes[0], size)
-                )
-            elif common:
-                distinct, which = np.unique(
-                    np.reshape(shapes, (len(shapes), -1)), axis=1, return_inverse=True
-                )
-                values = quantile(*distinct, special.ndtr(scores[:, rate, None]))
-                years[..., rate] = values[:, which.reshape(a.shape[:-1])]
-            else:
-                years[..., rate] = quantile(*shapes, special.ndtr(scores[..., rate]))
-        return offset + scale * years
+        rates = range(len(self.lower))
+        if not common and self.correlation is None:
+            return np.stack([self.draw_rate(rate, rng, count) for rate in rates], axis=-1)
+        scores = self.normal_scores(rng, (count,) if common else (count, *self.mean.shape[:-1]))
+        return np.stack([self.quantiles(rate, scores[..., rate]) for rate in rates], axis=-1)
+
+
+def recentred(
+    values: Array, mean: Array, new_mean: Array, lower: Array | float, upper: Array | float
+) -> Array:
+    """Years that vary around ``mean``, moved to vary around ``new_mean``.
+
+    A rate with no upper bound keeps its CV. With u = (mean − lower)(upper − mean), a bounded rate's SD
+    shrinks as u does towards a bound, which keeps it on the logit scale, and grows as √u away from one.
+    """
+    with np.errstate(all="ignore"):
+        above = (new_mean - lower) / (mean - lower)
+        ratio = above * (upper - new_mean) / (upper - mean)
+        stretch = np.nan_to_num(
+            np.where(np.isfinite(upper), np.minimum(ratio, np.sqrt(ratio)), above), posinf=0
+        )
+    moved = new_mean + (values - mean) * np.maximum(stretch, 0)
+    return np.where(
+        new_mean == mean, values, np.clip(moved, np.minimum(lower, new_mean), np.maximum(upper, new_mean))
+    )

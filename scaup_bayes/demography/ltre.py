@@ -2,29 +2,31 @@
 
 import numpy as np
 
-from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.arrays import Array, Flags
 from scaup_bayes.demography.program import MatrixModel
 
 _PATH_NODES = 5
 
 
-def yearly_contributions(model: MatrixModel, rates: Array, shares: Array) -> Array:
+def yearly_contributions(model: MatrixModel, rates: Array, shares: Array, counted: Flags) -> Array:
     """Each rate's part, and last the stage structure's, of each year's log growth less an average year's.
 
-    ``rates`` is shaped (..., year, rate), and ``shares`` (..., year, stage). A year's growth is the total of
-    A(rates) × shares. Its sensitivities are averaged along the line from the means, so the parts add up.
+    ``rates`` is shaped (..., year, rate), and ``shares`` (..., year, stage). With c flagging the ``counted``
+    stages and n the shares, a year's log growth is log(c′An) − log(c′n). Its derivatives are averaged along
+    the line from the means, so that the parts add up.
     """
     mean_rates, mean_shares = (array.mean(axis=-2, keepdims=True) for array in (rates, shares))
     rate_gap, share_gap = rates - mean_rates, shares - mean_shares
     parts = np.zeros((*rates.shape[:-1], model.n_rates + 1))
     for node, weight in zip(*np.polynomial.legendre.leggauss(_PATH_NODES), strict=True):
         at_rates, at_shares = mean_rates + (node + 1) / 2 * rate_gap, mean_shares + (node + 1) / 2 * share_gap
-        matrices = model.matrices(at_rates)
-        by_stage = matrices.sum(axis=-2)
+        by_stage = model.matrices(at_rates)[..., counted, :].sum(axis=-2)
         scale = weight / 2 / (by_stage * at_shares).sum(axis=-1, keepdims=True)
-        by_cell = np.broadcast_to(at_shares[..., None, :], matrices.shape)
-        parts[..., :-1] += scale * model.chain_rule(at_rates, by_cell) * rate_gap
+        parts[..., :-1] += (
+            scale * model.chain_rule(at_rates, counted[:, None] * at_shares[..., None, :]) * rate_gap
+        )
         parts[..., -1:] += scale * (by_stage * share_gap).sum(axis=-1, keepdims=True)
+    parts[..., -1] -= np.log(shares @ counted / (mean_shares @ counted))
     return parts
 
 

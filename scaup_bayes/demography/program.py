@@ -9,7 +9,7 @@ them out as further instructions. The tape runs up to millions of instructions a
 one gradient, so it sweeps backwards. Each would be many times slower at the other's job.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +29,8 @@ class MatrixModel:
     code : rows of (operation, left register, right register). The first ``n_forward`` give the cells.
     constants : the value of each CONSTANT instruction.
     cells : rows of (row, column, register), for the cells that are not always zero.
-    slopes : rows of (index into ``cells``, rate, register), for the derivatives that are not always zero.
+    slopes : rows of (index into ``cells``, rate, register, the rate's own register), for the derivatives that
+        are not always zero.
     """
 
     n_stages: int
@@ -73,16 +74,30 @@ class MatrixModel:
         registers = self._run(rates, len(self.code))
         total = np.zeros((self.n_rates, *rates.shape[:-1]))
         with np.errstate(invalid="ignore"):
-            for cell, rate, register in self.slopes:
+            for cell, rate, register, _ in self.slopes:
                 row, column, _ = self.cells[cell]
                 total[rate] += cell_sensitivity[..., row, column] * registers[register]
         return np.moveaxis(total, 0, -1)
 
 
-def build_matrix_model(cells: Sequence[Sequence[Callable[..., Any]]], names: Sequence[str]) -> MatrixModel:
-    """Record each ``cell(values_by_name, functions)``, then differentiate the record."""
+def build_matrix_model(
+    cells: Sequence[Sequence[Callable[..., Any]]],
+    names: Sequence[str],
+    followers: Mapping[str, Callable[..., Any]] | None = None,
+    held_fixed: bool = True,
+) -> MatrixModel:
+    """Record each ``cell(values_by_name, functions)``, then differentiate the record.
+
+    A rate among ``followers`` is its formula of the others, plus its own input, which is then an offset. If
+    it is ``held_fixed``, derivatives by the others do not pass through it.
+    """
     builder = _Builder(len(names))
-    values = {name: _Symbol(builder, register) for register, name in enumerate(names)}
+    inputs = {name: _Symbol(builder, register) for register, name in enumerate(names)}
+    values = inputs | {
+        name: formula(inputs, _Symbol) + inputs[name] for name, formula in (followers or {}).items()
+    }
+    for name in (followers or ()) if held_fixed else ():
+        builder.gradients[values[name].register] = {inputs[name].register: builder.one}
     zero = builder.constant(0.0)
     placed = [
         (i, j, register)
@@ -92,7 +107,7 @@ def build_matrix_model(cells: Sequence[Sequence[Callable[..., Any]]], names: Seq
     ]
     n_forward = len(builder.code)
     slopes = [
-        (index, rate, slope)
+        (index, rate, slope, values[names[rate]].register)
         for index, (_, _, register) in enumerate(placed)
         for rate, slope in builder.gradient(register).items()
     ]
@@ -103,7 +118,7 @@ def build_matrix_model(cells: Sequence[Sequence[Callable[..., Any]]], names: Seq
         np.array([step[:3] for step in builder.code], dtype=np.int64),
         np.array([step[3] for step in builder.code]),
         np.array(placed, dtype=np.int64).reshape(-1, 3),
-        np.array(slopes, dtype=np.int64).reshape(-1, 3),
+        np.array(slopes, dtype=np.int64).reshape(-1, 4),
     )
 
 

@@ -4,15 +4,20 @@ Every array that differs among draws has them on its last axis. A year runs: rat
 survival and reproduction, the mismatch, releases and harvests, the ceiling, and then the census.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from scaup_bayes.common.arrays import Array, Flags
 from scaup_bayes.demography import chance
 from scaup_bayes.demography.negative_cells import NegativeCells
 from scaup_bayes.demography.program import MatrixModel
+from scaup_bayes.demography.stage_step import arrivals
+
+_BY_DRAW = ("rates", "start", "mismatch", "demographic_noise", "demographic_sd")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +44,10 @@ class Crowding:
 class Future:
     """``rates`` is shaped (year, rate, draw), ``start`` (stage, draw), and ``mismatch`` (year, draw).
 
-    The matrix is the sum of ``parts``. With ``luck``, normal scores shaped (year, scores_needed, draw), they
-    are survival and reproduction, and individuals are whole. Size is that of the ``counted`` stages.
+    The matrix is the sum of ``parts``. With ``demographic_noise``, normal scores shaped (year,
+    scores_needed, draw), they are survival and reproduction, and individuals are whole. With
+    ``demographic_sd`` as well, the first score instead gives log growth an SD of that over √size. Size is
+    that of the ``counted`` stages. ``carry(rates, before)`` moves the rates that follow a crowded one.
     """
 
     parts: Sequence[MatrixModel]
@@ -48,31 +55,52 @@ class Future:
     start: Array
     counted: Flags
     mismatch: Array | None = None
-    luck: Array | None = None
+    demographic_noise: Array | None = None
+    demographic_sd: Array | None = None
     transfers: Sequence[Transfer] = ()
     crowding: Sequence[Crowding] = ()
     ceiling: float = np.inf
+    carry: Callable[[Array, Array], None] | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.demographic_noise is not None and self.demographic_sd is None
 
     def of_draws(self, which: np.ndarray) -> "Future":
-        return replace(
-            self,
-            rates=self.rates[..., which],
-            start=self.start[..., which],
-            mismatch=None if self.mismatch is None else self.mismatch[..., which],
-            luck=None if self.luck is None else self.luck[..., which],
-            transfers=[replace(own, amount=own.amount[which]) for own in self.transfers],
-        )
+        arrays = {
+            name: value[..., which]
+            for name, value in vars(self).items()
+            if name in _BY_DRAW and value is not None
+        }
+        transfers = [replace(transfer, amount=transfer.amount[which]) for transfer in self.transfers]
+        return replace(self, transfers=transfers, **arrays)
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """``sizes`` is shaped (year + 1, draw). Over all years and draws, ``negative`` counts how often each cell
-    was below 0, and ``oversurvival`` how often each stage's survival passed 1."""
+    """``sizes`` is shaped (year + 1, draw), and the last year's ``numbers`` (stage, draw).
+
+    Over all years and draws, ``oversurvival`` counts how often each stage's survival passed 1. For each
+    transfer, ``available`` has the number in its stages just before it, shaped (year in which it acts, draw).
+    """
 
     sizes: Array
-    is_extinct: Flags
+    numbers: Array
     negative: NegativeCells
     oversurvival: Array
+    available: list[Array]
+
+    @property
+    def is_extinct(self) -> Flags:
+        return self.numbers.sum(axis=0) == 0
+
+
+class Harvest(NamedTuple):
+    """The ``largest`` yearly harvest and its ``risk``; or with ``takes_all``, what taking all would yield."""
+
+    largest: float
+    risk: float
+    takes_all: bool = False
 
 
 def scores_needed(parts: Sequence[MatrixModel]) -> int:
@@ -81,53 +109,61 @@ def scores_needed(parts: Sequence[MatrixModel]) -> int:
 
 
 def project(future: Future) -> Paths:
-    size, luck = future.parts[0].n_stages, future.luck
+    """Every draw's numbers, moved on through each of the future's years."""
+    size, noise = future.parts[0].n_stages, future.demographic_noise
 
     def whole(numbers: Array, year: int, turn: int) -> Array:
-        # Each rounding of a year takes another year's score, so that they are independent.
-        return numbers if luck is None else chance.rounded(numbers, luck[(year + turn) % len(luck), -1])
+        if noise is None or not future.is_whole:
+            return numbers
+        # The fractions of different whole multiples of a uniform number are uniform, and all but independent.
+        return chance.rounded(numbers, special.ndtr(noise[year, -1].astype(float)) * (1 + 100 * turn) % 1)
 
-    numbers = whole(future.start, 0, -1)
-    sizes = [future.counted @ numbers]
+    numbers = whole(future.start, 0, 0)
+    sizes, available = [future.counted @ numbers], [list[Array]() for _ in future.transfers]
     negative, oversurvival = NegativeCells(np.zeros((size, size)), future.rates[:, 0].size), np.zeros(size)
     for year, rates in enumerate(future.rates):
-        rates = rates.copy() if future.crowding else rates
-        for own in future.crowding:
-            rates[own.rate] = np.clip(
-                rates[own.rate] * np.interp(sizes[-1], own.sizes, own.factors), *own.bounds
-            )
+        for crowding in future.crowding:
+            before, rates = rates, rates.copy()
+            factor = np.interp(sizes[-1], crowding.sizes, crowding.factors)
+            rates[crowding.rate] = np.clip(rates[crowding.rate] * factor, *crowding.bounds)
+            if future.carry:
+                future.carry(rates, before)
         cells = [negative.cell_values(part, rates) for part in future.parts]
-        if luck is None:
-            arrivals = [
-                _arrivals(part, values, numbers) for part, values in zip(future.parts, cells, strict=True)
-            ]
-            numbers = np.sum(arrivals, axis=0)
-        else:
-            survivors, excess = _survivors(future.parts[0], cells[0], numbers, luck[year])
+        if noise is not None and future.is_whole:
+            survivors, excess = _survivors(future.parts[0], cells[0], numbers, noise[year])
             expected, born = (
-                _arrivals(future.parts[1], cells[1], numbers),
+                _expected(future.parts[1:], cells[1:], numbers),
                 np.unique(future.parts[1].cells[:, 0]),
             )
-            survivors[born] += chance.poisson(expected[born], luck[year, len(cells[0]) + born])
+            survivors[born] += chance.poisson(expected[born], noise[year, len(cells[0]) + born])
             numbers, oversurvival = survivors, oversurvival + excess
+        else:
+            numbers = _expected(future.parts, cells, numbers)
+        if noise is not None and future.demographic_sd is not None:
+            numbers = numbers * np.exp(
+                noise[year, 0] * future.demographic_sd / np.sqrt(np.maximum(sizes[-1], 0.5))
+            )
         if future.mismatch is not None:
-            numbers = whole(numbers * future.mismatch[year], year, 0)
-        for turn, transfer in enumerate(future.transfers, 1):
+            numbers = whole(numbers * future.mismatch[year], year, 1)
+        for number, transfer in enumerate(future.transfers):
             if transfer.years[year]:
-                moved = whole(_moved(transfer, numbers), year, turn)
+                available[number].append(transfer.stages @ numbers)
+                moved = whole(_moved(transfer, numbers), year, 3 + number)
                 numbers = np.maximum(numbers + np.sign(transfer.amount) * moved, 0)
         if future.ceiling < np.inf:
             excess = future.counted @ numbers / future.ceiling
-            numbers = np.where(excess > 1, whole(numbers / np.maximum(excess, 1), year, 0), numbers)
+            numbers = np.where(excess > 1, whole(numbers / np.maximum(excess, 1), year, 2), numbers)
         sizes.append(future.counted @ numbers)
-    return Paths(np.array(sizes), numbers.sum(axis=0) == 0, negative, oversurvival)
+    return Paths(np.array(sizes), numbers, negative, oversurvival, [np.array(years) for years in available])
 
 
-def _arrivals(part: MatrixModel, values: Array, numbers: Array) -> Array:
-    found = np.zeros_like(numbers)
-    for (row, column, _), value in zip(part.cells, values, strict=True):
-        found[row] += value * numbers[column]
-    return found
+def _expected(parts: Sequence[MatrixModel], cells: Sequence[Array], numbers: Array) -> Array:
+    placed = (
+        (row, column, value)
+        for part, values in zip(parts, cells, strict=True)
+        for (row, column, _), value in zip(part.cells.tolist(), values, strict=True)
+    )
+    return np.array(arrivals(placed, numbers))
 
 
 def _survivors(part: MatrixModel, values: Array, numbers: Array, scores: Array) -> tuple[Array, Array]:
@@ -161,25 +197,31 @@ def falls_below(paths: Paths, threshold: Array) -> Flags:
     return np.minimum.accumulate(paths.sizes, axis=0) < threshold
 
 
-def largest_harvest(
-    future: Future, threshold: Array, risk: float, stages: Flags, is_share: bool
-) -> tuple[float, float]:
-    """The largest yearly harvest with at most this risk, and its risk. NaN if even none is too much.
+def largest_harvest(future: Future, threshold: Array, risk: float, stages: Flags, is_share: bool) -> Harvest:
+    """The largest yearly harvest with at most this risk. It is NaN if even none is too much.
 
     A draw that fails at one harvest fails at a larger one, so each halving projects only those in doubt.
     """
     count = len(threshold)
 
+    def harvested(amount: float, which: np.ndarray, as_share: bool = is_share) -> Paths:
+        chosen = future.of_draws(which) if len(which) < count else future
+        harvest = Transfer(np.full(len(which), -amount), as_share, stages, np.ones(len(chosen.rates), bool))
+        return project(replace(chosen, transfers=[*chosen.transfers, harvest]))
+
     def fails(amount: float, which: np.ndarray) -> Flags:
-        own = future.of_draws(which) if len(which) < count else future
-        harvest = Transfer(np.full(len(which), -amount), is_share, stages, np.ones(len(own.rates), bool))
-        return falls_below(project(replace(own, transfers=[*own.transfers, harvest])), threshold[which])[-1]
+        return falls_below(harvested(amount, which), threshold[which])[-1]
 
     failed = fails(0.0, everything := np.arange(count))
     if failed.mean() > risk:
-        return np.nan, float(failed.mean())
-    low, high = 0.0, 1.0 if is_share else 4 * float(np.quantile(future.start.sum(axis=0), 0.9))
-    certain, doubtful, amount = int(failed.sum()), everything[~failed], high / 64
+        return Harvest(np.nan, float(failed.mean()))
+    emptied = harvested(1.0, everything, True)
+    if (risk_of_all := float(falls_below(emptied, threshold)[-1].mean())) <= risk:
+        return Harvest(1.0 if is_share else float(np.median(emptied.available[-1])), risk_of_all, True)
+    # No number takes more than all that there are.
+    low, high = 0.0, 1.0 if is_share else float(emptied.available[-1].max())
+    certain, doubtful = int(failed.sum()), everything[~failed]
+    amount = (high if is_share else float(np.median(emptied.available[-1][0])) or high) / 32
     while high - low > max(0.005 * low, 1e-4 if is_share else 0.25) and len(doubtful):
         failed = fails(amount, doubtful)
         if certain + failed.sum() > risk * count:
@@ -187,5 +229,5 @@ def largest_harvest(
         else:
             low, certain, doubtful = amount, certain + int(failed.sum()), doubtful[~failed]
         amount = min((low + high) / 2, 4 * amount)
-    low = low if is_share or future.luck is None else float(np.floor(low))
-    return low, float(fails(low, everything).mean())
+    low = low if is_share or not future.is_whole else float(np.floor(low))
+    return Harvest(low, float(fails(low, everything).mean()))

@@ -180,7 +180,7 @@ def _backward(
                 value[0, cells[cell, 0]] * registers[slopes[slope, 2], t] * shares[t, cells[cell, 1]] * weight
             )
             sums[0, rate] += term
-            sums[1, rate] += term * registers[rate, t]
+            sums[1, rate] += term * registers[slopes[slope, 3], t]
         total = 0.0
         for cell in range(cells.shape[0]):
             worth = value[0, cells[cell, 0]] * registers[cells[cell, 2], t]

@@ -47,30 +47,47 @@ class Standardised:
 
     values: Array
     is_known: np.ndarray
-    unit: float
+    is_squared: bool
+    centres: Array
+    sd: float
+    mean_squares: Array
+
+    @property
+    def unit(self) -> float:
+        return self.sd ** (1 + self.is_squared)
+
+    def of(self, values: Array, region: int) -> Array:
+        """The term for other values of its covariate in one region, given in the user's units."""
+        scores = (values - self.centres[region]) / self.sd
+        return np.nan_to_num(scores**2 - self.mean_squares[region] if self.is_squared else scores)
+
+
+def covariate_values(name: str, evidence: Evidence, regions: list[str]) -> pd.DataFrame:
+    """By year and region. A value with no region holds in them all."""
+    given = evidence.covariates[evidence.covariates["name"] == name]
+    wide = given.pivot(index="year", columns="region", values="value").reindex(columns=["", *regions])
+    return wide[regions].apply(lambda column: column.fillna(wide[""]))
 
 
 def standardised(
     term: Term, evidence: Evidence, regions: list[str], in_use: list[int], years: list[int]
 ) -> Standardised:
     """Each region is centred by itself, so that its mean rate stays the mean. They share one SD."""
-    given = evidence.covariates[evidence.covariates["name"] == term.name]
-    wide = given.assign(year=given["year"] + term.lag).pivot(index="year", columns="region", values="value")
-    wide = wide.reindex(columns=["", *regions])
-    wide = wide[regions].apply(lambda column: column.fillna(wide[""]))
-    wide = wide - wide.reindex(in_use).mean()
-    sd = float(np.sqrt((wide.reindex(in_use) ** 2).stack().mean()))
-    if not sd > 1e-12 * given["value"].abs().max():
+    given = covariate_values(term.name, evidence, regions)
+    wide = given.set_axis(given.index + term.lag)
+    centres = wide.reindex(in_use).mean()
+    sd = float(np.sqrt(((wide - centres).reindex(in_use) ** 2).stack().mean()))
+    if not sd > 1e-12 * given.abs().max().max():
         raise InputError(
             f'The covariate "{term}" needs two or more different values in the years in use, '
-            f"{tidy_years(' '.join(map(str, in_use)))}. It has values from {given['year'].min()} to "
-            f"{given['year'].max()}."
+            f"{tidy_years(' '.join(map(str, in_use)))}. It has values from {given.index.min()} to "
+            f"{given.index.max()}."
         )
-    wide = wide / sd
-    if term.is_squared:
-        wide = wide**2 - (wide.reindex(in_use) ** 2).mean()
-    wide = wide.reindex(years)
-    return Standardised(wide.fillna(0.0).to_numpy(), wide.notna().to_numpy(), sd ** (1 + term.is_squared))
+    wide = (wide - centres) / sd
+    mean_squares = (wide.reindex(in_use) ** 2).mean()
+    wide = (wide**2 - mean_squares if term.is_squared else wide).reindex(years)
+    values, is_known = wide.fillna(0.0).to_numpy(), wide.notna().to_numpy()
+    return Standardised(values, is_known, term.is_squared, centres.to_numpy(), sd, mean_squares.to_numpy())
 
 
 def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[str]]:

@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from scaup_bayes.analysis.projection.futures import BOTH, EVERYTHING, UNEXPLAINED
+from scaup_bayes.common.words import MISSING
 from scaup_bayes.evidence.evidence import COMPOSITE, WHOLE_RANGE
 from scaup_bayes.life_cycle.model import LifeCycle
 
-MISSING = "–"
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -24,13 +25,6 @@ def number(value: float, decimals: int = 3) -> str:
     if size < 10.0**-decimals or size >= 1e9:
         return f"{value:.2g}"
     return f"{value:,.{max(decimals - max(int(math.log10(size)), 0), 0)}f}"
-
-
-def percent(share: float) -> str:
-    """A sample of draws cannot show that a probability is 0 or 1."""
-    if math.isnan(share):
-        return MISSING
-    return "<1%" if share < 0.005 else ">99%" if share > 0.995 else f"{share:.0%}"
 
 
 def level(interval: float) -> str:
@@ -99,6 +93,14 @@ def as_csv(table: pd.DataFrame) -> str:
 
     texts = {str(name): column.map(defused) for name, column in table.items() if column.dtype.kind == "O"}
     return table.assign(**texts).to_csv(index=False, lineterminator="\n", float_format="%.10g")
+
+
+def source_names(sources: pd.Series) -> pd.Series:
+    """A projection's sources of spread, in words that still fit when unexplained growth is one of them."""
+    if not (sources == UNEXPLAINED).any():
+        return sources
+    both = "all but demographic chance" if (sources == EVERYTHING).any() else "all of these"
+    return sources.replace({BOTH: both, EVERYTHING: "all of these"})
 
 
 def study_name(row: Any) -> str:

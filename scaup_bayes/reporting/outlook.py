@@ -11,6 +11,7 @@ import pandas as pd
 
 from scaup_bayes.analysis.projection.outlook import Projected
 from scaup_bayes.common.errors import InputError, suggest
+from scaup_bayes.common.words import MISSING, percent
 from scaup_bayes.life_cycle.scenarios import NO_ACTION
 from scaup_bayes.reporting import figures, page
 from scaup_bayes.reporting.formats import (
@@ -21,8 +22,8 @@ from scaup_bayes.reporting.formats import (
     level,
     limits_of,
     number,
-    percent,
     place,
+    source_names,
     within,
 )
 from scaup_bayes.reporting.second_core import made_on_two_cores
@@ -133,10 +134,13 @@ def _placed(rows: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
     )
 
 
-def _harvest(row: Any) -> str:
-    if row["largest"] != row["largest"]:
+def _harvest(row: Any, column: str = "largest") -> str:
+    if row[column] != row[column]:
         return "none: the risk is too high already"
-    return f"{_size(row['largest'])} a year" if row["harvest"] == "number" else f"{row['largest']:.2%} a year"
+    amount = f"{_size(row[column])} a year" if row["harvest"] == "number" else f"{row[column]:.2%} a year"
+    if row["whole_stage"] and column == "largest":
+        return "the whole stage could be taken" + f", which is about {amount}" * (row["harvest"] == "number")
+    return amount
 
 
 def _tables(projected: Projected) -> dict[str, pd.DataFrame]:
@@ -150,14 +154,22 @@ def _tables(projected: Projected) -> dict[str, pd.DataFrame]:
             "Ratio of growth": estimates(limits_of(rows, "growth_ratio")),
         }
     spread = {
-        "Allowing for": sources["source"],
+        "Allowing for": source_names(sources["source"]),
         "Final size": _sizes(sources),
         risk: sources["p_below"].map(percent),
     }
     taken = f" of {harvests['stages'][0]}" * (harvests["stages"][0] != "all")
     largest = {"As a": harvests["harvest"], "Harvest": list(map(_harvest, harvests.to_dict("records")))}
+    columns[risk] = rows["p_below"].map(percent)
+    if (is_at_prior := rows["p_below_without_unexplained"].notna()).any():
+        without, regions = "Without unexplained growth", {*rows["region"][is_at_prior]}
+        columns[without] = rows["p_below_without_unexplained"].map(percent)
+        largest[without] = [
+            _harvest(row, "largest_without_unexplained") if row["region"] in regions else MISSING
+            for row in harvests.to_dict("records")
+        ]
     return {
-        f"After {projected.years} years": _placed(rows, columns | {risk: rows["p_below"].map(percent)}),
+        f"After {projected.years} years": _placed(rows, columns),
         "Where the spread comes from, with no action": _placed(sources, spread),
         f"The largest harvest{taken} that keeps that risk within {level(projected.risk)}": _placed(
             harvests, largest

@@ -13,7 +13,7 @@ from scaup_bayes.reporting.second_core import made_on_two_cores
 from scaup_bayes.reporting.sections.blocks import table_file
 
 PAGE = "report.html"
-_FROM_COSTLY_TABLES = ("growth", "projection", "risk", "counts", "over_time")
+_FROM_COSTLY_TABLES = ("growth", "projection", "risk", "counts", "yearly_growth", "over_time")
 
 
 REPORT_FILES = (

@@ -75,7 +75,7 @@ def test_extinction_is_that_of_the_branching_process():
         np.broadcast_to((survival + births).reshape(1, 4, 1), (years, 4, draws)),
         np.tile(np.array(start, float)[:, None], draws),
         np.ones(2, bool),
-        luck=np.random.default_rng(1).standard_normal((years, scores_needed(parts), draws)),
+        demographic_noise=np.random.default_rng(1).standard_normal((years, scores_needed(parts), draws)),
     )
     gone = np.zeros(2)
     for _ in range(years):  # The generating function of one year's fate and Poisson offspring.

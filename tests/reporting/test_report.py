@@ -11,7 +11,8 @@ from playwright.sync_api import sync_playwright
 
 import scaup_bayes as sb
 from benchmarks.scaling import many_stages
-from scaup_bayes.reporting.formats import as_csv, number, percent
+from scaup_bayes.common.words import percent
+from scaup_bayes.reporting.formats import as_csv, number
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")]
 HOSTILE = ['<script>alert("x")</script>', r"=$\bad{x}$ + 1", "@{{ 7 * 7 }}", "-_under 湖"]

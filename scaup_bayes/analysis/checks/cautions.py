@@ -117,11 +117,18 @@ def _review_environments(fitted: Fitted) -> list[str]:
     if constant := [
         name
         for name in cycle.rates
-        if sd_source(cycle, fitted.evidence.rate_kinds, name) == "none" and not sds.sel(vital_rate=name).any()
+        if sd_source(cycle, fitted.evidence.rate_kinds, name) == "none"
+        and not sds.sel(vital_rate=name).any()
+        and name not in cycle.followers
+        and not cycle.rates[name].covariates
     ]:
         notes.append(
             f"λs holds {listed(constant)} constant: no estimates give a process SD, and the life cycle "
             "states none."
+        )
+    if followers := list(population._followers):
+        notes.append(
+            f"In λs and in projections, these follow their formulas in every year: {listed(followers)}."
         )
     if rough := int((posterior["lambda_s_error"] > LARGEST_MONTE_CARLO_SD).any("region").sum()):
         notes.append(f"In {rough:,} draws the Monte Carlo SD of λs is above {LARGEST_MONTE_CARLO_SD}.")

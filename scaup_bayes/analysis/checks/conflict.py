@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.analysis.posterior.over_time import in_pieces
@@ -11,45 +10,17 @@ from scaup_bayes.common.messages import Message, MessageKind
 from scaup_bayes.common.words import listed
 from scaup_bayes.inference.assembly import build_design
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.likelihoods.counts import COUNT_ERROR, Counts, series_in, yearly_mismatch_prior
+from scaup_bayes.inference.likelihoods.counts import Counts, series_in, yearly_mismatch_prior
 from scaup_bayes.inference.priors import scipy_distribution
 from scaup_bayes.inference.sampling.samplers import sample
 from scaup_bayes.inference.vital_rates import rate_means
-from scaup_bayes.inference.years import history, kalman
+from scaup_bayes.inference.years import counts_alone, history
 from scaup_bayes.inference.years.series import Series
 
 RATES_ALONE, COUNTS_ALONE, TOGETHER = "rates alone", "counts alone", "together"
 # The chance of a false alarm in a whole fit, which its regions share.
 FALSE_ALARM = 0.05
-_MOST_DRAWS, _DRAWS_FROM_COUNTS = 750, 4000
-# For the counts alone: the prior SD of their drift, the prior mean of their process SD, and the grid's side.
-_DRIFT_SD, _PROCESS_SD, _GRID = 1.0, 0.2, 50
-
-
-def growth_from_counts_alone(series: Series, rng: np.random.Generator) -> Array:
-    """Realized growth under a random walk with drift and observation error, shaped (draw, counted region)."""
-    n_regions, levels = len(series.regions), special.expit(np.linspace(-7, 7, _GRID))
-    process, error = (grid.reshape(-1, 1) for grid in np.meshgrid(*[-np.log1p(-levels)] * 2))
-    prior = np.log(np.outer(*[levels * (1 - levels)] * 2)).reshape(-1, 1)
-    # A published growth rate's interval is taken as it stands.
-    grid = {
-        "yearly_mismatch_sd": _PROCESS_SD * process * series.is_counted.any(axis=0) + 1e-9,
-        "count_error_sd": COUNT_ERROR * error + np.zeros(n_regions),
-    }
-    still = np.zeros((series.n_years - 1, 1, n_regions))
-    logp = (
-        kalman.filtered(series, still + 0 * process, grid | {"demographic_sd": 0.0}).total_logp(_DRIFT_SD)
-        + prior
-    )
-    chosen = np.column_stack(
-        [rng.choice(len(logp), _DRAWS_FROM_COUNTS, p=special.softmax(column)) for column in logp.T]
-    )
-    values = {name: np.take_along_axis(points, chosen, axis=0) for name, points in grid.items()} | {
-        "demographic_sd": 0.0
-    }
-    return history.realized_growth(
-        series, history.log_sizes(series, still + 0.0 * chosen, values, _DRIFT_SD, rng)[1]
-    )
+_MOST_DRAWS = 750
 
 
 def growth_from_rates_alone(
@@ -59,7 +30,6 @@ def growth_from_rates_alone(
     pieces = []
     for piece in in_pieces(design, values):
         projection = history.history(design, piece, series, rng).projection
-        assert projection
         growth = projection.observed_growth[..., series.region_index]
         yearly_sd = scipy_distribution(yearly_mismatch_prior(design.cycle), {}).rvs(growth.shape[1:], rng)
         growth = rng.normal(growth + rng.normal(0, design.cycle.mismatch_sd, yearly_sd.shape), yearly_sd)
@@ -91,7 +61,7 @@ def check_conflict(fitted: Fitted, progress: bool) -> tuple[dict[str, pd.DataFra
     drawn = sample(alone, settings.seed, min(settings.draws, _MOST_DRAWS), progress, sampler=settings.sampler)
     sources = {
         RATES_ALONE: growth_from_rates_alone(alone, drawn.values, series, rng),
-        COUNTS_ALONE: growth_from_counts_alone(series, rng),
+        COUNTS_ALONE: counts_alone.realized_growth(series, rng),
         TOGETHER: flat(fitted.posterior["realized_growth"]),
     }
     p_values = agreement(sources[RATES_ALONE], sources[COUNTS_ALONE])

@@ -16,7 +16,7 @@ from scaup_bayes.life_cycle.over_time import rows_of
 
 VARIANCE, CHANGE = "variance", "change"
 STRUCTURE, MISMATCH = "stage structure", "mismatch"
-YEARLY_DATA, PRIOR = "yearly estimates", "the prior"
+YEARLY_DATA, PRIOR, FIXED = "yearly estimates", "the prior", "a fixed value"
 # A rate with estimates in fewer of the years than this has a share that rests on the prior.
 _ENOUGH_YEARS = 1 / 3
 
@@ -34,16 +34,19 @@ def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.D
         raise InputError("Give both periods, or neither.")
     series, yearly, frames = series_in(fitted.design), fitted.group("yearly"), []
     assert series
-    yearly = yearly.isel(draw=spaced_draws(yearly, fitted.affordable(1000)))
+    yearly = yearly.isel(draw=spaced_draws(yearly, fitted.affordable(2000)))
+    # A rate that equals a formula has no part of its own: that goes to the rates in the formula.
+    cycle = fitted.cycle
+    following = tuple(name for name, rate in cycle.rates.items() if rate.equals and rate.equals.names)
+    model, counted = matrix_model(cycle, following, False), np.isin(cycle.stages, cycle.observes)
     names = [*fitted.cycle.rates, STRUCTURE, MISMATCH]
     for region, start, end in zip(series.regions, *spans(series), strict=True):
         if end - start < 2:
             continue
         regional = yearly.sel(region=region).isel(year=slice(start, end))
         years = regional["year"].values
-        parts = ltre.yearly_contributions(
-            matrix_model(fitted.cycle), flat(regional["rate"]), flat(regional["stage_share"])
-        )
+        rates = np.where(np.isin(list(cycle.rates), following), 0.0, flat(regional["rate"]))
+        parts = ltre.yearly_contributions(model, rates, flat(regional["stage_share"]), counted)
         parts = np.concatenate(
             [parts, np.log(flat(regional["lambda"] / regional["lambda_from_rates"]))[..., None]], axis=-1
         )
@@ -102,6 +105,6 @@ def _basis(fitted: Fitted, name: str, share_of_years: float) -> str:
     rate = fitted.cycle.rates.get(name)
     if rate is None:
         return "the counts and the prior" if name == MISMATCH else "the rates"
-    if rate.equals and not rate.equals.names:
-        return "a fixed value"
+    if rate.equals:
+        return "its formula" if rate.equals.names else FIXED
     return YEARLY_DATA if share_of_years >= _ENOUGH_YEARS else PRIOR

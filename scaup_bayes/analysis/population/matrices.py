@@ -58,8 +58,11 @@ def eigen_analysis(matrices: ArrayLike) -> xr.Dataset:
 
 
 @lru_cache(maxsize=32)
-def matrix_model(cycle: LifeCycle) -> MatrixModel:
-    return build_matrix_model([[cell.evaluate for cell in row] for row in cycle.matrix], list(cycle.rates))
+def matrix_model(cycle: LifeCycle, followers: tuple[str, ...] = (), held_fixed: bool = True) -> MatrixModel:
+    """For a rate among ``followers``, the model takes an offset from its formula in place of its value."""
+    formulas = {name: formula.evaluate for name in followers if (formula := cycle.rates[name].equals)}
+    cells = [[cell.evaluate for cell in row] for row in cycle.matrix]
+    return build_matrix_model(cells, list(cycle.rates), formulas, held_fixed)
 
 
 @lru_cache(maxsize=32)

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from scaup_bayes.analysis.population.population import Population
+from scaup_bayes.analysis.population.population import RATE, Population
+from scaup_bayes.analysis.posterior.covariate_years import covariate_shifts
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.evidence.estimates.structure import INDEPENDENT, Structure
@@ -17,6 +18,7 @@ from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.priors import parameters_of
 from scaup_bayes.inference.vital_rates import Weights, composite_weights
 from scaup_bayes.life_cycle.model import LifeCycle
+from scaup_bayes.life_cycle.over_time import years_in_use
 
 SAMPLE = ("chain", "draw")
 ELSEWHERE = "elsewhere"
@@ -138,8 +140,19 @@ class Fitted(Specification):
         if not self.has_matrix:
             raise InputError("This result only pools rates. An answer about λ needs a life cycle.")
         posterior = self.posterior
-        return Population._of(
-            self.cycle, posterior["rate"], posterior.get("year_sd", posterior.get("process_sd"))
+        sds = posterior.get("year_sd", posterior.get("process_sd"))
+        if (
+            sds is not None and self.has_model and self.cycle.followers
+        ):  # These vary only with their formulas.
+            sds = sds.where(~sds[RATE].isin(self.cycle.followers), 0.0)
+        return Population._of(self.cycle, posterior["rate"], sds, self._covariate_shifts)
+
+    @cached_property
+    def _covariate_shifts(self) -> xr.DataArray | None:
+        if "covariate_effect_slope" not in self.posterior:
+            return None
+        return covariate_shifts(
+            self.design, self.posterior, self.weights, years_in_use(self.cycle, self.evidence)
         )
 
     def affordable(self, draws: int) -> int:

@@ -7,18 +7,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes.analysis.population.matrices import matrix_model
 from scaup_bayes.analysis.population.population import RATE
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat, spaced_draws
 from scaup_bayes.analysis.posterior.summary import labels_of, share
 from scaup_bayes.common.arrays import Array
-from scaup_bayes.demography import eigen
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.likelihoods.counts import MISMATCH_PRIORS, series_in
 from scaup_bayes.inference.tensors import NUMPY, Values
 from scaup_bayes.inference.years import history
 from scaup_bayes.life_cycle.over_time import changing_rates, count_years, standardised, years_in_use
 
+RECENT_YEARS, RECENT, WHOLE_PERIOD = 10, "last ten years", "whole period"
 _YEARLY_DRAWS, _NUMBERS_AT_ONCE = 2000, 2_000_000
 _LIMITS = ("median", "lower", "upper")
 
@@ -36,11 +35,11 @@ def in_pieces(design: Design, values: Values, most: float = np.inf) -> Iterator[
         }
 
 
-def yearly_draws(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.DataFrame]]:
-    """The group ``yearly``, from thinned draws. With counts: realized growth, the mismatch, and its table."""
+def counted_years(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.DataFrame]]:
+    """With counts: the group ``yearly``, from thinned draws; realized growth, the mismatch, and its table."""
     design, posterior, rng = fitted.design, fitted.posterior, fitted.rng("years")
-    timeline, series, shape = design.timeline, series_in(design), posterior["link_mean"].shape[:2]
-    assert timeline
+    series, shape = series_in(design), posterior["link_mean"].shape[:2]
+    assert series
     draws = spaced_draws(posterior, _YEARLY_DRAWS)
     is_kept = np.tile(np.isin(np.arange(shape[1]), draws), shape[0])
     kept: dict[str, list[Array]] = {}
@@ -48,34 +47,31 @@ def yearly_draws(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.Da
     for values in in_pieces(design, fitted.parameters):
         chosen, is_kept = np.split(is_kept, [len(values["link_mean"])])
         past = history.history(design, values, series, rng)
-        named = {"rate": past.rates}
-        if series and past.projection:
-            growth = past.projection.observed_growth
-            mismatch, sizes, filtered = history.log_sizes(
-                series, growth[..., series.region_index], values, design.cycle.mismatch_sd, rng
-            )
-            logps = [
-                filtered.total_logp(design.cycle.mismatch_sd * factor).sum(axis=-1)
-                for factor in MISMATCH_PRIORS.values()
-            ]
-            whole = {
-                "realized_growth": history.realized_growth(series, sizes),
-                "mismatch": mismatch,
-                "logp": np.stack(logps, -1),
-            }
-            for name, array in whole.items():
-                every.setdefault(name, []).append(array)
-            size, realized = np.full((len(sizes), *growth.shape[1:]), np.nan), growth.copy()
-            size[..., series.region_index], realized[..., series.region_index] = sizes, np.diff(sizes, axis=0)
-            by_year = {"size": np.exp(size), "stage_share": past.projection.shares}
-            # No growth follows the last count.
-            by_year |= {
-                name: np.exp(np.concatenate([log_growth, np.nan * log_growth[:1]]))
-                for name, log_growth in (("lambda", realized), ("lambda_from_rates", growth))
-            }
-            named |= {name: np.moveaxis(array, 0, 1) for name, array in by_year.items()}
-        elif fitted.has_matrix:
-            named["lambda"] = eigen.growth_rate(matrix_model(design.cycle).matrices(past.rates))
+        growth = past.projection.observed_growth
+        mismatch, sizes, filtered = history.log_sizes(
+            series, growth[..., series.region_index], values, design.cycle.mismatch_sd, rng
+        )
+        logps = [
+            filtered.total_logp(design.cycle.mismatch_sd * factor).sum(axis=-1)
+            for factor in MISMATCH_PRIORS.values()
+        ]
+        whole = {
+            "realized_growth": history.realized_growth(series, sizes),
+            "recent_growth": history.realized_growth(series, sizes, RECENT_YEARS),
+            "mismatch": mismatch,
+            "logp": np.stack(logps, -1),
+        }
+        for name, array in whole.items():
+            every.setdefault(name, []).append(array)
+        size, realized = np.full((len(sizes), *growth.shape[1:]), np.nan), growth.copy()
+        size[..., series.region_index], realized[..., series.region_index] = sizes, np.diff(sizes, axis=0)
+        by_year = {"size": np.exp(size), "stage_share": past.projection.shares}
+        # No growth follows the last count.
+        by_year |= {
+            name: np.exp(np.concatenate([log_growth, np.nan * log_growth[:1]]))
+            for name, log_growth in (("lambda", realized), ("lambda_from_rates", growth))
+        }
+        named = {"rate": past.rates} | {name: np.moveaxis(array, 0, 1) for name, array in by_year.items()}
         for name, array in named.items():
             kept.setdefault(name, []).append(array[chosen])
 
@@ -83,14 +79,8 @@ def yearly_draws(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.Da
         return np.concatenate(pieces).reshape(shape[0], -1, *pieces[0].shape[1:])
 
     last = {"rate": [RATE], "stage_share": ["stage"]}
-    labels = {
-        "chain": posterior["chain"],
-        "draw": draws,
-        "year": count_years(fitted.evidence) or list(timeline.years),
-    }
-    labels |= {"region": list(design.regions), RATE: posterior[RATE]} | (
-        {"stage": list(design.cycle.stages)} if series else {}
-    )
+    labels = {"chain": posterior["chain"], "draw": draws, "year": count_years(fitted.evidence)}
+    labels |= {"region": list(design.regions), RATE: posterior[RATE], "stage": list(design.cycle.stages)}
     yearly = xr.Dataset(
         {
             name: ((*SAMPLE, "year", "region", *last.get(name, ())), joined(pieces))
@@ -98,8 +88,6 @@ def yearly_draws(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.Da
         },
         labels,
     )
-    if not series:
-        return {"yearly": yearly}, {}
     priors = _other_mismatch_priors(fitted, np.concatenate(every.pop("logp")))
     by_region = {name: ((*SAMPLE, "counted_region"), joined(pieces)) for name, pieces in every.items()}
     return {"yearly": yearly, "posterior": xr.Dataset(by_region)}, {"mismatch": priors}
@@ -124,7 +112,7 @@ def _other_mismatch_priors(fitted: Fitted, logps: Array) -> pd.DataFrame:
     return pd.DataFrame(records, columns=["prior", "mismatch_sd", "region", *_LIMITS, "pareto_k"])
 
 
-def described_by_year(fitted: Fitted, arrays: Mapping[str, xr.DataArray]) -> pd.DataFrame:
+def _by_year(fitted: Fitted, arrays: Mapping[str, xr.DataArray]) -> pd.DataFrame:
     frames = []
     for name, array in arrays.items():
         array = (array if RATE in array.dims else array.expand_dims({RATE: [""]})).transpose(
@@ -141,9 +129,41 @@ def described_by_year(fitted: Fitted, arrays: Mapping[str, xr.DataArray]) -> pd.
 
 def by_year(fitted: Fitted) -> pd.DataFrame:
     years = fitted.group("yearly")
-    return described_by_year(
-        fitted, {name: years[name] for name in ("rate", "lambda", "size") if name in years}
-    )
+    return _by_year(fitted, {name: years[name] for name in ("rate", "lambda", "size") if name in years})
+
+
+def changes(fitted: Fitted) -> pd.DataFrame:
+    """Each counted region's size at the end of a period, over that at its start, and its yearly ``growth``.
+
+    The last ten years come first. Where they are the whole period, there is only that.
+    """
+    series, yearly, records = series_in(fitted.design), fitted.group("yearly"), []
+    assert series
+    periods = (RECENT, "recent_growth", RECENT_YEARS), (WHOLE_PERIOD, "realized_growth", None)
+    for place, region in enumerate(series.regions):
+        for period, name, recent in periods:
+            first, last = (ends[place] for ends in history.spans(series, recent))
+            if recent and first == history.spans(series)[0][place]:
+                continue
+            if name in fitted.posterior:
+                growth = flat(fitted.posterior[name])[:, place]
+            else:  # A file of format 2 has only the sizes.
+                growth = np.exp(np.log(flat(yearly["lambda"].sel(region=region))[:, first:last]).mean(axis=1))
+            ratio, yearly_factor = fitted.describe(growth ** (last - first)), fitted.describe(growth)
+            years = yearly["year"].values[[first, last]].tolist()
+            limits = (float(values[key]) for values in (ratio, yearly_factor) for key in _LIMITS)
+            records.append((region, period, *years, *limits, (growth < 1).mean()))
+    columns = [
+        "region",
+        "period",
+        "first_year",
+        "last_year",
+        *_LIMITS,
+        "growth",
+        "growth_lower",
+        "growth_upper",
+    ]
+    return pd.DataFrame(records, columns=[*columns, "p_smaller"])
 
 
 def effects(fitted: Fitted) -> pd.DataFrame:

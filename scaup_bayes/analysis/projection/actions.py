@@ -1,87 +1,158 @@
-"""Put a scenario's actions into a future. The draws, the years and the luck stay as they were."""
+"""Put a scenario's actions into a future. The draws, the years and the random numbers stay as they were."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
-from scaup_bayes.analysis.projection.futures import Setting
+from scaup_bayes.analysis.projection.futures import Futures
 from scaup_bayes.common.arrays import Array, Flags
 from scaup_bayes.common.errors import InputError
-from scaup_bayes.demography.projection import Crowding, Future, Transfer
-from scaup_bayes.evidence.covariates import Term
-from scaup_bayes.inference.tensors import NUMPY
-from scaup_bayes.life_cycle.over_time import standardised, years_in_use
-from scaup_bayes.life_cycle.scenarios import Actions, CovariatePath, Timed
+from scaup_bayes.demography.environment import recentred
+from scaup_bayes.demography.projection import Crowding, Future, Paths, Transfer
+from scaup_bayes.life_cycle import scenarios
+from scaup_bayes.life_cycle.model import LifeCycle
+from scaup_bayes.life_cycle.scenarios import NO_ACTION, Actions, Change, CovariatePath, Plan, Timed
 from scaup_bayes.life_cycle.transitions import places
 
 # Smaller years count those of the projection, from 1.
 _FIRST_CALENDAR_YEAR = 1001
-# A path is standardised as if it lay this far ahead, clear of the years on which the fit was centred.
-_FAR = 100_000
+# A warning is given if an action is cut short in more than this share of the simulated years.
+_OFTEN = 0.05
 
 
 class Acting:
-    """``place`` is the file and the key, for errors. ``warnings`` tell of changes that a bound cut short."""
+    """One scenario of a plan on top of its background; or with ``number`` 0, the background alone.
 
-    def __init__(self, setting: Setting, place: str, name: str) -> None:
-        self.setting, self.cycle, self.place, self.name = setting, setting.fitted.cycle, place, name
+    ``warnings`` tell of actions that were not done as they were written.
+    """
+
+    def __init__(self, futures: Futures, plan: Plan, number: int = 0) -> None:
+        self.futures, self.setting, self.cycle = futures, futures.setting, futures.setting.fitted.cycle
+        self.file, self.key = plan.file, "background"
+        self.layers = {self.key: plan.background}
+        self.name = plan.scenario[number - 1].name if number else NO_ACTION
         self.warnings: list[str] = []
+        if number:
+            self.layers[f"scenario.{number}"] = self.beyond(plan.background, plan.scenario[number - 1])
 
-    def on(self, future: Future, actions: Actions) -> Future:
-        cycle, names = self.cycle, list(self.cycle.rates)
-        has_numbers = any(own.number for own in (*actions.harvest, *actions.release))
-        if (has_numbers or actions.ceiling or actions.density) and not self.setting.in_individuals:
-            raise InputError(
-                f"{self.place}: numbers, sizes and ceilings need the size at the start. Give --start."
-            )
-        rates = future.rates.copy() if actions.change or actions.covariate else future.rates
-        for path in actions.covariate:
-            self.follow(rates, path)
-        for change in actions.change:
-            rate, years, before = cycle.rates[change.rate], self.years(change), rates.copy()
-            now = rates[years, names.index(change.rate)]
-            if change.multiply is not None:
-                wanted = now * self.amount(change, change.multiply)
+    def beyond(self, background: Actions, scenario: Actions) -> Actions:
+        """An action that repeats one of the background's is that action, and is done once."""
+        further = {}
+        for kind in ("change", "harvest", "release", "density"):
+            further[kind] = actions = list(getattr(scenario, kind))
+            for action in getattr(background, kind):
+                if action in actions:
+                    actions.remove(action)
+                    self.warnings.append(
+                        f'In "{self.name}", a {kind} repeats the background\'s, and is done once. To do it '
+                        "again on top of the background, list it twice in the scenario."
+                    )
+        return scenario.model_copy(update=further)
+
+    def future(self, source: str | None = None) -> Future:
+        """The future for one source of spread, with the actions. By default it allows for everything."""
+        paths: dict[str, Array] = {}
+        for key, actions in self.layers.items():
+            self.key = key
+            for path in actions.covariate:
+                values = self.along(path)
+                paths[path.name] = np.where(np.isnan(values), paths.get(path.name, np.nan), values)
+        future, means = self.futures.future(source, paths), None
+        if any(change.value is not None for actions in self.layers.values() for change in actions.change):
+            means = self.futures.coming_years(source or self.futures.sources[-1]).mean_rates(paths)
+        for key, actions in self.layers.items():
+            self.key = key
+            for change in actions.change:
+                self.change(future.rates, means, change)
+            future = self.with_numbers(future, actions)
+        return future
+
+    @property
+    def is_scenarios_own(self) -> bool:
+        """The background's warnings are given once, with no action."""
+        return self.key == list(self.layers)[-1]
+
+    def change(self, rates: Array, means: Array | None, change: Change) -> None:
+        """Change the rates, and the ``means`` around which they vary, in place."""
+        rate, years = self.cycle.rates[change.rate], self.years(change)
+        column = list(self.cycle.rates).index(change.rate)
+        if change.multiply is None:
+            amount = self.rng(change).normal(change.add or change.value or 0, change.sd, self.setting.count)
+        else:
+            amount = self.amount(change, change.multiply)
+        for array in [rates] if means is None else [rates, means]:
+            before, now = array.copy(), array[years, column]
+            if means is not None and change.value is not None:
+                mean = np.clip(amount, rate.lower, rate.upper)
+                kept = recentred(now, means[years, column], mean, rate.lower, rate.upper)
+                is_cut = mean != amount
             else:
-                amount = self.rng(change).normal(
-                    change.add if change.add is not None else change.value or 0, change.sd, now.shape[1]
-                )
-                wanted = amount + now * (change.add is not None)
-            rates[years, names.index(change.rate)] = kept = np.clip(
-                wanted, np.minimum(rate.lower, now), np.maximum(rate.upper, now)
-            )
-            if (cut := (kept != wanted).mean()) > 0.05:
+                wanted = now + amount if change.multiply is None else now * amount
+                kept = np.clip(wanted, np.minimum(rate.lower, now), np.maximum(rate.upper, now))
+                is_cut = kept != wanted
+            array[years, column] = kept
+            carry(self.cycle, array.swapaxes(0, 1), before.swapaxes(0, 1))
+            if array is rates and self.is_scenarios_own and is_cut.mean() > _OFTEN:
                 self.warnings.append(
-                    f'In "{self.name}", {change.rate} stops at its bound in {cut:.0%} of the years that '
-                    "it is changed."
+                    f'In "{self.name}", {change.rate} stops at its bound in {is_cut.mean():.0%} of the years '
+                    "that it is changed."
                 )
-            self.carry(rates, before)
-        transfers = [
-            Transfer(
-                sign * self.amount(own, own.number or own.share or 0),
-                own.share is not None,
-                stage_flags(
-                    own.stages or (cycle.stages[:1] if sign > 0 and own.share is None else ()), cycle.stages
-                ),
-                self.years(own),
+
+    def with_numbers(self, future: Future, actions: Actions) -> Future:
+        """The future with the releases, the harvests, the density dependence and the ceiling."""
+        cycle = self.cycle
+        has_numbers = any(transfer.number for transfer in (*actions.harvest, *actions.release))
+        if (has_numbers or actions.ceiling or actions.density) and not self.setting.in_individuals:
+            why = "the counts are an index, and " * self.setting.is_counted
+            raise InputError(
+                f"{self.place}: {why}numbers, sizes and ceilings need the size at the start. Give --start."
             )
-            for sign, group in ((1, actions.release), (-1, actions.harvest))
-            for own in group
-        ]
+        transfers = [self.transfer(action, 1) for action in actions.release]
+        transfers += [self.transfer(action, -1) for action in actions.harvest]
         crowding = [
-            Crowding(names.index(own.rate), own.sizes, own.multiply, (0, cycle.rates[own.rate].upper))
-            for own in actions.density
+            Crowding(
+                list(cycle.rates).index(curve.rate),
+                curve.sizes,
+                curve.multiply,
+                (0, cycle.rates[curve.rate].upper),
+            )
+            for curve in actions.density
         ]
         return replace(
             future,
-            rates=rates,
             transfers=[*future.transfers, *transfers],
             crowding=[*future.crowding, *crowding],
             ceiling=actions.ceiling or future.ceiling,
+            carry=partial(carry, cycle),
         )
+
+    def transfer(self, action: scenarios.Transfer, sign: int) -> Transfer:
+        stages, is_share = self.cycle.stages, action.share is not None
+        named = action.stages or (stages[:1] if sign > 0 and not is_share else ())
+        amount = sign * self.amount(action, action.number or action.share or 0)
+        return Transfer(amount, is_share, stage_flags(named, stages), self.years(action))
+
+    def unmet(self, future: Future, paths: Paths) -> list[str]:
+        """Warnings of the scenario's harvests that would often take more individuals than there are."""
+        count = len(list(self.layers.values())[-1].harvest)
+        harvests = list(zip(future.transfers, paths.available, strict=True))[len(future.transfers) - count :]
+        shares = [
+            (available < -harvest.amount).mean() for harvest, available in harvests if not harvest.is_share
+        ]
+        where = f" in {self.setting.region}" * (len(self.setting.fitted.regions) > 1)
+        return [
+            f'In "{self.name}", the harvest cannot be met{where} in {share:.0%} of the simulated years, '
+            "because "
+            "its stages hold too few. In those years all of them are taken."
+            for share in shares
+            if share > _OFTEN
+        ]
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}, key {self.key}"
 
     def rng(self, action: Timed) -> np.random.Generator:
         """The same action is as effective in every scenario that has it."""
@@ -119,64 +190,30 @@ class Acting:
             )
         return np.asarray(flags)
 
-    def carry(self, rates: Array, before: Array) -> None:
-        """A rate that equals a formula of others moves with them."""
-        old, new = (
-            dict(zip(self.cycle.rates, array.swapaxes(0, 1), strict=True)) for array in (before, rates)
-        )
-        for column, rate in enumerate(self.cycle.rates.values()):
-            if (
-                rate.equals
-                and rate.equals.names
-                and np.any(shift := rate.equals.evaluate(new) - rate.equals.evaluate(old))
-            ):
-                rates[:, column] = np.clip(rates[:, column] + shift, 0, rate.upper)
-
-    def follow(self, rates: Array, path: CovariatePath) -> None:
-        """Each year's value moves on the link scale, by the effect of the path's departure from no action."""
-        design, before = self.setting.fitted.design, rates.copy()
-        for name, scale in zip(self.cycle.free_rates, design.scales, strict=True):
-            terms = [term for term in self.cycle.rates[name].covariates if term.name == path.name]
-            if not terms:
-                continue
-            shift = sum(
-                self.setting.slope(name, term)
-                * np.nan_to_num(self.along(term, path) - self.setting.coming().covariate(term)[..., 0])
-                for term in terms
-            )
-            own = rates[:, list(self.cycle.rates).index(name)]
-            if scale.limits is None and scale.kind == "positive":
-                own *= np.exp(np.transpose(shift))
-            else:
-                lower, upper = scale.limits or (0.0, 1.0)
-                own[:] = scale.natural(
-                    special.logit(np.clip((own - lower) / (upper - lower), 0, 1)) + np.transpose(shift), NUMPY
-                )
-        self.carry(rates, before)
-
-    def along(self, term: Term, path: CovariatePath) -> Array:
-        """Standardised. It is NaN before the path's first year, and keeps its last value after the last."""
-        fitted, steps = self.setting.fitted, np.arange(self.setting.years)
+    def along(self, path: CovariatePath) -> Array:
+        """A value for each year. It is NaN before the path's first year, and level after its last."""
+        steps = np.arange(self.setting.years)
         values = np.interp(steps, [self.step(year) for year in path.years], path.values, left=np.nan)
         if np.isnan(values).all():
             raise InputError(f'{self.place}: the path of "{path.name}" begins after the projection ends.')
-        known = fitted.evidence.covariates
+        known = self.setting.fitted.evidence.covariates
         seen = known.loc[known["name"] == path.name, "value"]
-        if min(path.values) < seen.min() or max(path.values) > seen.max():
+        if self.is_scenarios_own and (min(path.values) < seen.min() or max(path.values) > seen.max()):
             self.warnings.append(
                 f'In "{self.name}", {path.name} leaves the range that was seen, {seen.min():g} to '
-                f"{seen.max():g}. "
-                "Its effect there is an extrapolation."
+                f"{seen.max():g}. Its effect there is an extrapolation."
             )
-        ahead = pd.DataFrame(
-            {"name": path.name, "region": "", "year": _FAR + steps, "value": values}
-        ).dropna()
-        evidence = replace(fitted.evidence, covariates=pd.concat([known, ahead]))
-        found = standardised(
-            term, evidence, fitted.own_regions, years_in_use(fitted.cycle, evidence), (_FAR + steps).tolist()
-        )
-        place = fitted.own_regions.index(self.setting.region)
-        return np.where(found.is_known[:, place], found.values[:, place], np.nan)
+        return values
+
+
+def carry(cycle: LifeCycle, rates: Array, before: Array) -> None:
+    """Move each rate that equals a formula of others with them, in place. The rates are the first axis."""
+    old, new = (dict(zip(cycle.rates, array, strict=True)) for array in (before, rates))
+    for column, (name, rate) in enumerate(cycle.rates.items()):
+        if rate.equals and rate.equals.names:
+            rates[column] += rate.equals.evaluate(new) - rate.equals.evaluate(old)
+            if name not in cycle.followers:  # A follower is its formula, as if that were written out.
+                rates[column] = np.clip(rates[column], 0, rate.upper)
 
 
 def stage_flags(names: Sequence[str], stages: Sequence[str]) -> Flags:

@@ -6,11 +6,15 @@ import numpy as np
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.population.matrices import NO_SPLIT
-from scaup_bayes.analysis.posterior.fitted import Fitted, describe, flat
-from scaup_bayes.analysis.projection.futures import REGION, Setting, lacking_shared_sd
+from scaup_bayes.analysis.posterior.fitted import Fitted, describe
+from scaup_bayes.analysis.projection.futures import Futures
+from scaup_bayes.analysis.projection.hindcast import projection_check
+from scaup_bayes.analysis.projection.setting import REGION, Setting, lacking_shared_sd
 from scaup_bayes.common.messages import LOUD, texts
-from scaup_bayes.common.words import listed
+from scaup_bayes.common.words import listed, percent
 from scaup_bayes.demography.projection import Paths
+from scaup_bayes.evidence.counts.units import unit_sentence
+from scaup_bayes.evidence.estimates.structure import placed
 from scaup_bayes.life_cycle.over_time import changing_rates
 
 # The widths of λ's 95% interval from which it is mostly unknown: if it includes 1, and in any case. Over 20
@@ -18,29 +22,52 @@ from scaup_bayes.life_cycle.over_time import changing_rates
 _WIDE, _VERY_WIDE = 0.1, 0.2
 # From this many individuals, rounding hardly matters, and a start is not shares or percentages.
 _FEW = 101
-MOSTLY_UNKNOWN = "λ is mostly unknown"
 
 
-def cautions(analysis: Analysis, regions: Sequence[str]) -> list[str]:
-    fitted, found = analysis.fitted, texts(analysis.warnings, LOUD)
-    unknown = []
-    for region in regions:
-        is_counted = region in fitted.posterior.coords.get("counted_region", ())
-        draws = fitted.posterior["realized_growth" if is_counted else "lambda"]
-        limits = describe(flat(draws.sel({draws.dims[-1]: region})), 0.95)
+def cautions(analysis: Analysis, regions: Sequence[Futures]) -> list[str]:
+    """Why the probabilities of a projection of these regions should not be believed."""
+    fitted, cautions, unknown = analysis.fitted, texts(analysis.warnings, LOUD), []
+    if len(fitted.evidence.counts):
+        if "projection_check" not in analysis.tables:  # A file of format 2 has none.
+            analysis.tables["projection_check"] = projection_check(fitted)
+        checked = analysis.tables["projection_check"]
+        cautions += filter(
+            None, checked["warning"][checked["region"].isin([futures.setting.region for futures in regions])]
+        )
+    for futures in regions:
+        limits, region = describe(futures.expected_growth(), 0.95), futures.setting.region
         low, high = float(limits["lower"]), float(limits["upper"])
         if high - low > (_WIDE if low < 1 < high else _VERY_WIDE):
-            unknown.append(
-                f"{low:.2f} to {high:.2f}" + f" in {region.replace('_', ' ')}" * (len(fitted.regions) > 1)
-            )
+            unknown.append(f"{low:.2f} to {high:.2f}{_where(fitted, region)}")
     if unknown:
-        found.append(
-            f"{MOSTLY_UNKNOWN}: its 95% interval is {listed(unknown, 4)}. The probabilities here mostly "
-            "measure "
+        interval = (
+            "the 95% interval of the projected growth" if regions[0].setting.timeline else "its 95% interval"
+        )
+        cautions.append(
+            f"λ is mostly unknown: {interval} is {listed(unknown, 4)}. The probabilities here mostly measure "
             "that ignorance, and are no forecast. Ratios between scenarios are far surer"
             + (", and counts would narrow λ." if not fitted.evidence.has_counts else ".")
         )
-    return found
+    return cautions
+
+
+def _where(fitted: Fitted, region: str) -> str:
+    return f" in {region.replace('_', ' ')}" * (len(fitted.regions) > 1)
+
+
+def mismatch_at_prior(
+    setting: Setting, risk: float, risk_without: float, harvests: Sequence[float] = ()
+) -> str:
+    """The answers with unexplained growth and without it. ``harvests`` are the largest shares."""
+    shares = [f"{share:.2%}" if share == share else "none" for share in harvests]
+    return (
+        f"The counts{_where(setting.fitted, setting.region)} are too few to say how much growth the rates "
+        "leave unexplained, so that part of the spread comes from its prior, and not from the evidence. The "
+        f"risk is {percent(risk)} with it and {percent(risk_without)} without it."
+        + (" The largest yearly harvest is {} with it and {} without it.".format(*shares) if shares else "")
+        + " For a closed population whose rates are all measured, lower mismatch_sd and yearly_mismatch_sd "
+        "under [counts] in the life cycle."
+    )
 
 
 def scope_sentence(fitted: Fitted, scope: str) -> str:
@@ -55,7 +82,7 @@ def scope_sentence(fitted: Fitted, scope: str) -> str:
 
 def notes(settings: Sequence[Setting], is_limited: bool) -> list[str]:
     first, fitted = settings[0], settings[0].fitted
-    cycle, found = fitted.cycle, [scope_sentence(fitted, first.scope)]
+    cycle, sentences = fitted.cycle, [scope_sentence(fitted, first.scope)]
     for setting in settings:
         if isinstance(setting.start, dict):
             start = "the given numbers in each stage"
@@ -65,21 +92,32 @@ def notes(settings: Sequence[Setting], is_limited: bool) -> list[str]:
             start = "the stable stage distribution" + ", and sizes are relative to the start" * (
                 setting.start is None
             )
-        found.append(f"It starts from {start}.")
+        sentences.append(f"It starts from {start}.")
         if not setting.counted.all():
-            found.append(f"Size is the number in the counted stages: {listed(list(cycle.observes))}.")
+            sentences.append(f"Size is the number in the counted stages: {listed(list(cycle.observes))}.")
         if setting.is_counted:
-            found.append("The mismatch between counts and rates, such as movement, is taken to go on.")
+            sentences.append("Growth that the rates did not explain is taken to go on.")
+        if setting.unit and setting.start is None:
+            sentences += filter(None, [unit_sentence(setting.unit, _where(fitted, setting.region))])
         if not setting.in_individuals:
-            looks = "The counts look like an index, so there" if setting.is_counted else "There"
-            found.append(f"{looks} is no demographic chance. For that, give the number at the start.")
+            sentences.append(
+                "There is no demographic chance, and no harvest in numbers. For those, give the number of "
+                "individuals at the start."
+            )
     rates = [cycle.rates[name] for name in changing_rates(cycle)]
-    found += ["Trends stay where they ended."] * any(rate.trend for rate in rates)
-    found += ["Where a covariate is not given, each year takes that of a past year at random."] * any(
+    sentences += ["A year whose rates were measured keeps them."] * any(map(_has_measured_years, settings))
+    sentences += ["Trends stay where they ended."] * any(rate.trend for rate in rates)
+    sentences += ["Where a covariate is not given, each year takes that of a past year at random."] * any(
         rate.covariates for rate in rates
     )
-    found += ["With no action there is no density dependence."] * (not is_limited)
-    return list(dict.fromkeys([*found, *filter(None, [cycle.caveat])]))
+    sentences += ["With no action there is no density dependence."] * (not is_limited)
+    return list(dict.fromkeys([*sentences, *filter(None, [cycle.caveat])]))
+
+
+def _has_measured_years(setting: Setting) -> bool:
+    rows = placed(setting.fitted.evidence.rows)
+    years = [year for years in rows["years"][rows["region"] == setting.region] for year in years]
+    return bool(setting.past and setting.year and years and max(years) >= setting.year)
 
 
 def of_the_start(setting: Setting) -> list[str]:
@@ -87,7 +125,7 @@ def of_the_start(setting: Setting) -> list[str]:
     numbers = list(setting.start.values()) if isinstance(setting.start, Mapping) else [setting.start or 0]
     total = sum(numbers)
     is_doubtful = total == 1 or (total < _FEW and any(number % 1 for number in numbers))
-    if not (setting.has_chance and is_doubtful):
+    if not (setting.has_fates and is_doubtful):
         return []
     return [
         f"The start, {total:g} in all, is taken as a number of individuals, who may die out by chance. "
@@ -97,20 +135,20 @@ def of_the_start(setting: Setting) -> list[str]:
 
 
 def warnings(settings: Sequence[Setting]) -> list[str]:
-    fitted, found = settings[0].fitted, of_the_start(settings[0])
+    fitted, sentences = settings[0].fitted, of_the_start(settings[0])
     if settings[0].scope == REGION and (lacking := lacking_shared_sd(fitted)):
-        found.append(
+        sentences.append(
             f"The evidence cannot say how much of the yearly variation in {listed(lacking, 5)} a region "
             "shares. "
             "All of it is used, which overstates the risk."
         )
-    if not fitted.cycle.split and any(setting.in_individuals for setting in settings):
-        found.append(
+    if any(setting.in_individuals and not setting.has_chance for setting in settings):
+        sentences.append(
             f"There is no demographic chance, which understates a small population's risk: {NO_SPLIT}"
         )
     if undefined := max(int((~setting.is_defined).sum()) for setting in settings):
-        found.append(f"{undefined:,} draws have no λ, and are left out.")
-    return found
+        sentences.append(f"{undefined:,} draws have no λ, and are left out.")
+    return sentences
 
 
 def oversurvival(setting: Setting, paths: Paths) -> str:

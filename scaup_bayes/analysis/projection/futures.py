@@ -1,200 +1,185 @@
-"""A region's coming years with no action: where it starts, and the rates that each draw will meet."""
+"""The one simulation of a region's future. The forecast, the projection and the outlook are views of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from scaup_bayes.analysis.population.matrices import matrix_model, split_models
-from scaup_bayes.analysis.posterior.fitted import Fitted, flat
-from scaup_bayes.analysis.projection.coming_years import ComingYears, resembled
-from scaup_bayes.common.arrays import Array, Flags
+from scaup_bayes.analysis.projection.coming_years import MISMATCH, ComingYears
+from scaup_bayes.analysis.projection.predictors import Paths, Predictors
+from scaup_bayes.analysis.projection.setting import Setting
+from scaup_bayes.common.arrays import Array
 from scaup_bayes.demography import eigen
-from scaup_bayes.demography.environment import Environment, feasible_sd
 from scaup_bayes.demography.projection import Future, scores_needed
-from scaup_bayes.evidence.covariates import Term
-from scaup_bayes.inference.years import history, yearly_rates
+from scaup_bayes.inference.likelihoods.counts import series_in, yearly_mismatch_prior
+from scaup_bayes.inference.priors import scipy_distribution
 
-SITE, REGION = SCOPES = "site", "region"
-Start = float | Mapping[str, float] | None
-# Counts with fractions and a median below this are taken for an index.
-_LARGEST_INDEX = 1000
-
-
-def lacking_shared_sd(fitted: Fitted) -> list[str]:
-    """The rates that vary among years, but whose evidence cannot say how much of that a region shares."""
-    population = fitted.population
-    shared = fitted.posterior.get("shared_year_sd", 0 * population.process_sd)
-    lacking = (population.process_sd > 0).any(["chain", "draw", "region"]) & (shared == 0).all(
-        ["chain", "draw", "region"]
-    )
-    return [] if fitted.evidence.has_counts else population.rates["vital_rate"][lacking].values.tolist()
+MEANS, YEARS_ONLY, BOTH = "uncertainty about the means", "variation among years", "both"
+CHANCE, EVERYTHING = "demographic chance", "all three"
+UNEXPLAINED, EXPLAINED = "unexplained growth", "all but unexplained growth"
+# The counts have left the mismatch at its prior while more than this share of its prior variance remains.
+_LEFT_AT_PRIOR = 1 / 3
 
 
-def default_scope(fitted: Fitted) -> str:
-    return REGION if "shared_year_sd" in fitted.posterior and not lacking_shared_sd(fitted) else SITE
+class _Allows(NamedTuple):
+    means: bool = False
+    years: bool = False
+    chance: bool = False
+    unexplained: bool = False
 
 
-def first_year(fitted: Fitted) -> int | None:
-    """That of the last count."""
-    return int(fitted.group("yearly")["year"][-1]) if len(fitted.evidence.counts) else None
+_SOURCES = {
+    MEANS: _Allows(means=True),
+    YEARS_ONLY: _Allows(years=True),
+    CHANCE: _Allows(chance=True),
+    UNEXPLAINED: _Allows(unexplained=True),
+    EXPLAINED: _Allows(means=True, years=True, chance=True),
+    BOTH: _Allows(means=True, years=True, unexplained=True),
+    EVERYTHING: _Allows(means=True, years=True, chance=True, unexplained=True),
+}
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
-    """``draws`` are numbers within each chain. ``year`` is the calendar year of the start, where known."""
+class Futures:
+    """A setting's futures, one for each source of spread. They share their draws and random numbers.
 
-    fitted: Fitted
-    region: str
-    draws: np.ndarray
-    years: int
-    scope: str
-    start: Start
-    year: int | None
+    Without ``may_have_chance``, sizes are never taken to be whole individuals.
+    """
 
-    @cached_property
-    def posterior(self) -> xr.Dataset:
-        return self.fitted.posterior.sel(draw=self.draws)
-
-    @cached_property
-    def is_defined(self) -> Flags:
-        return np.isfinite(flat(self.posterior["lambda"].sel(region=self.region)))
-
-    @property
-    def count(self) -> int:
-        return int(self.is_defined.sum())
-
-    @property
-    def is_counted(self) -> bool:
-        return bool((self.fitted.evidence.counts["region"] == self.region).any())
-
-    @property
-    def in_individuals(self) -> bool:
-        """Whether sizes are numbers of individuals, and not relative ones."""
-        counts = self.fitted.evidence.counts.query("region == @self.region")["count"]
-        are_animals = self.is_counted and ((counts % 1 == 0).all() or counts.median() > _LARGEST_INDEX)
-        return self.start is not None or bool(are_animals)
+    setting: Setting
+    may_have_chance: bool = True
+    _years: dict[tuple[bool, bool], ComingYears] = field(default_factory=dict)
 
     @property
     def has_chance(self) -> bool:
-        """Whether each individual's fate can be drawn."""
-        return self.in_individuals and bool(self.fitted.cycle.split)
+        return self.may_have_chance and self.setting.has_chance
 
     @property
-    def counted(self) -> Flags:
-        cycle = self.fitted.cycle
-        return np.isin(cycle.stages, cycle.observes if self.is_counted else cycle.stages)
-
-    def rng(self, purpose: str) -> np.random.Generator:
-        return self.fitted.rng(f"{purpose} in {self.region}")
-
-    def values(self, array: xr.DataArray, is_typical: bool = False) -> Array:
-        """Of this region, with the draws first. Typical values are the medians, in every draw."""
-        named = {
-            dim: self.region for dim in ("region", "fitted_region", "counted_region") if dim in array.dims
+    def sources(self) -> list[str]:
+        """Those that apply. The last allows for all that there is."""
+        fitted, chance = self.setting.fitted, self.has_chance
+        varies = fitted.cycle.process_variance or bool(self.setting.timeline)
+        applies = {
+            MEANS: True,
+            YEARS_ONLY: varies,
+            CHANCE: chance,
+            UNEXPLAINED: self.setting.has_mismatch,
+            EXPLAINED: self.is_mismatch_at_prior,
+            BOTH: varies,
+            EVERYTHING: chance,
         }
-        found = flat(array.sel(named))[self.is_defined]
-        if not is_typical:
-            return found
-        is_tied = array.name in ("rate", "link_mean", "mismatch") and self.has_mismatch
-        return np.broadcast_to(found[self.typical_draw] if is_tied else np.median(found, axis=0), found.shape)
-
-    @property
-    def has_mismatch(self) -> bool:
-        return self.region in self.posterior.coords.get("counted_region", ())
+        return [source for source, is_wanted in applies.items() if is_wanted]
 
     @cached_property
-    def typical_draw(self) -> int:
-        """Counts tie the means together, and their separate medians would not give the counts' growth.
+    def _predictors(self) -> Predictors:
+        return Predictors(self.setting)
 
-        Of the tenth of draws whose growth is nearest its median, this has the means nearest theirs.
-        """
-        growth = np.log(self.values(self.posterior["lambda"])) + self.values(self.posterior["mismatch"])
-        links = self.values(self.posterior["link_mean"])
-        central = np.argsort(np.abs(growth - np.median(growth)))[: 1 + len(growth) // 10]
-        distance = ((links - np.median(links, axis=0)) ** 2 / links.var(axis=0)).sum(axis=1)
-        return int(central[distance[central].argmin()])
+    def coming_years(self, source: str) -> ComingYears:
+        allows = _SOURCES[source]
+        choices = not allows.means, allows.years
+        return self._years.setdefault(choices, ComingYears(self.setting, self._predictors, *choices))
 
-    def future(self, unknown_means: bool = True, varying_years: bool = True, chance: bool = False) -> Future:
-        cycle, is_typical = self.fitted.cycle, not unknown_means
-        parts = split_models(cycle) if cycle.split else (matrix_model(cycle),)
-        shape = self.years, scores_needed(parts), self.count
+    def future(self, source: str | None = None, paths: Paths | None = None) -> Future:
+        """With no action, but for the covariates' ``paths``. By default it allows for everything."""
+        setting, cycle, source = self.setting, self.setting.fitted.cycle, source or self.sources[-1]
+        allows = _SOURCES[source]
+        has_chance = allows.chance and self.has_chance
         return Future(
-            parts,
-            np.ascontiguousarray(self._rates(is_typical, varying_years).transpose(1, 2, 0)),
-            self._start(is_typical).T,
-            self.counted,
-            self._mismatch(is_typical, varying_years),
-            self.rng("luck").standard_normal(shape, np.float32) if chance else None,  # type: ignore[arg-type]
+            parts=split_models(cycle) if cycle.split else (matrix_model(cycle),),
+            rates=self.coming_years(source).rates(paths or {}),
+            start=self._start(not allows.means).T,
+            counted=setting.counted,
+            mismatch=self._mismatch(source),
+            demographic_noise=self._demographic_noise if has_chance else None,
+            demographic_sd=setting.values(setting.posterior["demographic_sd"], not allows.means)
+            if has_chance and not setting.has_fates
+            else None,
         )
+
+    @cached_property
+    def _demographic_noise(self) -> Array:
+        setting = self.setting
+        needed = scores_needed(split_models(setting.fitted.cycle)) if setting.has_fates else 1
+        return setting.rng("demographic noise").standard_normal(
+            (setting.years, needed, setting.count), np.float32
+        )  # type: ignore[return-value]
 
     def _start(self, is_typical: bool) -> Array:
-        fitted = self.fitted
-        if isinstance(self.start, Mapping):
-            return np.tile(fitted.population._start(self.start), (self.count, 1))
-        if self.is_counted:
-            last = fitted.group("yearly").sel(draw=self.draws).isel(year=-1)
-            shares, size = (self.values(last[name], is_typical) for name in ("stage_share", "size"))
+        setting, fitted = self.setting, self.setting.fitted
+        if isinstance(setting.start, Mapping):
+            return np.tile(fitted.population._start(setting.start), (setting.count, 1))
+        if setting.is_counted:
+            last = setting.past.sel(year=setting.year)
+            shares, size = (setting.values(last[name], is_typical) for name in ("stage_share", "size"))
         else:
-            means = self.values(self.posterior["rate"], is_typical)
-            shares, size = (
-                eigen.eigen(matrix_model(fitted.cycle).matrices(means)).stable_stage,
-                np.ones(self.count),
-            )
+            means, size = setting.values(setting.posterior["rate"], is_typical), np.ones(setting.count)
+            shares = eigen.eigen(matrix_model(fitted.cycle).matrices(means)).stable_stage
             shares = np.nan_to_num(shares, nan=1 / shares.shape[1])
-        return shares * ((self.start or size) / (shares @ self.counted))[:, None]
+        return shares * ((setting.start or size) / (shares @ setting.counted))[:, None]
 
-    def _mismatch(self, is_typical: bool, varies: bool) -> Array | None:
-        """What moved the counts besides the rates is taken to go on."""
-        if not self.has_mismatch:
+    @cached_property
+    def _passed_on(self) -> float:
+        """How much of a change in the constant mismatch m would reach growth: Cov(log λ + m, m) / Var(m).
+
+        It is near 1 with few counts. Many counts fix growth, and the rates then make up for the change.
+        """
+        growth, mismatch = (
+            self.setting.values(self.setting.posterior[name]) for name in ("lambda", "mismatch")
+        )
+        slope = np.cov(np.log(growth) + mismatch, mismatch)[0, 1] / mismatch.var(ddof=1)
+        return float(np.clip(np.nan_to_num(slope), 0, 1))
+
+    @cached_property
+    def is_mismatch_at_prior(self) -> bool:
+        """Whether the counts say little of the constant mismatch, and little of the yearly one."""
+        setting, cycle = self.setting, self.setting.fitted.cycle
+        if not setting.has_mismatch:
+            return False
+        constant, yearly = (
+            setting.values(setting.posterior[name]) for name in ("mismatch", "yearly_mismatch_sd")
+        )
+        yearly_prior = scipy_distribution(yearly_mismatch_prior(cycle), {})
+        left = self._passed_on * constant.var() / cycle.mismatch_sd**2, yearly.var() / yearly_prior.var()
+        return bool(min(left) > _LEFT_AT_PRIOR)
+
+    def _mismatch(self, source: str) -> Array | None:
+        """What moved the counts besides the rates is taken to go on. Shaped (year, draw)."""
+        setting, allows = self.setting, _SOURCES[source]
+        if not setting.has_mismatch:
             return None
+        drawn = setting.values(setting.posterior["mismatch"])
         constant, sd = (
-            self.values(self.posterior[name], is_typical) for name in ("mismatch", "yearly_mismatch_sd")
+            setting.values(setting.posterior[name], not allows.means)
+            for name in ("mismatch", "yearly_mismatch_sd")
         )
-        return np.exp(constant + varies * sd * self.rng("mismatch").standard_normal((self.years, self.count)))
+        # The part of the constant that the rates do not make up for belongs to unexplained growth.
+        spread = self._passed_on * (drawn - (0 if source == EXPLAINED else drawn.mean()))
+        constant = constant + (allows.unexplained - allows.means) * spread
+        yearly = sd * self.coming_years(source).scores[MISMATCH].T * allows.unexplained
+        return np.exp(constant + yearly)
 
-    def coming(self, varies: bool = True) -> ComingYears:
-        like = resembled(self.fitted, self.rng("covariates"), self.count, self.years)
-        return ComingYears(self.fitted, [self.region], self.year, like, varies)
+    def expected_growth(self) -> Array:
+        """Each draw's growth in an average year at the projection's end, with the constant mismatch."""
+        setting = self.setting
+        if not setting.timeline:
+            return setting.values(setting.posterior["lambda"])
+        rates = self.coming_years(MEANS).mean_rates({})[-1].T
+        mismatch = setting.values(setting.posterior["mismatch"]) if setting.has_mismatch else 0.0
+        return eigen.growth_rate(matrix_model(setting.fitted.cycle).matrices(rates)) * np.exp(mismatch)
 
-    def slope(self, rate: str, term: Term) -> Array:
-        slopes = self.posterior["covariate_effect_slope"].sel(covariate_effect_of=f"{rate}: {term}")
-        return self.values(slopes)[:, None]
+    def counts(self, sizes: Array, stated: Array | None = None) -> Array:
+        """What a survey would give for sizes shaped (year, draw), with each year's ``stated`` log variance.
 
-    def _rates(self, is_typical: bool, varies: bool) -> Array:
-        """Shaped (draw, year, rate)."""
-        fitted, cycle, rng = self.fitted, self.fitted.cycle, self.rng("years")
-        timeline = fitted.design.timeline if fitted.has_model and self.region in fitted.own_regions else None
-        if timeline:
-            values = {
-                name: self.values(self.posterior[name], is_typical)[:, None]
-                for name in ("link_mean", *(f"{name}_slope" for name in timeline.slopes))
-            }
-            links, sds = self.coming(varies).links(values), None
-            is_shared = varies and self.scope == REGION and bool(timeline.varying)
-            if is_shared:
-                values["shared_sd"] = self.values(self.posterior["shared_sd"], is_typical)
-                sds = yearly_rates.shared_sds(fitted.design, timeline, values)
-            effects = rng.standard_normal(links.shape) if is_shared else None
-            means = history.stacked(
-                yearly_rates.rates_at(fitted.design, links, sds, effects, np.ones(links.shape[1:]))
-            )[:, :, 0]
-            varies = varies and not is_shared
-        else:
-            means = self.values(self.posterior["rate"], is_typical)[:, None]
-        if not varies:
-            return np.broadcast_to(means, (self.count, self.years, means.shape[-1]))
-        sds = self.values(fitted.population.process_sd.sel(draw=self.draws), is_typical)
-        if self.scope == REGION and "shared_year_sd" in self.posterior:
-            shared = self.values(self.posterior["shared_year_sd"], is_typical)
-            sds = np.where(shared > 0, shared, sds)
-        environment = Environment(
-            means, feasible_sd(means, sds[:, None], *cycle.bounds), *cycle.bounds, cycle.correlation
-        )
-        return (
-            environment.draw(rng, 1)[0]
-            if timeline
-            else environment.draw(rng, self.years)[:, :, 0].swapaxes(0, 1)
-        )
+        By default that is the median of the past counts'.
+        """
+        setting, series = self.setting, series_in(self.setting.fitted.design)
+        assert series
+        if stated is None:
+            past = series.of_region(setting.region)
+            stated = np.median(past.variance[past.is_counted > 0], keepdims=True)
+        extra = setting.values(setting.posterior["count_error_sd"])
+        errors = setting.rng("counts").standard_normal(sizes.shape) * np.sqrt(stated[:, None] + extra**2)
+        return sizes * np.exp(errors)

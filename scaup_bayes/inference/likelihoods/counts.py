@@ -12,17 +12,18 @@ from scaup_bayes.inference.likelihoods.base import EvidenceKind, Methods, RateYe
 from scaup_bayes.inference.priors import Parameter
 from scaup_bayes.inference.tensors import Tensor
 from scaup_bayes.inference.years import kalman, stages
-from scaup_bayes.inference.years.series import Series, counted_regions, series_of
+from scaup_bayes.inference.years.series import COUNT_ERROR, Series, counted_regions, series_of
 from scaup_bayes.inference.years.yearly_rates import yearly_rates
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.over_time import count_years
 
 # Fits of format 2 gave the SD of the yearly mismatch a lognormal prior, with this median and log SD.
 _FORMAT_2_MISMATCH = 0.04, 0.6
-# The prior means of the extra error of a log count, and of the SD of one animal's contribution to growth.
-COUNT_ERROR, DEMOGRAPHIC_SD = 0.1, 0.7
+# The prior mean of the SD of one animal's contribution to growth.
+DEMOGRAPHIC_SD = 0.7
 # The factors by which the checks change the prior SD of the constant mismatch.
 MISMATCH_PRIORS = {"halved": 0.5, "as fitted": 1.0, "doubled": 2.0}
+_NO_MISMATCH = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class Counts(EvidenceKind):
     def other_priors(cls, cycle: LifeCycle) -> dict[str, LifeCycle]:
         return {
             f"mismatch {name}": replace(cycle, mismatch_sd=cycle.mismatch_sd * factor)
-            for name, factor in MISMATCH_PRIORS.items()
+            for name, factor in (MISMATCH_PRIORS | {"none": _NO_MISMATCH}).items()
             if factor != 1
         }
 

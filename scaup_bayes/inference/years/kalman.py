@@ -48,8 +48,13 @@ class Filtered:
         return self.logp + self.score**2 / precision / 2 - ops.log(precision * mismatch_sd**2) / 2
 
 
-def filtered(series: Series, growth: Tensor, values: Values, ops: Ops = NUMPY) -> Filtered:
-    """``growth`` is that of the counted stages, shaped (year, ..., region)."""
+def filtered(
+    series: Series, growth: Tensor, values: Values, ops: Ops = NUMPY, persistence: Array | float = 1.0
+) -> Filtered:
+    """``growth`` is that of the counted stages, shaped (year, ..., region).
+
+    With a ``persistence`` below 1, x[t] is multiplied by it on the way to x[t + 1]: the Gompertz model.
+    """
     zero = 0 * growth[0]
     process_variance = values["yearly_mismatch_sd"] ** 2 + 0 * growth
     if series.is_small:
@@ -71,7 +76,8 @@ def filtered(series: Series, growth: Tensor, values: Values, ops: Ops = NUMPY) -
 
     def step(*given: Tensor) -> tuple[Tensor, ...]:
         count, counted, error, change, added_variance, level, loading, variance = given
-        return update(count, counted, error, level + change, loading + 1, variance + added_variance)
+        predicted = persistence * level + change, persistence * loading + 1
+        return update(count, counted, error, *predicted, persistence**2 * variance + added_variance)
 
     first = update(counts[0], is_counted[0], errors[0], counts[0] + zero, zero, _DIFFUSE + zero)
     later = over_years(step, [counts[1:], is_counted[1:], errors[1:], growth, process_variance], first, ops)
@@ -80,9 +86,9 @@ def filtered(series: Series, growth: Tensor, values: Values, ops: Ops = NUMPY) -
     )
 
     # The first year says only where the size starts.
-    innovation = counts[1:] - level[:-1] - growth
-    predicted_loading = loading[:-1] + 1
-    innovation_variance = variance[:-1] + process_variance + errors[1:]
+    innovation = counts[1:] - persistence * level[:-1] - growth
+    predicted_loading = persistence * loading[:-1] + 1
+    innovation_variance = persistence**2 * variance[:-1] + process_variance + errors[1:]
     weight = is_counted[1:] / innovation_variance
     deviance = weight * innovation**2 + is_counted[1:] * ops.log(2 * np.pi * innovation_variance)
     logp = -deviance.sum(axis=0) / 2

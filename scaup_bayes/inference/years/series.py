@@ -1,7 +1,7 @@
 """The counts and the published growth rates, as the arrays that the Kalman filter reads."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from scaup_bayes.life_cycle.over_time import count_years
 # Below the second they have demographic variance.
 _FEW, _SMALL = 50, 1000
 _LOG_SD_OF_ZERO = 1.0
+# The prior mean of the extra error of a log count.
+COUNT_ERROR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,26 @@ class Series:
     published: Tensor
     published_variance: Tensor
     published_weights: Tensor
+
+    def of_region(self, region: str) -> "Series":
+        """One region's counts, from its first to its last, without any published growth rate."""
+        place = [self.regions.index(region)]
+        first, *_, last = np.flatnonzero(self.is_counted[:, place[0]]).tolist()
+        by_year = ("log_count", "variance", "is_counted", "inverse_size")
+        return replace(
+            self,
+            regions=(region,),
+            first=self.first + first,
+            n_years=last - first + 1,
+            region_index=self.region_index[place],
+            published_weights=np.zeros((0, last - first, 1)),
+            **{name: getattr(self, name)[first : last + 1, place] for name in by_year},
+        )
+
+
+def is_few(counts: pd.Series) -> bool:
+    """Whether so many individuals would vary much by chance."""
+    return bool(counts.notna().any() and counts.median() < _SMALL)
 
 
 def counted_regions(evidence: Evidence, regions: Sequence[str]) -> list[str]:
@@ -66,7 +88,7 @@ def series_of(evidence: Evidence, regions: Sequence[str], years: Sequence[int]) 
     variance = pd.DataFrame(np.log1p(cv**2)).fillna(poisson).mask(count == 0, _LOG_SD_OF_ZERO**2)
     log_count = pd.DataFrame(np.log(level)).interpolate(limit_direction="both").fillna(0.0)
     smooth = log_count.rolling(3, center=True, min_periods=1).mean()
-    inverse_size = (are_animals & (count.median() < _SMALL)).to_numpy() * np.exp(-smooth.to_numpy())
+    inverse_size = (are_animals & count.apply(is_few)).to_numpy() * np.exp(-smooth.to_numpy())
 
     weights = np.zeros((len(growth), len(span) - 1, len(counted)))
     for number, (region, first, last) in enumerate(growth[["region", "first_year", "last_year"]].to_numpy()):

@@ -13,6 +13,7 @@ import numpy as np
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import flat
+from scaup_bayes.analysis.posterior.measured_years import has_yearly_growth
 from scaup_bayes.analysis.projection.outlook import Projected
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.errors import InputError, suggest
@@ -27,7 +28,7 @@ _MODULES = {
     "life_cycle": "life_cycle",
     **dict.fromkeys(("studies", "rates", "process_sd"), "evidence"),
     **dict.fromkeys(("ranks", "contributions", "uncertainty", "projection", "risk"), "answers"),
-    **dict.fromkeys(("counts", "over_time", "before_and_after", "drivers"), "years"),
+    **dict.fromkeys(("counts", "yearly_growth", "over_time", "before_and_after", "drivers"), "years"),
     **dict.fromkeys(("predictive", "chains", "energy", "influence", "alternatives"), "checks"),
 }
 FIGURE_NAMES = tuple(_MODULES)
@@ -51,6 +52,7 @@ def figure_names(analysis: Analysis) -> list[str]:
         "contributions": derivatives and len(fitted.regions) > 1,
         "counts": len(fitted.evidence.counts),
         "over_time": "yearly" in fitted.tree.children,
+        "yearly_growth": has_yearly_growth(fitted),
         "before_and_after": fitted.evidence.has_counts,
         "drivers": fitted.evidence.has_counts and len(table(analysis, "drivers")),
         **{name: name in analysis.tables for name in ("influence", "alternatives")},

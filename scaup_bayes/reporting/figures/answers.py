@@ -9,17 +9,36 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import Fitted
-from scaup_bayes.analysis.projection.outlook import BOTH, CHANCE, EVERYTHING, MEANS, YEARS_ONLY
+from scaup_bayes.analysis.projection.futures import (
+    BOTH,
+    CHANCE,
+    EVERYTHING,
+    EXPLAINED,
+    MEANS,
+    UNEXPLAINED,
+    YEARS_ONLY,
+)
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
-from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREEN, REFERENCE, SKY, VERMILION, key, text
-from scaup_bayes.reporting.formats import inner_band, level, place
+from scaup_bayes.reporting.figures.canvas import (
+    BLACK,
+    BLUE,
+    GREEN,
+    ORANGE,
+    REFERENCE,
+    SKY,
+    VERMILION,
+    key,
+    text,
+)
+from scaup_bayes.reporting.formats import inner_band, level, place, source_names
 
 _SOURCES = {
     MEANS: (BLUE, "--"),
     YEARS_ONLY: (VERMILION, ":"),
     CHANCE: (GREEN, "-."),
+    UNEXPLAINED: (ORANGE, (0, (5, 1, 1, 1, 1, 1))),
     BOTH: (BLACK, "-"),
     EVERYTHING: (BLACK, "-"),
 }
@@ -115,6 +134,7 @@ def _projections(
     projected = (
         projected[projected["source"] != BOTH] if (projected["source"] == EVERYTHING).any() else projected
     )
+    projected = projected[projected["source"] != EXPLAINED]
     by_source = [
         {
             str(source): rows
@@ -183,6 +203,10 @@ def risk(analysis: Analysis) -> Figure:
         panel.set_ylim(-0.02, 1.02)
     figure.supylabel("Probability of having halved", size=10)
     canvas.legend(
-        figure, [key(source, color=_SOURCES[source][0], linestyle=_SOURCES[source][1]) for source in sources]
+        figure,
+        [
+            key(name, color=_SOURCES[source][0], linestyle=_SOURCES[source][1])
+            for source, name in zip(sources, source_names(pd.Series(list(sources))), strict=True)
+        ],
     )
     return figure

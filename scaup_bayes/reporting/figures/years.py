@@ -75,6 +75,29 @@ def counts(analysis: Analysis) -> Figure:
     return figure
 
 
+def yearly_growth(analysis: Analysis) -> Figure:
+    fitted, growth = analysis.fitted, table(analysis, "by_year").query("quantity == 'lambda'")
+    regions = growth["region"].unique().tolist()[: limits.REGIONS]
+    figure, axes = canvas.panels(
+        len(regions), 1 + (len(regions) > 4), 2.6 if len(regions) == 1 else 1.7, sharex=True, sharey=True
+    )
+    for panel, region in zip(axes, regions, strict=True):
+        rows, shade = growth[growth["region"] == region], canvas.colour(fitted, region)
+        panel.vlines(rows["year"], rows["lower"], rows["upper"], shade, linewidth=1)
+        panel.plot(rows["year"], rows["median"], color=shade, **_DOT)
+        panel.axhline(1, **REFERENCE)
+        panel.set_title(text(place(region), 40) * (region != WHOLE_RANGE))
+        panel.xaxis.set_major_locator(
+            MaxNLocator(6 if len(regions) <= 4 else 3, integer=True, steps=[1, 2, 5, 10])
+        )
+    figure.supylabel("λ of the year's rates", size=10)
+    figure.supxlabel("Year", size=10)
+    canvas.legend(
+        figure, [key(f"median and {level(fitted.settings.interval)} interval", color=GREY, marker="o")]
+    )
+    return figure
+
+
 def over_time(analysis: Analysis) -> Figure:
     fitted = analysis.fitted
     by_year, regions, rows = (
@@ -82,8 +105,14 @@ def over_time(analysis: Analysis) -> Figure:
         fitted.own_regions[: limits.REGIONS],
         placed(fitted.evidence.rows),
     )
+    effects = fitted.group("yearly").get("year_effect")
+    measured = [
+        name
+        for name in fitted.cycle.free_rates
+        if effects is not None and effects.sel(vital_rate=name).notnull().any()
+    ]
     names = (
-        list(dict.fromkeys([*changing_rates(fitted.cycle), *fitted.design.varying]))
+        list(dict.fromkeys([*changing_rates(fitted.cycle), *fitted.design.varying, *measured]))
         or fitted.cycle.free_rates
     )
     names = names[: limits.RATES]

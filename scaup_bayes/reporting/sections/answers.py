@@ -6,20 +6,20 @@ from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.decisions.ranking import MOST_RATES
 from scaup_bayes.analysis.decisions.research import STUDY_SIZE
 from scaup_bayes.analysis.projection.assumptions import cautions, scope_sentence
-from scaup_bayes.analysis.projection.futures import SITE
+from scaup_bayes.analysis.projection.futures import EXPLAINED, Futures
 from scaup_bayes.analysis.projection.outlook import YEARS
+from scaup_bayes.analysis.projection.setting import SITE, settings_for
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.messages import MessageKind, texts
-from scaup_bayes.common.words import listed
+from scaup_bayes.common.words import MISSING, listed, percent
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.formats import (
-    MISSING,
     estimate,
     estimates,
     limits_of,
     number,
-    percent,
     place,
+    source_names,
     span,
     within,
 )
@@ -29,6 +29,7 @@ from scaup_bayes.reporting.sections.blocks import (
     Grid,
     Picture,
     Section,
+    earlier_tables,
     labelled,
     regions_across,
 )
@@ -155,9 +156,15 @@ def projections(analysis: Analysis) -> Section:
     # A table from a file of format 1 has no scope.
     scope = scope_sentence(fitted, rows["scope"].iloc[0] if "scope" in rows else SITE)
     start = "the last fitted size" if len(fitted.evidence.counts) else "the stable stage distribution"
-    movement = "and let the mismatch go on" if fitted.evidence.has_counts else "and no movement"
+    movement = "and let unexplained growth go on" if fitted.evidence.has_counts else "and no movement"
     blocks: list[Block] = [
-        *map(Caution, cautions(analysis, fitted.own_regions)),
+        *map(Caution, cautions(analysis, list(map(Futures, settings_for(fitted, fitted.own_regions, 1))))),
+        *[
+            "With so few counts, unexplained growth is mostly its prior. The table gives the risk without "
+            "it too."
+        ]
+        * bool((rows["source"] == EXPLAINED).any()),
+        *earlier_tables(fitted),
         f"{scope} It starts from {start}. Projections assume no density dependence {movement}. "
         f"{fitted.cycle.caveat}",
         Picture(
@@ -175,7 +182,7 @@ def projections(analysis: Analysis) -> Section:
         ),
         Grid(
             f"The probability of falling below half the starting size within {YEARS} years.",
-            regions_across(rows, rows["p_below"].map(percent), Allowing_for=rows["source"]),
+            regions_across(rows, rows["p_below"].map(percent), Allowing_for=source_names(rows["source"])),
             "projection",
         ),
     ]

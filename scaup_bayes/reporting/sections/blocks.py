@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from scaup_bayes.analysis.posterior.fitted import Fitted
-from scaup_bayes.reporting.formats import MISSING, capitalised, estimates, place
+from scaup_bayes.common.words import MISSING
+from scaup_bayes.reporting.formats import capitalised, estimates, place
 
 MOST_ROWS = 300
 _REGIONS_ACROSS = 4
@@ -71,6 +72,15 @@ class Section:
     title: str
     blocks: list[Block] = field(default_factory=list)
     more: list[Block] = field(default_factory=list)
+
+
+def earlier_tables(fitted: Fitted) -> list[Block]:
+    """A saved fit keeps its tables, although the methods behind some have since been corrected."""
+    caution = Caution(
+        "This was saved by an earlier release, whose projections and drivers could be wrong. The command "
+        "project, and the methods project(), forecast() and drivers(), compute them afresh."
+    )
+    return [caution] if fitted.cycle.fitted_in_format else []
 
 
 def table_file(name: str) -> str:

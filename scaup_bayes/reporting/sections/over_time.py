@@ -6,13 +6,15 @@ from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.slow_checks import LARGEST_PARETO_K
 from scaup_bayes.analysis.decisions.drivers import CHANGE, VARIANCE
 from scaup_bayes.analysis.tables import table, table_names
+from scaup_bayes.common.words import listed, percent
 from scaup_bayes.reporting import limits
-from scaup_bayes.reporting.formats import estimates, limits_of, percent
+from scaup_bayes.reporting.formats import estimates, limits_of, rate_name
 from scaup_bayes.reporting.sections.blocks import (
     Block,
     Grid,
     Picture,
     Section,
+    earlier_tables,
     labelled,
     regions_across,
     with_places,
@@ -36,8 +38,7 @@ def counts(analysis: Analysis) -> Section:
     pairs = [estimates(limits_of(moved, name)) for name in ("before", "after")]
     blocks: list[Block] = [
         "Realized growth is the average yearly factor by which the counted population changed. It differs "
-        "from λ by good and bad years, and by the mismatch: movement, other species in the count, and drift "
-        "in detection.",
+        "from λ by good and bad years, and by the mismatch, which is whatever the rates leave unexplained.",
         Picture(
             "counts",
             "Counts over the years, with the fitted size and a forecast.",
@@ -78,6 +79,26 @@ def counts(analysis: Analysis) -> Section:
     return Section("Counts and rates together", blocks[:3], blocks[3:])
 
 
+def yearly_growth(analysis: Analysis) -> Section:
+    fitted = analysis.fitted
+    effects = fitted.group("yearly").get("year_effect")
+    unmeasured = [
+        rate_name(fitted.cycle, name)
+        for name in fitted.cycle.free_rates
+        if effects is not None and fitted.cycle.varies(name) and effects.sel(vital_rate=name).isnull().all()
+    ]
+    caption = (
+        "The λ of each year's rates: the growth that would follow if every year were like that one."
+        + f" No yearly estimates follow {listed(unmeasured, 4)}, which widens every interval."
+        * bool(unmeasured)
+        + limits.left_out(len(fitted.own_regions), limits.REGIONS, "regions")
+    )
+    rows = table(analysis, "by_year").query("quantity == 'lambda'")
+    grid = Grid("λ in each year.", regions_across(rows, estimates(rows), Year=rows["year"]), "by_year", True)
+    picture = Picture("yearly_growth", "Each year's λ with its interval, and a line at 1.", caption)
+    return Section("Growth year by year", [picture], [grid])
+
+
 def rates(analysis: Analysis) -> Section:
     fitted = analysis.fitted
     blocks: list[Block] = [
@@ -88,7 +109,8 @@ def rates(analysis: Analysis) -> Section:
                 "Each year's regional rate. A rate with no yearly estimates follows the counts only as far "
                 "as its prior lets it."
                 if fitted.evidence.has_counts
-                else "Each rate as its trend and covariates would have it. Single years vary around that."
+                else "Each year's rate, once sampling error is allowed for. In a year with no estimate, the "
+                "interval is that of any year."
             )
             + " Dots are estimates of the rate itself."
             + limits.of_rates(fitted)
@@ -111,9 +133,11 @@ def drivers(analysis: Analysis) -> Section:
     if not len(parts):
         return Section("What drove growth", more=["That takes counts that span three or more years."])
     blocks: list[Block] = [
+        *earlier_tables(analysis.fitted),
         "A transient life table response experiment splits each year's log growth among the rates, the stage "
         "structure and the mismatch. Where a rate has few yearly estimates, counts cannot tell it from the "
-        "others, and its share rests on the prior.",
+        "others, and its share rests on the prior. The mismatch is growth that the rates leave unexplained: "
+        "movement, survey error, chance, or a rate that was not measured each year.",
         Picture(
             "drivers",
             "Each driver's share of the variance of yearly growth, and its part of the change between two "

@@ -6,16 +6,15 @@ from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.choices import face_value_sentence
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
+from scaup_bayes.common.words import MISSING, percent
 from scaup_bayes.reporting import console, limits
 from scaup_bayes.reporting.formats import (
-    MISSING,
     estimate,
     estimates,
     inner_band,
     level,
     limits_of,
     number,
-    percent,
     place,
     rate_name,
     span,

@@ -5,17 +5,9 @@ import pandas as pd
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
-from scaup_bayes.common.words import counted, listed
+from scaup_bayes.common.words import counted, listed, percent
 from scaup_bayes.life_cycle.scenarios import NO_ACTION
-from scaup_bayes.reporting.formats import (
-    capitalised,
-    estimate,
-    level,
-    limits_of,
-    percent,
-    rate_name,
-    within,
-)
+from scaup_bayes.reporting.formats import capitalised, estimate, level, limits_of, rate_name, within
 from scaup_bayes.reporting.sentences import time_findings
 from scaup_bayes.reporting.sentences.trust import largest_alternative, trust, weak_points
 
@@ -65,21 +57,16 @@ def published_growth(analysis: Analysis) -> dict[str, float]:
 def answers(analysis: Analysis) -> dict[str, list[str]]:
     """A manager's questions, each with a few sentences."""
     fitted = analysis.fitted
-    over_time = time_findings.findings(analysis)
+    effects = time_findings.effects(analysis)
     if not fitted.has_matrix:
         return {
-            "What are the rates?": [*map(_sentence, (*_pooled(analysis), *over_time))],
+            "What are the rates?": [*map(_sentence, (*_pooled(analysis), *effects))],
             "What could make this wrong?": trust(analysis),
         }
-    regions = (
-        len(analysis.tables["agreement"]["region"].unique()[: time_findings.MOST_SENTENCES])
-        if over_time and "agreement" in analysis.tables
-        else 0
-    )
     by_question = {
-        "Is the population growing?": [*over_time[:regions], *_growth(analysis)],
+        "Is the population growing?": [*time_findings.growth(analysis), *_growth(analysis)],
         "How sure are we?": _sureness(analysis),
-        "What matters most?": [*_leading(analysis), *over_time[regions:][:2]],
+        "What matters most?": [*_leading(analysis), *[*time_findings.drivers(analysis), *effects][:2]],
         "What should be done or measured next?": _next_steps(analysis),
     }
     wrong = [fitted.cycle.caveat, largest_alternative(analysis), *weak_points(analysis)]
@@ -92,7 +79,11 @@ def answers(analysis: Analysis) -> dict[str, list[str]]:
 def _verdict(decline: float) -> str:
     direction = "declining" if decline > 0.5 else "growing"
     sureness = max(decline, 1 - decline)
-    return "we cannot tell" if sureness < 0.8 else f"it is {'probably ' * (sureness < 0.975)}{direction}"
+    return (
+        "we cannot tell"
+        if sureness < time_findings.PROBABLE
+        else f"it is {'probably ' * (sureness < time_findings.SURE)}{direction}"
+    )
 
 
 def _growth(analysis: Analysis) -> list[str]:
@@ -120,17 +111,7 @@ def _growth(analysis: Analysis) -> list[str]:
 
 def _sureness(analysis: Analysis) -> list[str]:
     if analysis.fitted.evidence.has_counts:
-        realized = quantity(analysis, "realized_growth")
-        settled = realized[(realized["lower"] > 1) | (realized["upper"] < 1)]
-        trends = [
-            f"a {'rise' if row.median > 1 else 'decline'} {within(str(row.region))}"
-            for row in settled.itertuples()
-        ]  # type: ignore[operator]
-        return [
-            f"the counts show {listed(trends, 3) or 'no clear trend'}",
-            "λ is less sure than the counts, because they also change by movement and with good and "
-            "bad years",
-        ]
+        return time_findings.projected_growth(analysis)
     growth = quantity(analysis, "lambda").dropna(subset="median")
     unsure, sentences = growth[(growth["lower"] < 1) & (growth["upper"] > 1)], []
     if len(unsure):

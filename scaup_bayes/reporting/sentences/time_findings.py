@@ -1,16 +1,25 @@
 """What counts, trends and covariates show: in sentences, and as tables for the terminal."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
+import xarray as xr
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.conflict import COUNTS_ALONE, RATES_ALONE, TOGETHER
-from scaup_bayes.analysis.decisions.drivers import MISMATCH, PRIOR, VARIANCE
+from scaup_bayes.analysis.decisions.drivers import FIXED, MISMATCH, PRIOR, STRUCTURE, VARIANCE, YEARLY_DATA
+from scaup_bayes.analysis.posterior.over_time import RECENT
+from scaup_bayes.analysis.projection.futures import Futures
+from scaup_bayes.analysis.projection.setting import settings_for
 from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.messages import MessageKind, texts
-from scaup_bayes.reporting.formats import estimate, estimates, percent, rate_name, span, within
+from scaup_bayes.common.words import listed, percent
+from scaup_bayes.reporting.formats import estimate, estimates, rate_name, within
 
 MOST_SENTENCES = 3
-_UNEXPLAINED = "movement or survey error, and no rate"
+# The probabilities from which a direction is called probable, and is stated outright.
+PROBABLE, SURE = 0.8, 0.975
 
 
 def growth_table(analysis: Analysis) -> pd.DataFrame:
@@ -48,71 +57,184 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     """By caption."""
     by_caption = {}
     if "agreement" in analysis.tables:
+        changes = table(analysis, "changes")
+        by_caption["The size at the end of each period, over that at its start"] = changes[["region"]].assign(
+            years=changes["first_year"].astype(str) + "-" + changes["last_year"].astype(str),
+            ratio=estimates(changes, 2),
+            **{"P(smaller)": changes["p_smaller"].map(percent)},
+        )
         by_caption["Growth over the counts' years"] = growth_table(analysis)
         if len(rows := leading_drivers(analysis)):
-            by_caption["What drove yearly growth most"] = rows[["region", "driver"]].assign(
-                **{
-                    "share of its variance": estimates(rows, 2),
-                    "P(first)": rows["p_first"].map(percent),
-                    "rests on": rows["rests_on"],
-                }
+            by_caption["What drove yearly growth most"] = (
+                rows[["region", "driver"]]
+                .replace({"driver": {MISMATCH: "unexplained (the mismatch)"}})
+                .assign(
+                    **{
+                        "share of its variance": estimates(rows, 2),
+                        "P(first)": rows["p_first"].map(percent),
+                        "rests on": rows["rests_on"],
+                    }
+                )
             )
     if "effects" in table_names(analysis):
         by_caption["Trends and covariates, for each year or unit"] = effects_table(analysis)
     return by_caption
 
 
-def findings(analysis: Analysis) -> list[str]:
-    fitted = analysis.fitted
-    sentences = []
-    if "agreement" in analysis.tables:
-        rows = analysis.tables["agreement"].query("source == @TOGETHER")
-        sentences += [
-            f"from {row['first_year']} to {row['last_year']}, the counted population {within(row['region'])} "
-            f"changed by a factor of {estimate(row)} a year"
-            for row in rows.to_dict("records")[:MOST_SENTENCES]
-        ]
-        leaders = leading_drivers(analysis).to_dict("records")[:MOST_SENTENCES]
-        if len(leaders) > 1 and all(row["p_first"] < 0.5 for row in leaders):
-            sentences, leaders = (
-                [*sentences, "the evidence cannot say which rate drove the good and bad years"],
-                [],
-            )
-        for row in leaders:
-            name = (
-                rate_name(fitted.cycle, row["driver"])
-                if row["driver"] in fitted.cycle.rates
-                else row["driver"]
-            )
-            lead = f"{_UNEXPLAINED if name == MISMATCH else name}, with probability {percent(row['p_first'])}"
-            sentences.append(
-                f"the evidence cannot say which rate drove the good and bad years {within(row['region'])}"
-                if row["p_first"] < 0.5
-                else f"the chief driver of good and bad years {within(row['region'])} was {lead}"
-                + ". That rate has few yearly estimates, so this rests on the prior"
-                * (row["rests_on"] == PRIOR)
-            )
-    if "effects" in table_names(analysis):
-        rows = table(analysis, "effects")
-        for row in rows.iloc[(-(rows["p_above_0"] - 0.5).abs()).argsort(kind="stable")].to_dict("records")[
-            :MOST_SENTENCES
-        ]:
-            per = "a year" if row["per"] == "year" else f"for each unit of {row['per']}"
-            sentences.append(
-                f"{within(row['region'])}, {rate_name(fitted.cycle, row['rate'])} changes by "
-                f"{estimate(row, 4)} {per}"
-            )
+def growth(analysis: Analysis) -> list[str]:
+    """Was each counted population larger or smaller: first over its last ten years, and then over them all."""
+    if not analysis.fitted.evidence.has_counts:
+        return []
+    rows, sentences = table(analysis, "changes"), []
+    rows = rows[rows["region"].isin(rows["region"].unique()[:MOST_SENTENCES])]
+    for row in rows.sort_values("period", key=lambda periods: periods != RECENT, kind="stable").to_dict(
+        "records"
+    ):
+        where = f" {within(row['region'])}" * (len(analysis.fitted.regions) > 1)
+        sentences.append(f"over the {row['period']}, {_change(row, f'the counted population{where}')}")
     return sentences
+
+
+def _change(row: Mapping[Any, Any], subject: str) -> str:
+    """This compares two years, and so claims no trend."""
+    chance, is_smaller = max(row["p_smaller"], 1 - row["p_smaller"]), row["p_smaller"] > 0.5
+    years = f"in {row['last_year']} than in {row['first_year']}"
+    median, lower, upper = (row[key] - 1 for key in ("median", "lower", "upper"))
+    if lower * upper > 0:
+        least, most = sorted(map(abs, (lower, upper)))
+        change = f"it {'fell' if is_smaller else 'rose'} by {abs(median):,.0%} ({least:,.0%} to {most:,.0%})"
+    else:
+        change = f"it changed by {median:+,.0%} ({lower:+,.0%} to {upper:+,.0%})".replace("-", "−")
+    if chance < PROBABLE:
+        return f"we cannot tell whether {subject} was larger or smaller {years}: {change}"
+    size = "probably " * (chance < SURE) + ("smaller" if is_smaller else "larger")
+    return f"{subject} was {size} {years} (probability {percent(chance)}): {change}"
+
+
+def projected_growth(analysis: Analysis) -> list[str]:
+    """Whether a change between two years is a lasting trend, by the growth that a projection expects."""
+    fitted = analysis.fitted
+    regions = table(analysis, "changes")["region"].unique().tolist()[:MOST_SENTENCES]
+    rates, unsettled = [], 0
+    for setting in settings_for(fitted, regions, 1):
+        limits = fitted.describe(Futures(setting).expected_growth())
+        rates.append(estimate(limits, 2) + f" {within(setting.region)}" * (len(fitted.regions) > 1))
+        unsettled += bool(limits["lower"] < 1 < limits["upper"])
+    sentences = [f"the yearly growth projected for average years is {listed(rates)}"] * bool(rates)
+    if texts(analysis.warnings, [MessageKind.SHIFTED, MessageKind.REGULATED]):
+        return [
+            *sentences,
+            "that assumes years like those of the whole period, which a warning puts in doubt",
+        ]
+    caveat = (
+        "an interval that includes 1 does not settle a lasting trend, because a run of good or bad years can "
+        "also change the size"
+    )
+    return sentences + [caveat] * bool(unsettled)
+
+
+def drivers(analysis: Analysis) -> list[str]:
+    """The chief driver of good and bad years.
+
+    The counts cannot tell the mismatch from the rates that have few yearly estimates, so these count as one.
+    """
+    fitted, sentences = analysis.fitted, []
+    if not (fitted.evidence.has_counts and len(rows := table(analysis, "drivers"))):
+        return []
+    unknown, is_told = "the evidence cannot say which rate drove the good and bad years", False
+    for region, shares in list(rows[rows["question"] == VARIANCE].groupby("region", sort=False))[
+        :MOST_SENTENCES
+    ]:
+        unmeasured = shares["rests_on"].isin([PRIOR, FIXED])
+        chances = shares["p_first"].groupby(shares["driver"].mask(unmeasured, MISMATCH)).sum()
+        name, where = str(chances.idxmax()), f" {within(str(region))}" * (len(fitted.regions) > 1)
+        chance = f"with probability {percent(chances.max())}"
+        if chances.max() < 0.5 or not (shares["rests_on"] == YEARLY_DATA).any():
+            sentences.append(unknown + where)
+            continue
+        is_told = True
+        if name == MISMATCH:
+            names = [rate_name(fitted.cycle, rate) for rate in shares["driver"][unmeasured]]
+            causes = [f"variation in {listed(names, 3)}, which few or no yearly estimates follow"] * bool(
+                names
+            )
+            causes += ["chance in the fates of individuals", "movement", "survey error"]
+            sentences.append(
+                f"the good and bad years{where} were chiefly unexplained by the measured rates, {chance}. "
+                f"That may hold {'; '.join(causes[:-1])}; or {causes[-1]}"
+            )
+        else:
+            driver = (
+                "the stage structure, which echoes earlier years' rates"
+                if name == STRUCTURE
+                else rate_name(fitted.cycle, name)
+            )
+            sentences.append(f"the chief driver of good and bad years{where} was {driver}, {chance}")
+    return [unknown] if len(sentences) > 1 and not is_told else sentences
+
+
+def effects(analysis: Analysis) -> list[str]:
+    """The trends and covariates whose signs are surest."""
+    if "effects" not in table_names(analysis):
+        return []
+    rows = table(analysis, "effects")
+    surest = rows.iloc[(-(rows["p_above_0"] - 0.5).abs()).argsort(kind="stable")].to_dict("records")
+    return [
+        f"{within(row['region'])}, {rate_name(analysis.fitted.cycle, row['rate'])} changes by "
+        f"{estimate(row, 4)} " + ("a year" if row["per"] == "year" else f"for each unit of {row['per']}")
+        for row in surest[:MOST_SENTENCES]
+    ]
 
 
 def trust(analysis: Analysis) -> list[str]:
     if "agreement" not in analysis.tables:
         return []
     agree = not texts(analysis.warnings, [MessageKind.CONFLICT])
-    medians = analysis.tables["mismatch"].groupby("region", sort=False)["median"].agg(["min", "max"])
-    region = str((medians["max"] - medians["min"]).idxmax())
     return [
         *["Growth from the counts alone lies within what the rates alone allow."] * agree,
-        "Counts also change by movement and by drift in detection. Halving or doubling the allowance for "
-        f"that moves λ most {within(region)}: from {span(medians['min'][region], medians['max'][region])}.",
+        _mismatch_prior(analysis),
     ]
+
+
+def _mismatch_prior(analysis: Analysis) -> str:
+    """In the counted region where it matters most. Refits measure it, and without them it is approximated.
+
+    The share of λ's variance is then the r² of λ with the constant mismatch, which is what fixing that
+    would remove if the two were jointly normal.
+    """
+    fitted, shares = analysis.fitted, {}
+    refits = analysis.tables.get("refits", pd.DataFrame({"fit": [], "region": []})).set_index(
+        ["region", "fit"]
+    )
+    is_refitted = "mismatch none" in refits.index.get_level_values("fit")
+    for region in fitted.posterior["counted_region"].values.tolist():
+        if is_refitted:
+            shares[region] = (
+                1 - (refits["sd"][region, "mismatch none"] / refits["sd"][region, "as fitted"]) ** 2
+            )
+        else:
+            growth, mismatch = (
+                fitted.posterior["lambda"].sel(region=region),
+                fitted.posterior["mismatch"].sel(counted_region=region),
+            )
+            shares[region] = float(xr.corr(growth, mismatch)) ** 2
+    region = max(shares, key=lambda name: shares[name])
+    priors = analysis.tables["mismatch"].set_index(["region", "prior"])
+    halved, doubled = (
+        estimate(
+            refits.loc[[(region, f"mismatch {name}")]].iloc[0]
+            if is_refitted
+            else priors.loc[[(region, name)]].iloc[0],
+            2,
+        )
+        for name in ("halved", "doubled")
+    )
+    share = f"about {round(shares[region] * 20) * 5}%" if shares[region] > 0.1 else "a tenth or less"
+    assumed = ", so its interval is partly an assumption" * (shares[region] > 0.25)
+    return (
+        "Counts can differ from the rates by movement or drift in detection. The prior that allows for that "
+        f"gives {share} of the variance of λ {within(region)}{assumed}. With the prior halved, λ is "
+        f"{halved}, and doubled, {doubled}."
+        + " These are approximations: --checks refits."
+        * (not is_refitted)
+    )

@@ -89,7 +89,7 @@ def test_contributions_add_up_and_match_the_first_order_shares(seed):
 
     def parts(points):
         return ltre.yearly_contributions(
-            model, points[:, :3], np.column_stack([points[:, 3], 1 - points[:, 3]])
+            model, points[:, :3], np.column_stack([points[:, 3], 1 - points[:, 3]]), np.ones(2, bool)
         )
 
     mean, noise = np.array([3, 0.4, 0.6, 0.4]), rng.uniform(-1, 1, (20, 4))
