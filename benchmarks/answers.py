@@ -92,7 +92,7 @@ def scored(kind: str, seed: int) -> dict:
 
 
 def summarised(records: pd.DataFrame) -> pd.DataFrame:
-    """By kind, and for the sound kinds together. Claims are "wrong of stated", and the rest mean percentages."""
+    """By kind, and for the sound kinds together. Claims are "wrong of stated", and the rest percentages."""
     groups = {kind: records[records["kind"] == kind] for kind in KINDS}
     columns = {}
     for name, rows in (groups | {"all sound": records[records["kind"].isin(SOUND)]}).items():

@@ -53,6 +53,7 @@ def test_a_file_of_format_1_still_opens(tmp_path):
         result.table("growth")["median"][:1].tolist()
     )
     assert len(result.table("studies")) == 3
+    assert result.outlook(years=3).table("sizes")["median"].gt(0).all() and len(result.project(3))
     result.save(tmp_path)
     assert "Population growth" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
@@ -65,6 +66,10 @@ def test_a_file_of_format_2_still_opens(tmp_path):
     last = result.table("by_year").query("quantity == 'size'").iloc[-1]
     first = result.outlook(years=3).table("sizes").iloc[0]
     assert (first["year"], first["median"]) == (last["year"], pytest.approx(last["median"], abs=1))
+    assert (
+        result.forecast(3)["median"][:3].tolist() == result.outlook().table("sizes")["median"][1:4].tolist()
+    )
+    assert "LogNormal" in result.pymc_model()["yearly_mismatch_sd"].str_repr()
     assert "trend_slope" in result.pymc_model().named_vars
     result.save(tmp_path)
     assert "What drove growth" in (tmp_path / "report.html").read_text(encoding="utf-8")

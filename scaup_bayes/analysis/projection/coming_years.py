@@ -129,7 +129,7 @@ class ComingYears:
 
     @cached_property
     def _means(self) -> Array:
-        return self._values(self.setting.posterior["rate"])
+        return self.setting.mean_rates(self.is_typical)
 
     @cached_property
     def _around_the_means(self) -> Rates:
@@ -175,11 +175,8 @@ class ComingYears:
         return self._stacked(self._expected(paths, at_random=False, with_effects=False))
 
     def _stacked(self, rates: Rates) -> Array:
-        """A rate that follows others does so in every year. Draws from elsewhere may set it off from them."""
-        setting, population = self.setting, self.setting.fitted.population
-        cycle, shape = setting.fitted.cycle, (setting.count, setting.years)
-        for name, offset in population._offsets().items():
-            formula = cycle.rates[name].equals
-            assert formula
-            rates[name] = formula.evaluate(rates) + self._values(offset.sel(draw=setting.draws))[:, None]
+        shape, rates = (
+            (self.setting.count, self.setting.years),
+            self.setting.with_followers(rates, self.is_typical),
+        )
         return np.stack([np.broadcast_to(rate, shape).T for rate in rates.values()], axis=1)

@@ -115,7 +115,7 @@ class Futures:
             last = setting.past.sel(year=setting.year)
             shares, size = (setting.values(last[name], is_typical) for name in ("stage_share", "size"))
         else:
-            means, size = setting.values(setting.posterior["rate"], is_typical), np.ones(setting.count)
+            means, size = setting.mean_rates(is_typical), np.ones(setting.count)
             shares = eigen.eigen(matrix_model(fitted.cycle).matrices(means)).stable_stage
             shares = np.nan_to_num(shares, nan=1 / shares.shape[1])
         return shares * ((setting.start or size) / (shares @ setting.counted))[:, None]

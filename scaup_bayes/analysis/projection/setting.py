@@ -128,6 +128,29 @@ class Setting:
         is_tied = array.name in ("rate", "link_mean", "mismatch") and self.has_mismatch
         return np.broadcast_to(draws[self.typical_draw] if is_tied else np.median(draws, axis=0), draws.shape)
 
+    def mean_rates(self, is_typical: bool) -> Array:
+        """Shaped (draw, rate). A follower's typical value is its formula of the others' typical values."""
+        cycle = self.fitted.cycle
+        means = dict(
+            zip(cycle.rates, self.values(self.posterior["rate"], is_typical).T[..., None], strict=True)
+        )
+        return np.concatenate(list(self.with_followers(means, is_typical).values()), axis=1)
+
+    def with_followers(self, rates: Mapping[str, Array], is_typical: bool) -> dict[str, Array]:
+        """The rates, each shaped (draw, year), with those that follow others set by their formulas.
+
+        Draws from elsewhere may set such a rate off from its formula, and it then keeps that offset.
+        """
+        followed = dict(rates)
+        for name, offset in self._offsets.items():
+            if formula := self.fitted.cycle.rates[name].equals:
+                followed[name] = formula.evaluate(rates) + self.values(offset, is_typical)[:, None]
+        return followed
+
+    @cached_property
+    def _offsets(self) -> dict[str, xr.DataArray]:
+        return {name: gap.sel(draw=self.draws) for name, gap in self.fitted.population._offsets().items()}
+
     @cached_property
     def typical_draw(self) -> int:
         """Counts tie the means together, and their separate medians would not give the counts' growth.

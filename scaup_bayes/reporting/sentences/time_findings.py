@@ -82,7 +82,7 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
 
 
 def growth(analysis: Analysis) -> list[str]:
-    """Was each counted population larger or smaller: first over its last ten years, and then over them all."""
+    """Was each counted population larger or smaller: over its last ten years, and then over them all."""
     if not analysis.fitted.evidence.has_counts:
         return []
     rows, sentences = table(analysis, "changes"), []
