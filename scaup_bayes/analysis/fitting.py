@@ -11,7 +11,7 @@ from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks import cautions
 from scaup_bayes.analysis.checks.conflict import check_conflict
 from scaup_bayes.analysis.decisions.ranking import leading_rates
-from scaup_bayes.analysis.population.population import RATE
+from scaup_bayes.analysis.population.yearly_variation import RATE
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, Specification, spaced_draws
 from scaup_bayes.analysis.posterior.labelled import labelled_draws
 from scaup_bayes.analysis.posterior.measured_years import measured_years

@@ -126,7 +126,7 @@ def _review_environments(fitted: Fitted) -> list[str]:
             f"λs holds {listed(constant)} constant: no estimates give a process SD, and the life cycle "
             "states none."
         )
-    if followers := list(population._followers):
+    if followers := list(population._variation.followers):
         notes.append(
             f"In λs and in projections, these follow their formulas in every year: {listed(followers)}."
         )

@@ -8,7 +8,8 @@ import xarray as xr
 
 from scaup_bayes.analysis.checks.choices import with_one_estimate
 from scaup_bayes.analysis.inputs import rates_without_evidence
-from scaup_bayes.analysis.population.population import RATE, Population
+from scaup_bayes.analysis.population.population import Population
+from scaup_bayes.analysis.population.yearly_variation import RATE
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
 from scaup_bayes.analysis.posterior.summary import convergence
 from scaup_bayes.common.errors import InputError

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from scaup_bayes.analysis.decisions.ranking import leading_rates
-from scaup_bayes.analysis.population.population import RATE, Population
+from scaup_bayes.analysis.population.population import Population
+from scaup_bayes.analysis.population.yearly_variation import RATE
 from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.analysis.posterior.summary import share
 from scaup_bayes.common.errors import InputError

@@ -13,26 +13,22 @@ import xarray as xr
 
 from scaup_bayes.analysis.population.matrices import matrix_model, negative_cells, split_models
 from scaup_bayes.analysis.population.point_values import checked_rates, checked_sds, refuse_unknown
+from scaup_bayes.analysis.population.yearly_variation import RATE, YearlyVariation
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest, whole_number
 from scaup_bayes.demography import (
     eigen,
     importance,
     perturbation,
-    projection,
     simulation,
     stochastic,
     transient,
 )
-from scaup_bayes.demography.environment import Environment, feasible_sd, recentred
 from scaup_bayes.demography.life_history import life_history
 from scaup_bayes.demography.negative_cells import NegativeCells
-from scaup_bayes.demography.program import MatrixModel
-from scaup_bayes.demography.projection import Future
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.reader import read_life_cycle
 
-RATE, PAST_YEAR = "vital_rate", "past_year"
 CHANGES = tuple(np.arange(-10, 11) / 20)
 _Z = 1.959963984540054
 _CELLS_AT_ONCE = 4_000_000
@@ -56,7 +52,6 @@ class Population:
     rates: xr.DataArray
     process_sd: xr.DataArray
     _kept: list[str] | None = None
-    # How far each past year's covariates moved some rates: the rates' leading axes, PAST_YEAR and RATE.
     _shifts: xr.DataArray | None = None
 
     def __init__(
@@ -233,9 +228,9 @@ class Population:
 
     def stochastic_growth(self, seed: int = 1) -> xr.Dataset:
         """λs alone, simulated until its Monte Carlo SD (``lambda_s_error``) is below 0.005."""
-        simulated = stochastic.stochastic_growth(self._yearly_model(), self._environment(), seed)
+        simulated = stochastic.stochastic_growth(self._variation.model(), self._variation.environment(), seed)
         self._warn_of_cells(simulated.negative)
-        growth = simulated.growth_rate * np.exp(self._from_covariates(seed)[0])
+        growth = simulated.growth_rate * np.exp(self._variation.from_covariates(seed)[0])
         return self._labelled({"lambda_s": (growth,), "lambda_s_error": (simulated.monte_carlo_error,)})
 
     def stochastic(self, years: int = 90_000, seed: int = 1, common: bool = False) -> xr.Dataset:
@@ -243,10 +238,10 @@ class Population:
 
         With ``common``, every set of rates meets the same random numbers.
         """
-        environment, years = self._environment(), whole_number("years", years, 1, 10**9)
-        simulated = stochastic.stochastic_analysis(self._yearly_model(), environment, seed, years, common)
+        environment, years = self._variation.environment(), whole_number("years", years, 1, 10**9)
+        simulated = stochastic.stochastic_analysis(self._variation.model(), environment, seed, years, common)
         self._warn_of_cells(simulated.negative)
-        shift, variance = self._from_covariates(seed)
+        shift, variance = self._variation.from_covariates(seed)
         simulated = replace(
             simulated,
             growth_rate=simulated.growth_rate * np.exp(shift),
@@ -254,7 +249,7 @@ class Population:
             sensitivity=simulated.sensitivity * np.exp(shift)[..., None],
         )
         # A rate's variation also reaches λ through any rate that follows it.
-        model = self._yearly_model(held_fixed=False)
+        model = self._variation.model(held_fixed=False)
         at_mean = eigen.eigen(model.matrices(environment.mean))
         sensitivity = model.chain_rule(environment.mean, at_mean.sensitivity)
         by_sd = stochastic.process_sd_sensitivity(
@@ -284,12 +279,12 @@ class Population:
     ) -> xr.Dataset:
         """The central 95% of λ when the rates are drawn with their SDs, and each rate's r² with λ."""
         replicates, rng = whole_number("replicates", replicates, 3, 10**7), np.random.default_rng(seed)
-        model, negative = self._yearly_model(), NegativeCells.none(self._yearly_model())
+        model, negative = self._variation.model(), NegativeCells.none(self._variation.model())
 
         def analyse(means: Array, sds: Array) -> Variables:
             stream = np.random.default_rng(seed) if common else rng
             growth, r_squared = simulation.life_stage_simulation(
-                model, self._environment(means, sds), replicates, stream, negative, common
+                model, self._variation.environment(means, sds), replicates, stream, negative, common
             )
             lower, upper = np.quantile(growth, [0.025, 0.975], axis=0)
             return {"lsa_lower": (lower,), "lsa_upper": (upper,), "lsa_r_squared": (r_squared, RATE)}
@@ -302,71 +297,21 @@ class Population:
         self, years: int = 20, start: Mapping[str, float] | None = None, seed: int = 1
     ) -> xr.DataArray:
         """Total size along one random run of years, from ``start`` or from a stable population of size 1."""
-        model, years = self._yearly_model(), whole_number("years", years, 1, 1000)
-        rng, negative, shifts = np.random.default_rng(seed), NegativeCells.none(model), self._all_shifts()
+        variation, years = self._variation, whole_number("years", years, 1, 1000)
+        rng, negative = np.random.default_rng(seed), NegativeCells.none(variation.model())
+        numbers = None if start is None else self._start(start)
 
-        def analyse(means: Array, sds: Array, draws: np.ndarray) -> Variables:
-            environment = self._environment(means, sds)
-            at_mean, rates = eigen.eigen(model.matrices(environment.mean)), environment.draw(rng, years)
-            if shifts is not None:
-                shift = shifts[draws[:, 0], rng.integers(shifts.shape[1], size=rates.shape[:2])]
-                rates = recentred(rates, environment.mean, environment.mean + shift, *self._cycle.bounds)
-            first = at_mean.stable_stage if start is None else np.tile(self._start(start), (len(means), 1))
-            has_growth, sizes = np.isfinite(at_mean.growth_rate), np.full((len(means), years + 1), np.nan)
-            future = Future((model,), rates.swapaxes(1, 2), first.T, np.ones(model.n_stages, bool))
-            paths = projection.project(future.of_draws(has_growth))
-            negative.counts, negative.years = (
-                negative.counts + paths.negative.counts,
-                negative.years + paths.negative.years,
-            )
-            sizes[has_growth], sizes[:, 0] = paths.sizes.T, first.sum(axis=1)
-            return {"size": (sizes, "year")}
+        def analyse(_: Array, draws: np.ndarray) -> Variables:
+            return {"size": (variation.total_sizes(draws[:, 0], years, numbers, rng, negative), "year")}
 
         draws = np.arange(self.rates.size) // self.rates.shape[-1]
-        sizes = self._in_pieces(
-            analyse, self.process_sd.values, draws, copies=years, year=np.arange(years + 1)
-        )
+        sizes = self._in_pieces(analyse, draws, copies=years, year=np.arange(years + 1))
         self._warn_of_cells(negative)
         return sizes["size"]
 
     @property
-    def _followers(self) -> tuple[str, ...]:
-        """The rates that follow their formulas from year to year. One that is given an SD varies alone."""
-        return tuple(name for name in self._cycle.followers if not self.process_sd.sel({RATE: name}).any())
-
-    def _offsets(self) -> dict[str, xr.DataArray]:
-        """How far each follower lies from its formula, which is 0 unless it was given another value."""
-        rates = {
-            name: self.rates.sel({RATE: name}, drop=True) for name in self._cycle.rates if self._followers
-        }
-        formulas = self._cycle.complete(rates) if rates else {}
-        return {name: rates[name] - formulas[name] for name in self._followers}
-
-    def _yearly_model(self, held_fixed: bool = True) -> MatrixModel:
-        """The model for the years of ``_environment``."""
-        return matrix_model(self._cycle, self._followers, held_fixed)
-
-    def _all_shifts(self) -> Array | None:
-        """Shaped (draw, past year, rate)."""
-        if self._shifts is None:
-            return None
-        shifts = self._shifts.reindex({RATE: list(self._cycle.rates)}, fill_value=0.0).values
-        return shifts.reshape(-1, *shifts.shape[-2:])
-
-    def _from_covariates(self, seed: int) -> tuple[Array, Array]:
-        """What the covariates' variation adds to log λs, and to the variance of yearly log growth.
-
-        They are independent of the rest of the variation, so to second order the two effects add.
-        """
-        leading = self.rates.shape[:-1]
-        if (shifts := self._all_shifts()) is None:
-            return np.zeros(leading), np.zeros(leading)
-        means = self._environment().mean.reshape(len(shifts), -1)
-        years = (means[:, None] + shifts).transpose(1, 2, 0)
-        shift, variance = simulation.reshuffled_growth(
-            self._yearly_model(), means, years, np.random.default_rng(seed)
-        )
-        return shift.reshape(leading), variance.reshape(leading)
+    def _variation(self) -> YearlyVariation:
+        return YearlyVariation(self._cycle, self.rates, self.process_sd, self._shifts)
 
     def _warn_of_cells(self, tally: NegativeCells) -> None:
         if not (message := negative_cells(self._cycle, tally)):
@@ -388,23 +333,6 @@ class Population:
         return self._in_pieces(lambda rates: {"lambda": (eigen.growth_rate(model.matrices(rates)),)})[
             "lambda"
         ]
-
-    def _environment(self, means: Array | None = None, sds: Array | None = None) -> Environment:
-        """A follower's mean is its offset from its formula, as ``_yearly_model`` takes it."""
-        cycle, names = self._cycle, list(self._cycle.rates)
-        means, sds = (
-            self.rates.values if means is None else means,
-            self.process_sd.values if sds is None else sds,
-        )
-        sds = feasible_sd(means, sds, *cycle.bounds)
-        if followers := self._followers:
-            formulas, means = (
-                cycle.complete(dict(zip(names, np.moveaxis(means, -1, 0), strict=True))),
-                means.copy(),
-            )
-            for name in followers:
-                means[..., names.index(name)] -= formulas[name]
-        return Environment(means, sds, *cycle.bounds, cycle.correlation)
 
     def _columns(self, names: Sequence[str] | None) -> list[int]:
         known = list(self._cycle.rates)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from scaup_bayes.analysis.population.population import PAST_YEAR, RATE
+from scaup_bayes.analysis.population.yearly_variation import PAST_YEAR, RATE
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.tensors import NUMPY
 from scaup_bayes.inference.vital_rates import Weights, with_composite

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes.analysis.population.population import RATE
+from scaup_bayes.analysis.population.yearly_variation import RATE
 from scaup_bayes.analysis.posterior.fitted import SAMPLE
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.evidence.tables.cells import key

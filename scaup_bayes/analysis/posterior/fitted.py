@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from scaup_bayes.analysis.population.population import RATE, Population
+from scaup_bayes.analysis.population.population import Population
+from scaup_bayes.analysis.population.yearly_variation import RATE
 from scaup_bayes.analysis.posterior.covariate_years import covariate_shifts
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import InputError, suggest

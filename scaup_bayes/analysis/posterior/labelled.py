@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from scaup_bayes.analysis.population.population import RATE
+from scaup_bayes.analysis.population.yearly_variation import RATE
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Specification
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.inference import vital_rates

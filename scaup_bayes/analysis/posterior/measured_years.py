@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from scaup_bayes.analysis.population.matrices import matrix_model
-from scaup_bayes.analysis.population.population import RATE
+from scaup_bayes.analysis.population.yearly_variation import RATE
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat, spaced_draws
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.demography import eigen

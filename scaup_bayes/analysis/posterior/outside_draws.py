@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scaup_bayes.analysis.population.population import RATE
+from scaup_bayes.analysis.population.yearly_variation import RATE
 from scaup_bayes.analysis.posterior.draw_forms import named_draws
 from scaup_bayes.analysis.posterior.fitted import ELSEWHERE, SAMPLE, Fitted, Settings
 from scaup_bayes.common.arrays import Array

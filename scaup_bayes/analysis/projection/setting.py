@@ -149,7 +149,10 @@ class Setting:
 
     @cached_property
     def _offsets(self) -> dict[str, xr.DataArray]:
-        return {name: gap.sel(draw=self.draws) for name, gap in self.fitted.population._offsets().items()}
+        return {
+            name: gap.sel(draw=self.draws)
+            for name, gap in self.fitted.population._variation.offsets().items()
+        }
 
     @cached_property
     def typical_draw(self) -> int:

@@ -16,7 +16,7 @@ from scaup_bayes.reporting.formats import (
     span,
     within,
 )
-from scaup_bayes.reporting.sentences import time_findings
+from scaup_bayes.reporting.sentences import agreement
 
 
 def trust(analysis: Analysis) -> list[str]:
@@ -57,7 +57,7 @@ def trust(analysis: Analysis) -> list[str]:
 def weak_points(analysis: Analysis) -> list[str]:
     if not analysis.fitted.has_model:
         return ["The draws were made elsewhere, so their model, priors and evidence are not checked here."]
-    return [*time_findings.trust(analysis)[::-1], *_thin_evidence(analysis)]
+    return [*agreement.trust(analysis)[::-1], *_thin_evidence(analysis)]
 
 
 def _thin_evidence(analysis: Analysis) -> list[str]:
