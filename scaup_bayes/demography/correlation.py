@@ -49,3 +49,22 @@ def scores(matrices: Array, noise: Array, known: Array) -> Array:
             ..., 0
         ]
     return drawn
+
+
+def lasting_offsets(effects: Array, matrices: Array, fitted_with: Array) -> Array:
+    """What to add to every coming year's scores, so that the errors of the mean rates are correlated too.
+
+    Over T years the mean effect z̄ is what each fitted mean is in error by, and it has a covariance of R / T.
+    The fit drew it with the correlations ``fitted_with``, whose Cholesky factor is K. With L that of R, it
+    should have been L K⁻¹ z̄, and the offset is the difference. Each rate's own uncertainty is unchanged.
+    Rates that share only some of their years have their correlation scaled by the overlap.
+
+    The result is shaped (draw, rate), and the arguments are as for ``from_effects`` and ``scores``.
+    """
+    is_known = np.isfinite(effects[0]).astype(float)
+    root = np.sqrt(np.maximum(is_known.sum(axis=0), 1))
+    overlap = np.where(np.eye(len(root)), 1.0, is_known.T @ is_known / np.outer(root, root))
+    totals = np.nansum(effects, axis=1) / root
+    totals -= totals.mean(axis=0)
+    independent = np.linalg.solve(np.linalg.cholesky(fitted_with * overlap), totals.T).T
+    return (totals - (np.linalg.cholesky(matrices * overlap) @ independent[..., None])[..., 0]) / root

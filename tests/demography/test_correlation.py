@@ -32,6 +32,14 @@ def test_scores_have_the_estimated_correlation_and_follow_a_known_one():
     assert_allclose(scores[:, 1, 1].mean(), 1.2, atol=0.03)
 
 
+def test_the_errors_of_the_means_become_as_correlated_as_the_years():
+    """The fit drew each mean's error as minus its mean effect, with the wrong correlation."""
+    true, fitted_with = np.array([[1, 0.8], [0.8, 1]]), np.array([[1, 0.2], [0.2, 1]])
+    effects = np.random.default_rng(0).multivariate_normal([0, 0], fitted_with, (20_000, 10))
+    errors = correlation.lasting_offsets(effects, true[None], fitted_with) - effects.mean(axis=1)
+    assert_allclose(10 * np.cov(errors.T), true, atol=0.04)  # Four Monte Carlo errors.
+
+
 @given(st.floats(0.05, 0.95), st.floats(0.01, 0.99), st.sampled_from([1.0, np.inf]))
 def test_recentred_years_have_the_new_mean_and_still_vary(mean, new_mean, upper):
     years = mean + 0.3 * mean * (1 - mean) * np.linspace(-1, 1, 11)

@@ -75,6 +75,20 @@ def test_a_file_of_format_2_still_opens(tmp_path):
     assert "What drove growth" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
+def test_a_file_of_format_3_still_opens(tmp_path):
+    """It holds a few draws for a simulated bird, with an index, a trend and a declared correlation."""
+    result = sb.load(Path(__file__).parents[1] / "formats" / "version_3.nc")
+    assert result._analysis.warnings[0].kind == MessageKind.NOT_CONVERGED
+    assert result.outlook(years=3).table("harvest")["harvest"].tolist() == ["share"]
+    assert {"correlations", "trend_slope"} <= {*result.pymc_model().named_vars}
+    assert "recent_growth" in {*result.summary()["quantity"]} and len(result.table("projection_check")) == 2
+    result.save(tmp_path)
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Exponential prior (mean 0.02)" in report and "earlier release" not in report
+
+
 @pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
 @pytest.mark.parametrize("version", [1, 2])
 def test_earlier_formats_keep_their_messages_and_gain_kinds(version, tmp_path):

@@ -13,6 +13,7 @@ from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.threads import in_threads
 from scaup_bayes.demography import correlation
 from scaup_bayes.demography.environment import Environment, feasible_sd, recentred
+from scaup_bayes.inference.timeline import declared_correlation
 from scaup_bayes.inference.years import yearly_rates
 
 # Rates by name, each shaped (draw, year) or broadcast to that.
@@ -96,7 +97,15 @@ class ComingYears:
             effects = setting.values(past.reindex(name=measured).reindex(name=names))
             kept = self._kept(past.reindex(name=names))
         matrices = correlation.from_effects(effects, stated, pooled=self.is_typical)
-        return dict(zip(names, np.moveaxis(correlation.scores(matrices, noise, kept), -1, 0), strict=True))
+        offsets = np.zeros((1, 1, len(names)))
+        if past is not None and not (self.is_typical or setting.is_hindcast):
+            has_declared = (
+                setting.timeline and setting.timeline.varying and declared_correlation(cycle) is not None
+            )
+            fitted_with = np.where(np.eye(len(names)), 1.0, stated * bool(has_declared))
+            offsets = correlation.lasting_offsets(effects, matrices, fitted_with)[:, None]
+        scores = correlation.scores(matrices, noise, kept - offsets) + offsets
+        return dict(zip(names, np.moveaxis(scores, -1, 0), strict=True))
 
     def _expected(self, paths: Paths, at_random: bool, with_effects: bool) -> Rates:
         """The region's rates, by the function that the likelihood calls."""
