@@ -96,7 +96,10 @@ def summarised(records: pd.DataFrame) -> pd.DataFrame:
     groups = {kind: records[records["kind"] == kind] for kind in KINDS}
     columns = {}
     for name, rows in (groups | {"all sound": records[records["kind"].isin(SOUND)]}).items():
-        stated = {claim: [truth for truths in rows[claim] for truth in truths] for claim in ("verdicts", "declines", "drivers")}
+        stated = {
+            claim: [truth for truths in rows[claim] for truth in truths]
+            for claim in ("verdicts", "declines", "drivers")
+        }
         rows = rows.assign(**{"either warning": rows["shifted"] | rows["regulated"]})
         means = 100 * rows.drop(columns=["kind", "seed", *stated]).astype(float).mean()
         columns[name] = (

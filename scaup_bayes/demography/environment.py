@@ -1,12 +1,12 @@
 """How rates vary among years: Beta, stretched Beta, or Gamma where there is no upper bound."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from scaup_bayes.common.arrays import Array
+from scaup_bayes.common.arrays import Array, Flags
 
 # An SD at its limit would put every year at one bound or the other.
 LARGEST_SHARE_OF_LIMIT = 0.95
@@ -53,6 +53,14 @@ class Environment:
             np.where(varies, b, 1.0 * bounded),
             np.where(varies, self.lower, self.mean),
             np.where(varies, scale, 0.0),
+        )
+
+    def of_rates(self, chosen: Flags) -> "Environment":
+        """Some of the rates alone."""
+        correlation = None if self.correlation is None else self.correlation[np.ix_(chosen, chosen)]
+        arrays = (array[..., chosen] for array in (self.mean, self.sd, self.lower, self.upper))
+        return replace(
+            self, correlation=correlation, **dict(zip(("mean", "sd", "lower", "upper"), arrays, strict=True))
         )
 
     def normal_scores(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

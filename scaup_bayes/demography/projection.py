@@ -215,13 +215,16 @@ def largest_harvest(future: Future, threshold: Array, risk: float, stages: Flags
     failed = fails(0.0, everything := np.arange(count))
     if failed.mean() > risk:
         return Harvest(np.nan, float(failed.mean()))
-    emptied = harvested(1.0, everything, True)
-    if (risk_of_all := float(falls_below(emptied, threshold)[-1].mean())) <= risk:
-        return Harvest(1.0 if is_share else float(np.median(emptied.available[-1])), risk_of_all, True)
-    # No number takes more than all that there are.
-    low, high = 0.0, 1.0 if is_share else float(emptied.available[-1].max())
+    # Taking all usually fails in nearly every draw, which a few of them are enough to show.
+    for some in (everything[: int(1.25 * risk * count) + 1], everything):
+        emptied = harvested(1.0, some, True)
+        if (failures := falls_below(emptied, threshold[some])[-1].sum()) > risk * count:
+            break
+    else:
+        return Harvest(1.0 if is_share else float(np.median(emptied.available[-1])), failures / count, True)
+    low, high = 0.0, 1.0 if is_share else np.inf
     certain, doubtful = int(failed.sum()), everything[~failed]
-    amount = (high if is_share else float(np.median(emptied.available[-1][0])) or high) / 32
+    amount = 1 / 64 if is_share else max(float(np.median(emptied.available[-1][0])) / 64, 1)
     while high - low > max(0.005 * low, 1e-4 if is_share else 0.25) and len(doubtful):
         failed = fails(amount, doubtful)
         if certain + failed.sum() > risk * count:

@@ -98,7 +98,13 @@ class YearlyVariation:
             array.values.reshape(-1, len(self.cycle.rates))[draws] for array in (self.rates, self.sds)
         )
         model, environment = self.model(), self.environment(means, sds)
-        at_mean, rates = eigen.eigen(model.matrices(environment.mean)), environment.draw(rng, years)
+        at_mean, rates = (
+            eigen.eigen(model.matrices(environment.mean)),
+            np.tile(environment.mean, (years, 1, 1)),
+        )
+        # Followers take no random numbers, so a seed gives the path of the life cycle written out.
+        drawn = ~np.isin(list(self.cycle.rates), self.followers)
+        rates[..., drawn] = environment.of_rates(drawn).draw(rng, years)
         if (shifts := self._every_shift) is not None:
             shift = shifts[draws, rng.integers(shifts.shape[1], size=rates.shape[:2])]
             rates = recentred(rates, environment.mean, environment.mean + shift, *self.cycle.bounds)

@@ -153,10 +153,11 @@ def _of_a_region(
     projected.warnings += filter(None, next(filter(any, impossible), []))
 
     *parts, whole = futures.sources
-    sources = []
-    for source in [source for source in parts if source != BOTH]:
-        future = Acting(futures, plan).future(source)
-        sources.append(_by_year(setting, project(future), _threshold(given, future), source=source))
+    alone = {source: Acting(futures, plan).future(source) for source in parts if source != BOTH}
+    sources = [
+        _by_year(setting, run, _threshold(given, future), source=source)
+        for (source, future), run in zip(alone.items(), in_threads(project, alone.values()), strict=True)
+    ]
     sources.append(_by_year(setting, paths[NO_ACTION], threshold, source=whole))
 
     compared = pd.DataFrame(

@@ -147,6 +147,7 @@ def test_the_same_model_written_another_way_gives_the_same_answer(study, actions
     plan = {"scenario": {"name": "a"} | actions, "years": 6, "start": 300}
     for name in ("comparison", "sources", "harvest"):
         assert_allclose(*(numbers(result.outlook(plan).table(name)) for result in (one, other)), rtol=1e-6)
+    assert_allclose(one.population.project(6), other.population.project(6), rtol=1e-6)
     # Each λs has a Monte Carlo SD below 0.004, and their mean over 40 draws one of 0.0006.
     growth = [result.table("growth").query("quantity == 'lambda_s'")["mean"] for result in (one, other)]
     assert_allclose(*growth, atol=0.003)
