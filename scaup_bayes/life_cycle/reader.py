@@ -363,7 +363,8 @@ class _Reader:
             if matrix[i, j]:
                 self.problem(key, "name two different rates, and each pair once.")
                 continue
-            matrix[i, j] = matrix[j, i] = entry.value
+            # A 0 marks a pair that is not declared, whose correlation a projection takes from the years.
+            matrix[i, j] = matrix[j, i] = entry.value or 1e-12
         if np.linalg.eigvalsh(matrix).min() < 1e-9:
             self.problem(
                 "correlations", "these cannot all hold at once: their matrix is not positive definite."

@@ -56,9 +56,8 @@ class ComingYears:
             return known
         # What the rates leave unexplained may also be high and low in the same years as they are.
         fit = setting.posterior[["mismatch", "yearly_mismatch_sd"]].sel(counted_region=setting.region)
-        unexplained = (np.log(past["lambda"] / past["lambda_from_rates"]) - fit["mismatch"]) / fit[
-            "yearly_mismatch_sd"
-        ]
+        yearly = np.log(past["lambda"] / past["lambda_from_rates"]) - fit["mismatch"]
+        unexplained = yearly / fit["yearly_mismatch_sd"]
         unexplained = unexplained.reindex(year=known["year"]).values[..., None]
         labels["name"] = [*design.cycle.free_rates, MISMATCH]
         return xr.DataArray(np.concatenate([known.values, unexplained], axis=-1), labels, known.dims)

@@ -73,12 +73,14 @@ def test_rates_that_had_their_good_years_together_go_on_doing_so(is_declared, wr
     assert rows["p_below"].iloc[-1] == pytest.approx(0.3, abs=0.045)
 
 
-def test_correlated_rates_go_on_together_without_counts_too(write):
+@pytest.mark.parametrize(("declared", "sd"), [(None, 0.153), ("0.0", 0.093)])
+def test_so_they_do_without_counts_unless_they_are_declared_independent(declared, sd, write):
     folder = CASES / "correlated-rates"
-    model = write((folder / "life_cycle.toml").read_text().partition("[[")[0], "m.toml")
+    text = (folder / "life_cycle.toml").read_text()
+    model = write(text.replace("0.95", declared) if declared else text.partition("[[")[0], "m.toml")
     result = sb.fit(folder / "estimates.csv", model=model, draws=500, progress=False)
     first = result.project(1).query("source == 'variation among years'").iloc[-1]
-    assert np.log(first["upper"] / first["lower"]) / 3.92 == pytest.approx(0.153, abs=0.02)
+    assert np.log(first["upper"] / first["lower"]) / 3.92 == pytest.approx(sd, abs=0.02)
 
 
 def test_a_year_whose_rates_were_measured_keeps_them():
