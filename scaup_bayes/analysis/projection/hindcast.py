@@ -66,15 +66,20 @@ def _of_a_region(setting: Setting) -> list[dict[str, object]]:
     first, is_counted = setting.timeline.years[series.first], series.is_counted[:, 0] > 0
     futures = Futures(replace(setting, year=first, years=series.n_years - 1, is_hindcast=True))
     years, seen = first + np.flatnonzero(is_counted), series.log_count[is_counted, 0]
-    counts = futures.counts(project(futures.future()).sizes[is_counted], series.variance[is_counted, 0])
+    sizes = project(futures.future()).sizes[is_counted]
     # A population that died out counts as half of the smallest count, as a 0 does in the fit.
-    replicates = np.log(np.where(counts > 0, counts, np.exp(seen.min()) / 2))
+    exact, replicates = (
+        np.log(np.where(counts > 0, counts, np.exp(seen.min()) / 2))
+        for counts in (sizes, futures.counts(sizes, series.variance[is_counted, 0]))
+    )
     where = f" in {setting.region.replace('_', ' ')}" * (len(fitted.regions) > 1)
 
-    # What trends and covariates explain is no shift.
-    expected = replicates.mean(axis=1)
+    # Count error hides a shift, so allowing for error that a census does not have would give false alarms.
+    has_se = fitted.evidence.counts.groupby("region")["se"].count()[setting.region] > 0
+    compared = replicates if has_se else exact
+    expected = compared.mean(axis=1)  # What trends and covariates explain is no shift.
     statistics = shift_statistics(years, seen - expected)
-    largest = np.abs(shift_statistics(years, replicates - expected[:, None])).max(axis=0)
+    largest = np.abs(shift_statistics(years, compared - expected[:, None])).max(axis=0)
     place = int(np.abs(statistics).argmax())
     p_shift, has_fallen = float((largest >= abs(statistics[place])).mean()), statistics[place] < 0
     place += _SHORTEST_PERIOD

@@ -21,6 +21,9 @@ from scaup_bayes.life_cycle.over_time import count_years
 _FORMAT_2_MISMATCH = 0.04, 0.6
 # The prior mean of the SD of one animal's contribution to growth.
 DEMOGRAPHIC_SD = 0.7
+# Only a small population can be counted exactly. Were a large one's error and its mismatch both near 0, the
+# counts would tie the year effects so tightly that samplers diverge.
+_LEAST_ERROR = 0.01
 # The factors by which the checks change the prior SD of the constant mismatch.
 MISMATCH_PRIORS = {"halved": 0.5, "as fitted": 1.0, "doubled": 2.0}
 _NO_MISMATCH = 1e-3
@@ -67,7 +70,8 @@ class Counts(EvidenceKind):
     @classmethod
     def from_evidence(cls, evidence: Evidence, design: Design) -> Self:
         assert design.timeline
-        return cls(series_of(evidence, design.regions, design.timeline.years))
+        least_error = 0.0 if design.cycle.fitted_in_format else _LEAST_ERROR
+        return cls(series_of(evidence, design.regions, design.timeline.years, least_error))
 
     def parameters(self, design: Design) -> dict[str, Parameter]:
         by_region = ("counted_region",)

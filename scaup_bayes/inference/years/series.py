@@ -67,7 +67,8 @@ def counted_regions(evidence: Evidence, regions: Sequence[str]) -> list[str]:
     return [region for region in regions if region in named]
 
 
-def series_of(evidence: Evidence, regions: Sequence[str], years: Sequence[int]) -> Series:
+def series_of(evidence: Evidence, regions: Sequence[str], years: Sequence[int], least_error: float) -> Series:
+    """``least_error`` is the log SD of a count with no SE, unless the population is small."""
     counts, growth, span = evidence.counts, evidence.growth_rates, count_years(evidence)
     counted = counted_regions(evidence, regions)
     count, se = (
@@ -84,11 +85,12 @@ def series_of(evidence: Evidence, regions: Sequence[str], years: Sequence[int]) 
     cv = (se / positive).apply(
         lambda column: column.fillna(column.median()) if column.notna().any() else column
     )
-    poisson = (is_whole & (count.median() < _FEW)) / level
-    variance = pd.DataFrame(np.log1p(cv**2)).fillna(poisson).mask(count == 0, _LOG_SD_OF_ZERO**2)
+    is_small = are_animals & count.apply(is_few)
+    assumed = (is_whole & (count.median() < _FEW)) / level + ~is_small * least_error**2
+    variance = pd.DataFrame(np.log1p(cv**2)).fillna(assumed).mask(count == 0, _LOG_SD_OF_ZERO**2)
     log_count = pd.DataFrame(np.log(level)).interpolate(limit_direction="both").fillna(0.0)
     smooth = log_count.rolling(3, center=True, min_periods=1).mean()
-    inverse_size = (are_animals & count.apply(is_few)).to_numpy() * np.exp(-smooth.to_numpy())
+    inverse_size = is_small.to_numpy() * np.exp(-smooth.to_numpy())
 
     weights = np.zeros((len(growth), len(span) - 1, len(counted)))
     for number, (region, first, last) in enumerate(growth[["region", "first_year", "last_year"]].to_numpy()):

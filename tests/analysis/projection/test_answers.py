@@ -174,6 +174,15 @@ def test_a_regulated_population_gets_its_risk_both_ways():
     )
 
 
+def test_large_counts_with_no_se_are_not_taken_to_be_exact(write):
+    """Here the rates can explain the counts all but exactly, which could make the sampler diverge."""
+    population = animals.simulate("steady", 0)
+    counts = population.sizes.rename_axis("year").rename("count").reset_index()
+    model = write(population.life_cycle, "m.toml")
+    result = sb.fit(population.estimates, counts=counts, model=model, draws=1000, progress=False)
+    assert not result.tree["sample_stats"]["diverging"].any()
+
+
 def test_the_benchmark_scores_a_report_and_can_find_it_wrong():
     record = answers.scored("declining", 1)
     assert record["verdicts"] == [True, True] and record["drivers"] == [True]
