@@ -21,7 +21,7 @@ class NegativeCells:
         """An empty tally."""
         return cls(np.zeros((model.n_stages,) * 2))
 
-    def add(self, model: MatrixModel, counts: Array) -> None:
+    def add(self, model: MatrixModel, counts: np.ndarray) -> None:
         """``counts`` has one number for each of the model's cells."""
         self.counts[model.cells[:, 0], model.cells[:, 1]] += counts
 
