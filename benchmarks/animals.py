@@ -179,7 +179,7 @@ def _studied(
             {"rate": name, "site": "study area", "year": years[:-1], "estimate": seen} | precision
         )
         rows += [table[rng.random(len(table)) < 0.9]] * (name != unmeasured)
-    # An unmeasured rate is given as its true mean, either as a fixed value or as a prior.
+    # An unmeasured rate is given as its mean over the study's years, as a fixed value or as a prior.
     mean = round(float(rates[:, 1].mean()), 3)
     stated = f"value = {mean}" if seed % 4 < 2 else f"prior = {{ mean = {mean}, sd = 0.05 }}"
     names = ["yearling", "young", "adult"][-species.stages :]
