@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,10 +26,9 @@ from scaup_bayes.inference.sampling.samplers import SAMPLERS
 from scaup_bayes.life_cycle.reader import read_life_cycle
 from scaup_bayes.life_cycle.review import review_life_cycle
 from scaup_bayes.life_cycle.scenarios import Plan, read_plan
-from scaup_bayes.reporting.outputs import REPORT_FILES
 from scaup_bayes.reporting.second_core import load_matplotlib
-from scaup_bayes.result import Result
-from scaup_bayes.storage.folders import check_writable
+from scaup_bayes.result import FILES, Result
+from scaup_bayes.storage.folders import check_writable, spare_folders
 from scaup_bayes.storage.posterior import POSTERIOR, read_posterior
 
 Folder = str | os.PathLike[str] | None
@@ -133,8 +133,9 @@ def from_draws(
 
     Parameters
     ----------
-    draws : a DataFrame with a column for each rate, on the natural scale; or ArviZ data, with a variable for
-        each rate or with ``rate`` as ``pymc_model()`` has it. docs/pymc.md covers chains, regions and SDs.
+    draws : a table with a column for each rate or a row for each rate in each draw, on the natural scale, as
+        a DataFrame or a file; a list of such files, one for each chain; CODA's index file; or ArviZ data,
+        with a variable for each rate or with ``rate`` as ``pymc_model()`` has it. See docs/pymc.md.
     model : a shipped model's name, or a life-cycle file.
     out, seed, interval, progress : as for ``fit``. The seed is for the simulated years.
     """
@@ -142,7 +143,7 @@ def from_draws(
     if str(model) in model_names():
         cycle = replace(cycle, caveat="")  # It is about the shipped evidence.
     if out is not None:
-        check_writable(Path(out), [POSTERIOR, *REPORT_FILES], [Path(model)])
+        check_writable(Path(out), FILES, [Path(model)])
     fitted, notes = from_outside(draws, cycle, _seed(seed), _interval(interval))
     doubts = MessageKind.MATRIX.of(*review_life_cycle(cycle))
     return _finish(analysed(fitted, doubts, MessageKind.INPUT.of(*notes), progress), out, progress)
@@ -195,7 +196,7 @@ def _analyse(
     inputs: Inputs, settings: Settings, out: Folder, checks: bool, progress: bool, plan: Plan | None = None
 ) -> Result:
     if out is not None:
-        check_writable(Path(out), [POSTERIOR, *REPORT_FILES], inputs.files)
+        check_writable(Path(out), FILES, inputs.files)
     for message in inputs.evidence.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=3)
     load_matplotlib()  # nutpie imports it, and would not say why that failed.
@@ -228,8 +229,33 @@ def _compare_scenarios(analysis: Analysis, plan: Plan) -> None:
 def _finish(analysis: Analysis, out: Folder, progress: bool, stacklevel: int = 3) -> Result:
     result = Result(analysis)
     if out is not None:
-        result.save(out, progress=progress)
+        _keep(result, Path(out), progress, stacklevel + 1)
     # Warnings about the inputs were given before sampling.
     for message in texts_except(analysis.warnings, [MessageKind.INPUT]):
         warnings.warn(message, AnalysisWarning, stacklevel=stacklevel)
     return result
+
+
+def _keep(result: Result, out: Path, progress: bool, stacklevel: int) -> None:
+    """Save a new fit. Whatever goes wrong, it is too costly to lose."""
+    try:
+        return result.save(out) if out.suffix == ".nc" else result._write(out, progress)
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}."
+    result._is_where_asked = False
+    outcome = "No other folder would take them. In Python, free some space and call result.save(FOLDER)."
+    for spare in spare_folders(out):
+        try:
+            result.save(spare / POSTERIOR)
+        except InputError:
+            with suppress(OSError):
+                spare.rmdir()
+            continue
+        outcome = f"The posterior is in {spare}, and the command report makes the rest from it."
+        with suppress(Exception):  # The cause has been told.
+            result._write(spare, progress)
+            outcome = f"They are in {spare} instead."
+        break
+    warnings.warn(
+        f"The results were not saved in {out}. {cause} {outcome}", AnalysisWarning, stacklevel=stacklevel
+    )

@@ -23,15 +23,19 @@ from scaup_bayes.analysis.projection import forecast, outlook
 from scaup_bayes.analysis.projection.forecast import FORECAST_YEARS
 from scaup_bayes.common.errors import AnalysisWarning
 from scaup_bayes.common.messages import texts
+from scaup_bayes.common.words import printable
 from scaup_bayes.life_cycle.scenarios import read_plan
 from scaup_bayes.reporting import console, figures, outputs, page
 from scaup_bayes.reporting.outlook import FILES as OUTLOOK_FILES
-from scaup_bayes.reporting.outlook import Outlook
+from scaup_bayes.reporting.outlook import Outlook, holds_projection_of
 from scaup_bayes.storage.folders import check_writable, written_whole
 from scaup_bayes.storage.posterior import POSTERIOR, write_posterior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# What a new fit replaces. An earlier fit's projection would pass for this one's.
+FILES = (POSTERIOR, *outputs.REPORT_FILES, *OUTLOOK_FILES)
 
 
 class Result:
@@ -40,13 +44,14 @@ class Result:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, self._is_lent = analysis, False
         self._idata: Any = None
+        self._is_where_asked = True
 
     @property
     def _fitted(self) -> Fitted:
         return self._analysis.fitted
 
     def __repr__(self) -> str:
-        return console.headline(self._analysis)
+        return printable(console.headline(self._analysis))
 
     def _repr_html_(self) -> str:
         return page.notebook_view(self._analysis)
@@ -208,8 +213,12 @@ class Result:
             with written_whole(path.parent) as new:
                 write_posterior(self._analysis, new / path.name)
             return
-        check_writable(path, [POSTERIOR, *outputs.REPORT_FILES])
-        with written_whole(path, outputs.REPORT_FILES) as new:
+        self._write(path, progress, keeps_projection=holds_projection_of(self._fitted, path))
+
+    def _write(self, path: Path, progress: bool, keeps_projection: bool = False) -> None:
+        names = [name for name in FILES if not (keeps_projection and name in OUTLOOK_FILES)]
+        check_writable(path, names)
+        with written_whole(path, names) as new:
             outputs.write_report(
                 self._analysis, new, progress, lambda: write_posterior(self._analysis, new / POSTERIOR)
             )

@@ -1,6 +1,7 @@
 """Fits that several tests share. Every table in the tests is made up, unless it is a shipped one."""
 
 import os
+import shlex
 import subprocess
 import sys
 import warnings
@@ -60,6 +61,31 @@ def command(tmp_path):
         )
 
     return command
+
+
+@pytest.fixture
+def typed(tmp_path, monkeypatch, capsys):
+    """Run a command line in this process. Gives what it printed, with its notes, warnings and errors."""
+    from scaup_bayes.cli.commands import app
+
+    monkeypatch.chdir(tmp_path)
+
+    def typed(line):
+        problems = []
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", scaup_bayes.AnalysisWarning)
+            try:
+                app(shlex.split(line), standalone_mode=False)
+            except scaup_bayes.InputError as error:
+                problems = error.problems
+        out, err = capsys.readouterr()
+        told = [
+            *(f"Warning: {w.message}" for w in caught if w.category is scaup_bayes.AnalysisWarning),
+            *(f"Error: {text}" for text in problems),
+        ]
+        return out, "\n".join([err, *told])
+
+    return typed
 
 
 @pytest.fixture(scope="session")

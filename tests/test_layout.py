@@ -12,12 +12,13 @@ PACKAGE = Path(sb.__file__).parent
 # For each folder, its modules and subfolders. Each may import only from those before it.
 ORDER = {
     "": "common evidence life_cycle engine demography inference analysis storage reporting result api cli",
-    "evidence": "tables evidence partly_read yearly estimates counts covariates",
+    "evidence": "tables evidence partly_read estimates yearly splices counts covariates",
     "inference": "tensors families scales moments timeline design years process priors vital_rates "
     "likelihoods assembly predictive model sampling",
     "analysis": "inputs population posterior analysis publications decisions projection checks "
     "tables fitting",
-    "reporting": "formats limits second_core sentences console sections figures page outputs outlook",
+    "reporting": "formats workbook limits second_core sentences console sections figures page outputs "
+    "outlook",
 }
 # What a folder must do without, although it comes earlier.
 BARRED = {

@@ -17,6 +17,7 @@ from scaup_bayes.evidence.estimates.reader import read_evidence
 from scaup_bayes.evidence.estimates.review import precision_note
 from scaup_bayes.evidence.evidence import SET_ASIDE_COLUMNS, Evidence, as_frame
 from scaup_bayes.evidence.partly_read import PartlyReadError
+from scaup_bayes.evidence.tables.advice import COUNTS, COVARIATES
 from scaup_bayes.evidence.tables.table import Table
 from scaup_bayes.evidence.yearly import Findings
 from scaup_bayes.inference.assembly import kinds_in
@@ -186,23 +187,25 @@ def _with_time(cycle: LifeCycle, evidence: Evidence, given: OverTime, estimates:
     )
     if counts and not cycle.stages:
         raise InputError("Counts need a life cycle. Give a model, and no kind.")
+    names = list(dict.fromkeys(term.name for rate in cycle.rates.values() for term in rate.covariates))
     if counts:
-        series, growth = read_counts(
-            counts, cycle.survey, evidence.regions, parse_year_choice(given.years), findings
-        )
+        with findings.about(counts, COUNTS) as of_counts:
+            series, growth = read_counts(
+                counts, cycle.survey, evidence, parse_year_choice(given.years), of_counts, names
+            )
         evidence = replace(evidence, counts=series, growth_rates=growth)
     elif given.years is not None:
         raise InputError(
             '--years chooses among counts, and there are none. For estimates, use --where "year>=1990".'
         )
-    names = list(dict.fromkeys(term.name for rate in cycle.rates.values() for term in rate.covariates))
     if names:
         # Without a table of their own, they may be columns beside the estimates or the counts.
-        sources, remarks = covariates or [*estimates, *counts], findings if covariates else Findings()
         try:
-            evidence = replace(
-                evidence, covariates=read_covariates(sources, names, evidence.regions, remarks)
-            )
+            with findings.about(covariates, COVARIATES) as remarks:
+                values = read_covariates(covariates or [*estimates, *counts], names, evidence, remarks)
+                if not covariates:  # Their own readers have told of these tables.
+                    remarks.notes, remarks.set_aside = [], []
+            evidence = replace(evidence, covariates=values)
         except InputError as error:
             raise InputError(
                 *error.problems, *["Give the covariates' table with --covariates."] * (not covariates)
@@ -222,7 +225,7 @@ def _with_time(cycle: LifeCycle, evidence: Evidence, given: OverTime, estimates:
         if findings.set_aside
         else evidence.set_aside,
         notes=(*evidence.notes, *findings.notes, *notes),
-        warnings=(*evidence.warnings, *findings.warnings, *warnings),
+        warnings=tuple(dict.fromkeys([*evidence.warnings, *findings.warnings, *warnings])),
     )
 
 
@@ -260,7 +263,7 @@ def _check_against_life_cycle(cycle: LifeCycle, evidence: Evidence) -> None:
             f'{cycle.file}, key rates.{name}.weights: no region "{region}". '
             f"{suggest(region, evidence.regions)}"
             for region in rate.weights
-            if region not in evidence.regions
+            if region not in evidence.regions and region not in evidence.left_out
         ]
     if problems:
         raise PartlyReadError(evidence, *problems)

@@ -8,6 +8,7 @@ import typer
 
 import scaup_bayes
 from scaup_bayes.cli import options as o
+from scaup_bayes.cli.reading import ReadingCommand, Tables, tables_of
 from scaup_bayes.cli.starters import STARTERS, write_starter
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.messages import texts
@@ -15,9 +16,11 @@ from scaup_bayes.common.progress import tell
 from scaup_bayes.common.shipped import DEFAULT_DRAWS, DEFAULT_MODEL, DEFAULT_SEED
 
 if TYPE_CHECKING:
+    from scaup_bayes.analysis.inputs import Inputs
     from scaup_bayes.result import Result
 
 app = typer.Typer(
+    cls=o.Commands,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -29,9 +32,20 @@ def _finish(result: "Result", out: Path) -> None:
     headline = repr(result)
     tell(
         *(f"Note: {note}" for note in result.notes if note not in headline),
-        f"Wrote {out / 'report.html'}, with summary.csv, posterior.nc, tables and figures.\n",
+        f"Wrote {out / 'report.html'}, with summary.csv, tables.xlsx, posterior.nc, tables and figures.\n"
+        * result._is_where_asked,
     )
     print(headline)
+    if not result._is_where_asked:  # A script must not go on to read the earlier results.
+        raise InputError(f"{out} does not hold this fit. See the warning above.")
+
+
+def _read(given: Tables, model: str | None, kind: str | None, years: str | None) -> "Inputs":
+    from scaup_bayes.analysis.inputs import OverTime, read_for_check
+
+    return read_for_check(
+        given["tables"], given["add"], model, kind, OverTime(given["counts"], years, given["covariates"])
+    )
 
 
 def _version(wanted: bool) -> None:
@@ -43,14 +57,18 @@ def _version(wanted: bool) -> None:
 @app.callback(no_args_is_help=True)
 def _all(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+        bool,
+        typer.Option(
+            "--version", metavar=o.NO_VALUE, callback=_version, is_eager=True, help="Print the version."
+        ),
     ] = False,
 ) -> None:
     """From published vital rates to posteriors of population growth, sensitivities and elasticities."""
 
 
-@app.command()
+@app.command(cls=ReadingCommand)
 def run(
+    context: typer.Context,
     tables: o.Tables = None,
     add: o.Add = None,
     model: o.Model = DEFAULT_MODEL,
@@ -78,31 +96,30 @@ def run(
     options_for: o.OptionsFor = None,
 ) -> None:
     """Fit the model, and write report.html, summary.csv and posterior.nc."""
-    own, added, series, others = o.Reading(
-        sheet, column, where, rate, region, percent, decimal, encoding, options_for
-    ).tables(tables, add, counts=counts, count_column=count_column, covariates=covariates)
-    result = scaup_bayes.fit(
-        own,
-        add=added,
-        model=model or DEFAULT_MODEL,
-        out=out,
-        seed=seed,
-        draws=draws,
-        interval=interval,
-        split_sites=split_sites or None,
-        checks=checks,
-        sampler=sampler,
-        structure=structure,
-        counts=series,
-        years=years,
-        covariates=others,
-        scenario=scenario,
-    )
+    with tables_of(context, lambda given: _read(given, model, None, years)) as given:
+        result = scaup_bayes.fit(
+            given["tables"],
+            add=given["add"],
+            model=model or DEFAULT_MODEL,
+            out=out,
+            seed=seed,
+            draws=draws,
+            interval=interval,
+            split_sites=split_sites or None,
+            checks=checks,
+            sampler=sampler,
+            structure=structure,
+            counts=given["counts"],
+            years=years,
+            covariates=given["covariates"],
+            scenario=scenario,
+        )
     _finish(result, out)
 
 
-@app.command()
+@app.command(cls=ReadingCommand)
 def check(
+    context: typer.Context,
     tables: o.Tables = None,
     add: o.Add = None,
     model: o.Model = None,
@@ -126,29 +143,32 @@ def check(
     options_for: o.OptionsFor = None,
 ) -> None:
     """Show the matrix and every row as understood, without sampling."""
-    from scaup_bayes.analysis.inputs import OverTime, read_for_check
     from scaup_bayes.cli.understood import show_evidence, show_matrix
     from scaup_bayes.evidence.partly_read import PartlyReadError
 
-    own, added, series, others = o.Reading(
-        sheet, column, where, rate, region, percent, decimal, encoding, options_for
-    ).tables(tables, add, counts=counts, count_column=count_column, covariates=covariates)
-    if not (kind or csv) and (model or not own):
-        show_matrix(model or DEFAULT_MODEL)
-    try:
-        inputs = read_for_check(own, added, model, kind, OverTime(series, years, others))
-    except InputError as error:
-        if isinstance(error, PartlyReadError) and len(error.evidence.rows):
-            show_evidence(error.evidence, csv)
-        signs = ("no rate is called", "no rate column", "no row gives an estimate")
-        if own and not (model or kind) and any(sign in text for text in error.problems for sign in signs):
-            hint = "The scaup life cycle was assumed. For another species give --model, or for pool, --kind."
-            raise InputError(*error.problems, hint) from None
-        raise
+    with tables_of(context, lambda given: _read(given, model, kind, years)) as given:
+        if not (kind or csv) and (model or not tables):
+            show_matrix(model or DEFAULT_MODEL)
+        try:
+            inputs = _read(given, model, kind, years)
+        except InputError as error:
+            if isinstance(error, PartlyReadError) and len(error.evidence.rows):
+                show_evidence(error.evidence, csv)
+            signs = ("no rate is called", "no rate column", "no row gives an estimate")
+            if (
+                tables
+                and not (model or kind)
+                and any(sign in text for text in error.problems for sign in signs)
+            ):
+                hint = (
+                    "The scaup life cycle was assumed. For another species give --model, or for pool, --kind."
+                )
+                raise InputError(*error.problems, hint) from None
+            raise
     show_evidence(inputs.evidence, csv)
 
 
-@app.command()
+@app.command(cls=o.Command)
 def reproduce(
     model: Annotated[
         str | None, typer.Option(metavar="NAME", help="One shipped model. By default, all of them.")
@@ -173,7 +193,7 @@ def reproduce(
         )
 
 
-@app.command()
+@app.command(cls=o.Command)
 def report(
     posterior: Annotated[Path, typer.Argument(metavar="POSTERIOR.nc", help="A saved result.")],
     out: Annotated[
@@ -193,14 +213,15 @@ def report(
         outputs.write_report(analysis, new, progress=True)
     tell(
         *(f"Warning: {warning}" for warning in texts(analysis.warnings)),
-        f"Wrote {out / outputs.PAGE}, with summary.csv, tables and figures.\n",
+        f"Wrote {out / outputs.PAGE}, with summary.csv, tables.xlsx, tables and figures.\n",
     )
     print(console.headline(analysis))
 
 
-@app.command()
+@app.command(cls=ReadingCommand)
 def pool(
-    tables: Annotated[list[str], typer.Argument(metavar="TABLE", help="CSV, TSV or xlsx.")],
+    context: typer.Context,
+    tables: Annotated[list[str], typer.Argument(metavar="TABLE", help="CSV, TSV, xlsx, rds or rda.")],
     kind: Annotated[
         str | None, typer.Option(metavar="probability|positive", help="By default, probability.")
     ] = None,
@@ -226,28 +247,34 @@ def pool(
     options_for: o.OptionsFor = None,
 ) -> None:
     """Regional means and process SDs beside Burnham's estimate, with no life cycle."""
-    own, _, others = o.Reading(
-        sheet, column, where, rate, region, percent, decimal, encoding, options_for
-    ).tables(tables, covariates=covariates)
-    result = scaup_bayes.pool(
-        own,
-        kind=kind,
-        out=out,
-        seed=seed,
-        draws=draws,
-        interval=interval,
-        split_sites=split_sites or None,
-        checks=checks,
-        sampler=sampler,
-        structure=structure,
-        covariates=others,
-        trend=trend,
-        covariate=covariate,
-    )
+
+    def read(given: Tables) -> object:
+        from scaup_bayes.analysis.inputs import OverTime, read_pool_inputs
+
+        return read_pool_inputs(
+            given["tables"], kind, OverTime(None, None, given["covariates"], trend, covariate)
+        )
+
+    with tables_of(context, read) as given:
+        result = scaup_bayes.pool(
+            given["tables"],
+            kind=kind,
+            out=out,
+            seed=seed,
+            draws=draws,
+            interval=interval,
+            split_sites=split_sites or None,
+            checks=checks,
+            sampler=sampler,
+            structure=structure,
+            covariates=given["covariates"],
+            trend=trend,
+            covariate=covariate,
+        )
     _finish(result, out)
 
 
-@app.command()
+@app.command(cls=o.Command)
 def project(
     posterior: Annotated[Path, typer.Argument(metavar="POSTERIOR.nc", help="A saved result.")],
     years: Annotated[int | None, typer.Option(metavar="N", help="By default, 20.")] = None,
@@ -292,7 +319,7 @@ def project(
     print(found)
 
 
-@app.command()
+@app.command(cls=o.Command)
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
     starter: Annotated[

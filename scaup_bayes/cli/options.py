@@ -1,16 +1,30 @@
 """The options that several commands share."""
 
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand, TyperGroup
 
 from scaup_bayes.common import shipped
-from scaup_bayes.common.errors import InputError, suggest
 
-if TYPE_CHECKING:
-    from scaup_bayes.evidence.tables.table import Table
+# Without a metavar, Typer would show <bool> after a flag.
+NO_VALUE = ""
+
+
+class _PlainHelp:
+    def get_help_option(self, ctx: Any) -> Any:
+        if option := super().get_help_option(ctx):  # type: ignore[misc]
+            option.metavar = NO_VALUE
+        return option
+
+
+class Command(_PlainHelp, TyperCommand):
+    """A command whose --help is shown as the flag that it is."""
+
+
+class Commands(_PlainHelp, TyperGroup):
+    """The same, for the program as a whole."""
 
 
 def _reading(help: str, metavar: str | None = None, *names: str) -> Any:
@@ -23,7 +37,7 @@ def _over_time(help: str, metavar: str | None, *names: str) -> Any:
 
 Tables = Annotated[
     list[str] | None,
-    Argument(metavar="TABLE", help="CSV, TSV or xlsx. With none, the shipped evidence."),
+    Argument(metavar="TABLE", help="CSV, TSV, xlsx, rds or rda. With none, the shipped evidence."),
 ]
 Add = Annotated[
     list[str] | None,
@@ -38,7 +52,12 @@ Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same res
 Draws = Annotated[int, Option(metavar="N", help="Draws in each of four chains.")]
 Interval = Annotated[float, Option(metavar="P", help="The probability inside each interval.")]
 SplitSites = Annotated[
-    bool, Option("--split-sites", help="Give every rate site effects and, without --structure, no others.")
+    bool,
+    Option(
+        "--split-sites",
+        metavar=NO_VALUE,
+        help="Give every rate site effects and, without --structure, no others.",
+    ),
 ]
 Structure = Annotated[
     str | None,
@@ -50,7 +69,11 @@ Structure = Annotated[
 ]
 Checks = Annotated[
     bool,
-    Option("--checks", help="Also check the priors, the declared alternatives and each study's influence."),
+    Option(
+        "--checks",
+        metavar=NO_VALUE,
+        help="Also check the priors, the declared alternatives and each study's influence.",
+    ),
 ]
 Sampler = Annotated[
     str,
@@ -68,15 +91,17 @@ CountColumn = Annotated[
     _over_time("As --column, for the counts alone, as in count=Pairs. Repeatable.", "OURS=HEADER"),
 ]
 Covariates = Annotated[list[str] | None, _over_time("A table of covariates, by year.", "FILE")]
-Trend = Annotated[bool, _over_time("Give every rate a trend over the years.", None, "--trend")]
+Trend = Annotated[bool, _over_time("Give every rate a trend over the years.", NO_VALUE, "--trend")]
 Covariate = Annotated[
     list[str] | None,
     _over_time("A covariate for every rate: ponds, ponds^2 or lag(ponds). Repeatable.", "NAME"),
 ]
 Scenario = Annotated[Path | None, Option(metavar="FILE", help="Actions to compare with none, in TOML.")]
-Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
+Csv = Annotated[bool, Option("--csv", metavar=NO_VALUE, help="Print CSV.")]
 
-Sheet = Annotated[str | None, _reading("A workbook's sheet, by name or number.", "NAME")]
+Sheet = Annotated[
+    list[str] | None, _reading("A workbook's sheet, or a data frame in R's file, by name or number.", "NAME")
+]
 Column = Annotated[
     list[str] | None,
     _reading("Say which header holds one of our columns, as in se=sigma. Repeatable.", "OURS=HEADER"),
@@ -85,90 +110,18 @@ Where = Annotated[
     list[str] | None,
     _reading('Use only the rows that meet this, as in "Age=Adult" or "year>=1990". Repeatable.', "CONDITION"),
 ]
-Rate = Annotated[str | None, _reading("The rate of every row that names none.", "NAME")]
-Region = Annotated[str | None, _reading("The region of every row that names none.", "NAME")]
+Rate = Annotated[list[str] | None, _reading("The rate of every row that names none.", "NAME")]
+Region = Annotated[list[str] | None, _reading("The region of every row that names none.", "NAME")]
 Percent = Annotated[
-    bool, _reading("Probabilities, with their SEs and limits, are in percent.", None, "--percent")
+    bool, _reading("Probabilities, with their SEs and limits, are in percent.", NO_VALUE, "--percent")
 ]
 Decimal = Annotated[
-    str | None, _reading('The decimal mark, "." or ",", where the file leaves it open.', "MARK")
+    list[str] | None, _reading('The decimal mark, "." or ",", where the file leaves it open.', "MARK")
 ]
-Encoding = Annotated[str | None, _reading("The text encoding, such as cp1250.", "NAME")]
+Encoding = Annotated[list[str] | None, _reading("The text encoding, such as cp1250.", "NAME")]
 OptionsFor = Annotated[
-    list[str] | None, _reading("Apply these options to this table alone. Repeatable.", "TABLE")
+    list[str] | None,
+    _reading(
+        "Keep the options before this to one table, or to the counts or covariates. Repeatable.", "TABLE"
+    ),
 ]
-
-
-@dataclass(frozen=True)
-class Reading:
-    sheet: str | None
-    column: list[str] | None
-    where: list[str] | None
-    rate: str | None
-    region: str | None
-    percent: bool
-    decimal: str | None
-    encoding: str | None
-    options_for: list[str] | None
-
-    def tables(
-        self,
-        *groups: list[str] | None,
-        counts: list[str] | None = None,
-        count_column: list[str] | None = None,
-        covariates: list[str] | None = None,
-    ) -> "list[list[Table]]":
-        """Each group of paths, then the counts and the covariates, with the options for reading them.
-
-        The options are for the estimates, unless --options-for names another table or there are no estimates.
-        """
-        from scaup_bayes.evidence.tables.table import Table
-
-        own, yearly = (
-            [
-                path
-                for paths in some
-                for path in paths or ()
-                if path not in {*shipped.NAMED_TABLES, *shipped.NAMED_COUNTS}
-            ]
-            for some in (groups, (counts, covariates))
-        )
-        if not (own or yearly) and any(vars(self).values()):
-            raise InputError("The options for reading a table need a table of your own. Name one.")
-        for path in self.options_for or ():
-            if path not in (*own, *yearly):
-                raise InputError(
-                    f'--options-for: "{path}" is not one of the tables. {suggest(path, [*own, *yearly])}'
-                )
-        columns, for_counts = _pairs("--column", self.column), _pairs("--count-column", count_column)
-        if counts and "count" in columns:  # No other table has one.
-            for_counts["count"] = columns.pop("count")
-        if for_counts and not counts:
-            raise InputError("--count-column needs --counts.")
-        options = (
-            self.sheet,
-            columns,
-            self.where or (),
-            self.rate,
-            self.region,
-            self.percent,
-            self.decimal,
-            self.encoding,
-        )
-        chosen = self.options_for or own or yearly
-        *found, series, others = (
-            [Table(path, *options) if path in chosen else Table(path) for path in paths or ()]
-            for paths in (*groups, counts, covariates)
-        )
-        return [*found, [replace(table, columns={**table.columns, **for_counts}) for table in series], others]
-
-
-def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
-    columns: dict[str, str] = {}
-    for pair in given or ():
-        ours, equals, header = (part.strip() for part in pair.partition("="))
-        if not equals or columns.setdefault(ours.lower(), header) != header:
-            raise InputError(
-                f'{option} "{pair}" should be OURS=HEADER, as in se=sigma, once for each of our columns.'
-            )
-    return columns

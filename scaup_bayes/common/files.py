@@ -28,16 +28,15 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(content: bytes, file: str, encoding: str | None = None) -> tuple[str, str]:
     """The text, and a note if its encoding had to be inferred."""
-    if file.lower().endswith((".rda", ".rds", ".rdata")) or content.startswith((b"RDX2\n", b"RDX3\n")):
-        opens = f'x <- readRDS("{file}")' if file.lower().endswith(".rds") else f'x <- get(load("{file}"))'
-        raise InputError(f'{file} is in R\'s own format. In R, run {opens}; write.csv(x, "table.csv").')
     if content.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY")):
-        raise InputError(f"{file} is compressed. Unpack it; or, if R saved it, write it with write.csv.")
+        raise InputError(
+            f"{file} is compressed. Unpack it; or, if R saved it, end its name with .rds or .rda."
+        )
     note = ""
     encoding = encoding or _marked_encoding(content)
     if encoding is None:
         encoding = _code_page(content)
-        note = f"{file} is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding."
+        note = f"{file} is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding NAME."
     try:
         text = content.decode(encoding)
     except LookupError:
@@ -47,7 +46,7 @@ def decode(content: bytes, file: str, encoding: str | None = None) -> tuple[str,
     except UnicodeError as error:
         line = content[: getattr(error, "start", 0)].count(b"\n") + 1
         raise InputError(
-            f"{file}, line {line}: not {encoding} text. Give --encoding, or save as UTF-8."
+            f"{file}, line {line}: not {encoding} text. Give --encoding NAME, or save as UTF-8."
         ) from None
     if "\0" in text:
         raise InputError(

@@ -16,7 +16,10 @@ _CGROUP_FILES = (
 
 def free_memory() -> int:
     """The least of what the machine has free and what a container or a job's scheduler allows, in bytes."""
-    return min([psutil.virtual_memory().available + psutil.swap_memory().free, *_left_in_control_groups()])
+    swap = 0
+    with suppress(RuntimeError, OSError):  # Windows, with its performance counters turned off.
+        swap = psutil.swap_memory().free
+    return min([psutil.virtual_memory().available + swap, *_left_in_control_groups()])
 
 
 def free_addresses() -> float:

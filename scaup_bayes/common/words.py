@@ -1,8 +1,26 @@
 """Lists, counts and probabilities, as a sentence has them."""
 
 import math
+import sys
+import unicodedata
 
 MISSING = "–"
+_PLAIN_SIGNS = {"≥": ">=", "≤": "<=", "−": "-", "–": "-", "±": "+/-", "×": "x"}
+
+
+def printable(text: str) -> str:
+    """With whatever standard output cannot encode spelt out. A pipe on Windows has no λ."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def spelt(letter: str) -> str:
+        if letter.encode(encoding, "ignore"):
+            return letter
+        name = unicodedata.name(letter, "")
+        if name.startswith("GREEK SMALL"):
+            return name.split()[-1].lower().replace("lamda", "lambda")
+        return _PLAIN_SIGNS.get(letter) or letter.encode("ascii", "backslashreplace").decode()
+
+    return text if text.isascii() else "".join(map(spelt, text))
 
 
 def listed(names: list[str], most: int = 12) -> str:

@@ -1,22 +1,38 @@
 """Covariates by year, and the terms that a rate makes of them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
 from scaup_bayes.common.errors import InputError
-from scaup_bayes.evidence.evidence import COVARIATE_COLUMNS, as_frame
+from scaup_bayes.evidence.estimates.precision import Reading
+from scaup_bayes.evidence.estimates.suspicions import ANY_NUMBER, suspicions
+from scaup_bayes.evidence.evidence import COVARIATE_COLUMNS, Evidence, as_frame
+from scaup_bayes.evidence.splices import how_they_differ, labels_of, splices
+from scaup_bayes.evidence.tables.cells import key
 from scaup_bayes.evidence.tables.columns import find_column
-from scaup_bayes.evidence.tables.sources import read_grid
+from scaup_bayes.evidence.tables.formats.base import Part
+from scaup_bayes.evidence.tables.rows import Row
 from scaup_bayes.evidence.tables.table import Table
-from scaup_bayes.evidence.yearly import Findings, layout_with, region_of, rows_in_use, year_of
+from scaup_bayes.evidence.yearly import (
+    Findings,
+    layout_with,
+    region_of,
+    rows_in_use,
+    with_regions,
+    year_of,
+    years_down,
+)
 
 _TERM = re.compile(
     r"(?:lag\( *(?P<lagged>[^,]+?) *(?:, *(?P<lag>\d{1,3}) *)?\)|(?P<name>[^^*²]+?))"
     r" *(?P<square>(?:\^|\*\*) *2|²)?"
 )
+_WORDS = dict.fromkeys(("yes", "y", "true", "on"), 1.0) | dict.fromkeys(("no", "n", "false", "off"), 0.0)
 
 
 @dataclass(frozen=True)
@@ -43,43 +59,88 @@ def parse_terms(texts: Iterable[str]) -> tuple[Term, ...]:
 
 
 def read_covariates(
-    tables: Sequence[Table], names: Sequence[str], regions: Sequence[str], findings: Findings
+    tables: Sequence[Table], names: Sequence[str], evidence: Evidence, findings: Findings
 ) -> pd.DataFrame:
     """The columns called ``names``. A year may be repeated, as among estimates, if its values agree."""
-    values: dict[tuple[str, str, int], tuple[float, int]] = {}
+    records: dict[tuple[str, str, int], dict[str, Any]] = {}
     lacking: dict[str, InputError] = {}
     for table in tables:
-        grid = read_grid(table)
-        findings.notes += grid.notes
-        findings.warnings += grid.warnings
+        whole = with_regions(years_down(table, names, findings), evidence)
         for name in names:
             try:
-                header = grid.header[find_column(grid.header, name, grid.file)]
+                part, header = _holding(whole, name)
             except InputError as error:
                 lacking[name] = error
                 continue
-            mapping = {ours: theirs for ours, theirs in table.columns.items() if ours in ("year", "region")}
-            layout = layout_with(grid, ("year", "region", "use", "reason"), mapping | {"estimate": header})
-            for row in rows_in_use(table, grid, layout, findings):
-                if row.cell("year") is None and "rate" in map(str.casefold, grid.header):
+            mapping = {
+                ours: theirs for ours, theirs in part.table.columns.items() if ours in ("year", "region")
+            }
+            layout = layout_with(
+                part.grid, ("year", "region", "use", "reason"), mapping | {"estimate": header}
+            )
+            for row in rows_in_use(part, layout, evidence, findings):
+                if row.cell("year") is None and "rate" in map(str.casefold, part.grid.header):
                     continue  # An undated estimate, of which the fit tells.
-                number = row.numbers().get("estimate")
-                if number is not None and (year := year_of(row)) is not None:
-                    place = name, region_of(row, regions), year
-                    value, first = values.setdefault(place, (number.value, row.number))
-                    if value != number.value:
+                if (value := _value(row)) is not None and (year := year_of(row)) is not None:
+                    place = name, region_of(row, evidence.regions), year
+                    record = dict(zip(COVARIATE_COLUMNS, (*place, value), strict=True))
+                    record |= {"file": part.grid.file, "row": row.number, "labels": labels_of(row)}
+                    if (first := records.setdefault(place, record))["value"] != value:
+                        other = (
+                            f"{first['file']}, " * (first["file"] != record["file"]) + f"row {first['row']}"
+                        )
                         row.problem(
                             "estimate",
-                            f"row {first} gives another value for {year}. Keep one, or add a region.",
+                            f"{other} gives another value for {year}. Keep one, or add a region."
+                            + how_they_differ(first, record),
                         )
-    read = {name for name, _, _ in values}
+    read = {name for name, _, _ in records}
     findings.problems += [
         str(lacking.get(name) or f'The covariate "{name}" has no values.')
         for name in names
         if name not in read
     ]
     findings.raise_any()
-    records = [
-        dict(zip(COVARIATE_COLUMNS, (*place, value), strict=True)) for place, (value, _) in values.items()
-    ]
-    return as_frame(records, COVARIATE_COLUMNS)
+    _review(list(records.values()), evidence, findings)
+    return as_frame(list(records.values()), COVARIATE_COLUMNS)
+
+
+def _holding(part: Part, name: str) -> tuple[Part, str]:
+    """The rows and the column that hold a covariate: its own column, or the rows that a label names."""
+    grid = part.grid
+    try:
+        return part, grid.header[find_column(grid.header, name, grid.file)]
+    except InputError:
+        values = part.column_of("estimate")
+        for index in range(len(grid.header)) if values is not None else ():
+            rows = [
+                row
+                for row, label in zip(grid.rows, grid.texts(index), strict=True)
+                if key(label) == key(name)
+            ]
+            if rows and values is not None:
+                return part.with_grid(replace(grid, rows=rows)), grid.header[values]
+        raise
+
+
+def _value(row: Row) -> float | None:
+    if (word := key(row.text("estimate"))) in _WORDS:
+        return _WORDS[word]
+    number = row.numbers().get("estimate")
+    return None if number is None else number.value
+
+
+def _review(records: list[dict[str, Any]], evidence: Evidence, findings: Findings) -> None:
+    # Beside estimates or counts, the other columns are about those.
+    shared = {*evidence.rows["file"], *evidence.counts["file"]} - {"DataFrame"}
+    series = defaultdict(list)
+    for record in records:
+        series[record["name"], record["region"]].append(record)
+    for (name, region), members in series.items():
+        called = name + f" in {region}" * bool(region)
+        if members[0]["file"] not in shared:
+            findings.warnings += splices(members, f"the values of {name} are")
+        findings.warnings += suspicions(
+            [(record | {"rate": called}, Reading(ANY_NUMBER, record["value"])) for record in members],
+            f"values of {name}",
+        )

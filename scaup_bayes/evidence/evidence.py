@@ -8,6 +8,8 @@ from functools import cached_property
 
 import pandas as pd
 
+from scaup_bayes.evidence.tables.filters import LeftOut
+
 COMPOSITE = "composite"
 WHOLE_RANGE = "all"
 
@@ -56,6 +58,7 @@ class Evidence:
     of a positive rate: the n at which a binomial or Poisson estimate would have that SE. ``n_years`` is
     as the table gave it, and ``year_sd`` is the SD among those years; both may be missing. A covariate with
     no region holds in them all. ``others`` holds the tables of any further kinds of evidence, by name.
+    ``left_out`` holds the regions that the user's choices set aside, and serves only while reading.
     """
 
     rows: pd.DataFrame
@@ -68,6 +71,7 @@ class Evidence:
     growth_rates: pd.DataFrame = field(default_factory=lambda: as_frame([], GROWTH_COLUMNS))
     covariates: pd.DataFrame = field(default_factory=lambda: as_frame([], COVARIATE_COLUMNS))
     others: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    left_out: LeftOut = field(default_factory=LeftOut)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -100,6 +100,14 @@ def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[s
             notes.append(
                 f"With no year, {counted(undated, 'row')} can inform the means and SDs, but no one year."
             )
+        counted_years = count_years(evidence)
+        measured = sorted({year for years in rows["years"] for year in years})
+        if len(evidence.counts) and measured and not {*measured} & {*counted_years}:
+            warnings.append(
+                f"The counts are of the years {counted_years[0]} to {counted_years[-1]}, and the estimates "
+                f"of {measured[0]} to {measured[-1]}, with no year in common. If they are the same years, "
+                "number them alike. Otherwise the mean rates are taken to be the same in both periods."
+            )
     for name in changing:
         rows = rows_of(cycle, evidence, [name])
         dated = sorted({year for years in rows["years"] for year in years})

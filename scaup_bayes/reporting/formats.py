@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from scaup_bayes.analysis.projection.futures import BOTH, EVERYTHING, UNEXPLAINED
-from scaup_bayes.common.words import MISSING
+from scaup_bayes.common.words import MISSING, printable
 from scaup_bayes.evidence.evidence import COMPOSITE, WHOLE_RANGE
 from scaup_bayes.life_cycle.model import LifeCycle
 
@@ -76,7 +76,7 @@ def aligned(table: pd.DataFrame) -> str:
             if cell != cell
             else f"{cell:.{6 if abs(cell) < 1e5 else 9}g}"
             if isinstance(cell, float)
-            else str(cell)
+            else printable(str(cell))
             for cell in line
         ]
         for line in lines

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 from functools import partial
 from pathlib import Path
@@ -9,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.projection.outlook import Projected
 from scaup_bayes.common.errors import InputError, suggest
-from scaup_bayes.common.words import MISSING, percent
+from scaup_bayes.common.words import MISSING, percent, printable
 from scaup_bayes.life_cycle.scenarios import NO_ACTION
 from scaup_bayes.reporting import figures, page
 from scaup_bayes.reporting.formats import (
@@ -63,7 +65,7 @@ class Outlook:
             *(f"*** {text} ***" for text in projected.cautions),
         ]
         blocks = (f"{caption}\n{aligned(cells)}" for caption, cells in _tables(projected).items())
-        return "\n\n".join(["\n".join(opening), *blocks])
+        return printable("\n\n".join(["\n".join(opening), *blocks]))
 
     def _repr_html_(self) -> str:
         projected = self._projected
@@ -109,7 +111,21 @@ class Outlook:
                 drawings[f"projection_{name}"] = files["svg"]
                 for suffix, content in files.items():
                     (new / "figures" / f"projection_{name}.{suffix}").write_bytes(content)
-            (new / PAGE).write_bytes(_page(projected, drawings).encode())
+            (new / PAGE).write_bytes(_page(projected, drawings).encode() + _mark(projected.fitted))
+
+
+def _mark(fitted: Fitted) -> bytes:
+    """The last line of the page, which says whose projection it is."""
+    draws = (fitted.posterior[name].values for name in ("rate", "lambda") if name in fitted.posterior)
+    return f"<!-- fit {hashlib.sha256(b''.join(d.tobytes() for d in draws)).hexdigest()[:16]} -->\n".encode()
+
+
+def holds_projection_of(fitted: Fitted, folder: Path) -> bool:
+    """Whether the projection in this folder was made from this fit."""
+    try:
+        return (folder / PAGE).read_bytes().endswith(_mark(fitted))
+    except OSError:
+        return False
 
 
 def _basis(projected: Projected) -> str:

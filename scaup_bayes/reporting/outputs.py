@@ -11,13 +11,15 @@ from scaup_bayes.reporting import figures, page
 from scaup_bayes.reporting.formats import as_csv
 from scaup_bayes.reporting.second_core import made_on_two_cores
 from scaup_bayes.reporting.sections.blocks import table_file
+from scaup_bayes.reporting.workbook import as_workbook
 
-PAGE = "report.html"
+PAGE, WORKBOOK = "report.html", "tables.xlsx"
 _FROM_COSTLY_TABLES = ("growth", "projection", "risk", "counts", "yearly_growth", "over_time")
 
 
 REPORT_FILES = (
     PAGE,
+    WORKBOOK,
     *map(table_file, TABLE_NAMES),
     *(f"figures/{name}.{suffix}" for name in figures.FIGURE_NAMES for suffix in figures.FORMATS),
 )
@@ -35,6 +37,7 @@ def write_report(
         def write_tables() -> None:
             for name, table in all_tables(analysis).items():
                 (folder / table_file(name)).write_bytes(as_csv(table).encode())
+            (folder / WORKBOOK).write_bytes(as_workbook(all_tables(analysis)))
             also()
             advance()
 

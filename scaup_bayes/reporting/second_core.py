@@ -1,5 +1,6 @@
 """Share the drawing of figures with a second process. matplotlib cannot use threads."""
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -67,9 +68,7 @@ def _help(make: Callable[[str], Files], parcels: dict[str, IO[bytes]]) -> None:
     try:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         threading.Thread(target=_end_with_the_main_process, daemon=True).start()
-        import matplotlib
-
-        matplotlib.use("agg")  # The main process keeps any connection to a screen.
+        gc.freeze()  # Collecting a closed window here would break the main process's link to the screen.
         for name, parcel in reversed(parcels.items()):
             pickle.dump(make(name), parcel)
             parcel.flush()

@@ -9,9 +9,11 @@ A run works in a hidden folder beside the results, which holds:
 """
 
 import errno
+import itertools
 import json
 import logging
 import os
+import secrets
 import shutil
 import signal
 import sys
@@ -22,6 +24,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.words import listed
 
 _log = logging.getLogger("scaup_bayes")
 _UNFINISHED = ".unfinished-"
@@ -40,6 +43,11 @@ def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = 
             )
         if os.path.isdir(target):  # noqa: PTH112 - unlike Path.is_dir, it never raises.
             raise InputError(f"{target} is a folder, where a file must be written. Choose another --out.")
+    if held := [str(target) for target in targets if _is_held_open(target)]:
+        raise InputError(
+            f"{listed(held)}: open in another program, such as Excel, and so cannot be replaced. Close it, "
+            "or choose another --out."
+        )
     for parent in sorted({target.parent for target in targets}):
         existing = next(path for path in (parent, *parent.absolute().parents) if os.path.lexists(path))
         try:
@@ -49,6 +57,30 @@ def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = 
             raise InputError(
                 f"{parent}: cannot be written to ({error.strerror}). Choose another --out."
             ) from None
+
+
+def _is_held_open(file: Path) -> bool:
+    """On Windows a program may bar others from writing to its file, from moving it, or both."""
+    if not os.access(file, os.W_OK) or not os.access(file.parent, os.W_OK):
+        return False  # Absent, or a matter of permissions.
+    try:
+        file.open("r+b").close()
+        if sys.platform == "win32":
+            file.rename(file)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
+def spare_folders(folder: Path) -> Iterator[Path]:
+    """New folders for results that ``folder`` would not take: beside it, at home, or temporary."""
+    folder = folder.absolute()
+    for parent in (lambda: folder.parent, Path.home, tempfile.gettempdir):
+        with suppress(OSError, RuntimeError):
+            paths = (Path(parent(), f"{folder.name}-{number}") for number in itertools.count(2))
+            spare = next(path for path in paths if not os.path.lexists(path))
+            spare.mkdir()
+            yield spare
 
 
 @contextmanager
@@ -71,7 +103,11 @@ def written_whole(folder: Path, superseded: Iterable[str] = ()) -> Iterator[Path
         earlier = "Earlier results are intact."
         if new and (old := new.with_name(_OLD)).exists():
             earlier = f"Some earlier results are in {old}. The next run will put them back."
-        raise InputError(f"{folder}: cannot be written to ({error.strerror or error}). {earlier}") from None
+        held = isinstance(error, PermissionError) and error.filename and Path(error.filename)
+        which = f" Is {held.name} open in another program?" if held and os.path.isfile(held) else ""  # noqa: PTH113
+        raise InputError(
+            f"{folder}: cannot be written to ({error.strerror or error}).{which} {earlier}"
+        ) from None
 
 
 def clear_abandoned(folder: Path) -> None:
@@ -96,7 +132,8 @@ def clear_abandoned(folder: Path) -> None:
 @contextmanager
 def _scratch(folder: Path) -> Iterator[Path]:
     while True:
-        scratch = Path(tempfile.mkdtemp(prefix=_UNFINISHED, dir=folder))
+        # On Windows, files made under mkdtemp would keep its owner-only permissions once they had moved.
+        (scratch := folder / f"{_UNFINISHED}{secrets.token_hex(5)}").mkdir()
         try:
             lock = _claim(scratch)
         except OSError:  # A file system without locks. There, no other run can claim the folder either.

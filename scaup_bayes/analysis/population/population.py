@@ -16,6 +16,7 @@ from scaup_bayes.analysis.population.point_values import checked_rates, checked_
 from scaup_bayes.analysis.population.yearly_variation import RATE, YearlyVariation
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest, whole_number
+from scaup_bayes.common.words import printable
 from scaup_bayes.demography import (
     eigen,
     importance,
@@ -88,7 +89,7 @@ class Population:
         return population
 
     def __repr__(self) -> str:
-        return f"<Population of {self._cycle.file}: {dict(self.rates.sizes)}>"
+        return printable(f"<Population of {self._cycle.file}: {dict(self.rates.sizes)}>")
 
     def sel(self, **labels: Any) -> Population:
         """Some regions or draws only, as in ``sel(region="boreal", chain=0)``."""

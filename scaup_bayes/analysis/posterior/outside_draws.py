@@ -25,9 +25,14 @@ _CARRIED = ("log_likelihood", "observed_data", "posterior_predictive", "sample_s
 
 def from_outside(draws: Any, cycle: LifeCycle, seed: int, interval: float) -> tuple[Fitted, list[str]]:
     """The fit, not yet analysed, and notes on how the draws were read."""
-    if isinstance(draws, pd.DataFrame) and draws.empty:
-        raise InputError("The table of draws is empty.")
-    named, notes = named_draws(draws)
+    named, notes = named_draws(
+        draws,
+        [
+            spelling
+            for name, measure in cycle.measures.items()
+            for spelling in (name, measure.label, *measure.aliases)
+        ],
+    )
     given = _matched(named, cycle, notes)
     regions = _regions(given)
     values = {name: _checked(name, array, cycle, regions) for name, array in given.items()}

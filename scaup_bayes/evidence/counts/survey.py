@@ -1,6 +1,6 @@
 """Add up a survey that is published by year, stratum and species."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,16 +9,22 @@ import pandas as pd
 
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.common.words import listed
+from scaup_bayes.evidence.estimates.precision import Reading
+from scaup_bayes.evidence.estimates.suspicions import ANY_NUMBER, Read, missing_codes
+from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.evidence.tables.cells import as_text, key, tidy_years
 from scaup_bayes.evidence.tables.columns import find_column
+from scaup_bayes.evidence.tables.formats.base import Part
 from scaup_bayes.evidence.tables.grid import Grid
-from scaup_bayes.evidence.tables.table import Table
 from scaup_bayes.evidence.yearly import Findings, layout_with, rows_in_use, year_of
 
 COUNT_COLUMNS = (
     "year",
     "count",
     "se",
+    "cv",
+    "variance",
+    "interval",
     "lower",
     "upper",
     "region",
@@ -54,15 +60,14 @@ class Survey:
 
 
 def survey_counts(
-    table: Table,
-    grid: Grid,
+    part: Part,
     survey: Survey,
-    columns: Mapping[str, str],
-    regions: Sequence[str],
+    evidence: Evidence,
     findings: Findings,
 ) -> list[dict[str, Any]]:
     """A stratum with any row in a year was surveyed then, so a species with no row there has 0."""
-    mapping = {ours: columns[ours] for ours in ("year", "se") if ours in columns}
+    grid, columns, regions = part.grid, part.table.columns, evidence.regions
+    mapping = {ours: columns[ours] for ours in ("year", "se", "cv") if ours in columns}
     mapping |= {"estimate": columns.get("count", "count"), "site": columns.get("stratum", "stratum")}
     layout = layout_with(grid, ("year", "se"), mapping)
     species = (
@@ -70,7 +75,8 @@ def survey_counts(
     )
     surveyed: dict[tuple[int, str], tuple[float, float]] = {}
     rows: dict[tuple[int, str], int] = {}
-    for row in rows_in_use(table, grid, layout, findings):
+    read: list[Read] = []
+    for row in rows_in_use(part, layout, evidence, findings, is_of_counts=True):
         if (year := year_of(row)) is None:
             continue
         place = year, key(row.name("site"))
@@ -79,10 +85,19 @@ def survey_counts(
             numbers = {name: number.value for name, number in row.numbers().items()}
             if min(numbers.values(), default=0) < 0:
                 row.problem("estimate", "a count and its SE cannot be negative.")
+            if "estimate" in numbers:
+                record = {
+                    "file": grid.file,
+                    "row": row.number,
+                    "rate": f"stratum {place[1]}",
+                    "year": str(year),
+                }
+                read.append((record, Reading(ANY_NUMBER, numbers["estimate"])))
             if rows.setdefault(place, row.number) != row.number:
                 row.problem("year", f"row {rows[place]} already gives this stratum in {year}. Keep one.")
             surveyed[place] = numbers.get("estimate", np.nan), numbers.get("se", np.nan)
     findings.raise_any()
+    findings.warnings += missing_codes(read)
     if not rows:
         names = dict.fromkeys(
             as_text(cells[species or 0]) for _, cells in grid.rows if len(cells) > (species or 0)
@@ -93,6 +108,11 @@ def survey_counts(
 
     known, records = {key(region): region for region in regions}, []
     for name, strata in survey.strata.items():
+        if key(name) not in known and name in evidence.left_out:
+            findings.notes.append(
+                f"{grid.file}: set aside the strata of {name}, whose estimates were left out."
+            )
+            continue
         if key(name) not in known:
             raise InputError(
                 f'counts.strata: no estimate is from a region called "{name}". {suggest(name, regions)}'

@@ -18,8 +18,29 @@ class Unit(NamedTuple):
 
 
 def unit_named_by(header: str) -> str:
-    """INDEX for a header such as "Index (1990 = 100)" or "popIndex", and otherwise nothing."""
-    return INDEX if re.search("index|indices", header, re.IGNORECASE) else ""
+    """INDEX for a header such as "Index (1990 = 100)" or "Density", and otherwise nothing."""
+    return (
+        INDEX
+        if re.search(
+            r"index|indices|densit|cpue|(\b|_)per(\b|_)|/ ?(\d+ ?)?(km|ha|m|h)|%|percent",
+            header,
+            re.IGNORECASE,
+        )
+        else ""
+    )
+
+
+def multiple_named_by(header: str) -> int:
+    """1,000 for a header such as "Birds (thousands)", and 1 where it names no multiple."""
+    text = re.sub(r"(?<=\d)[ ,.'’](?=\d{3})", "", header.casefold())
+    if unit_named_by(header):
+        return 1
+    if "million" in text:
+        return 1_000_000
+    if "thousand" in text or re.search(r"(?<![\d])000s?\b", text):
+        return 1000
+    times = re.search(r"(?:[×*]|\bx|\bin) ?(10{2,6})s?\b|(?<!\d)(10{2,6})'?s\b", text)
+    return int(times[1] or times[2]) if times else 1
 
 
 def unit_of(counts: pd.DataFrame) -> Unit:

@@ -1,8 +1,9 @@
 """A row's precision: from its SE, else its interval, else its n, else a cautious default."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import NormalDist, median
 
@@ -109,8 +110,21 @@ def trusted_se(reading: Reading) -> float | None:
     return None if reading.year_sd or _doubt(reading) else reading.reported_se
 
 
-def derive(reading: Reading, cv: float) -> tuple[float, float, str]:
-    """The SE, the effective size, and where they came from."""
+def usual_sizes(rows: Iterable[tuple[str, Reading]], cvs: Mapping[str, float]) -> dict[str, float]:
+    """For each rate, the median effective size of those of its rows that have a precision of their own."""
+    sizes: dict[str, list[float]] = defaultdict(list)
+    for rate, reading in rows:
+        _, size, source = derive(replace(reading, notes=[]), cvs[rate])
+        sizes[rate] += [size] * (source not in ("default", FROM_YEARS))
+    return {rate: median(known) for rate, known in sizes.items() if known}
+
+
+def derive(reading: Reading, cv: float, usual_size: float = DEFAULT_N) -> tuple[float, float, str]:
+    """The SE, the effective size, and where they came from.
+
+    Estimates of 0 and 1 come most often from the smallest samples. So one with no precision of its own
+    counts for no more than ``usual_size``, that of the rate's other rows.
+    """
     estimate, n, se = reading.estimate, reading.n, trusted_se(reading)
     is_probability = reading.kind == "probability"
     unit_variance = estimate * (1 - estimate) if is_probability else estimate
@@ -134,8 +148,10 @@ def derive(reading: Reading, cv: float) -> tuple[float, float, str]:
         size = reading.z**2 * max(1 - width * is_probability, 0.01) / width
     else:
         source, size = ("n", n) if n else ("default", DEFAULT_N)
+        if not n and (estimate < _NEAR_0 or (is_probability and estimate > 1 - _NEAR_1)):
+            size = min(size, usual_size)
         if not n:
-            reading.notes.append(f"no precision given: treated as a sample of {DEFAULT_N}")
+            reading.notes.append(f"no precision given: treated as a sample of {size:.2g}")
         if not is_probability and estimate > 0:
             size /= estimate * cv**2
             reading.notes.append(f"individuals taken to vary by {cv:.0%}")

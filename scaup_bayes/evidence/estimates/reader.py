@@ -9,7 +9,14 @@ from typing import Any
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.common.words import listed
 from scaup_bayes.evidence.estimates.one_row import check_estimate, reading_of, settle_successes
-from scaup_bayes.evidence.estimates.precision import Reading, derive, individual_cv, trusted_se
+from scaup_bayes.evidence.estimates.precision import (
+    DEFAULT_N,
+    Reading,
+    derive,
+    individual_cv,
+    trusted_se,
+    usual_sizes,
+)
 from scaup_bayes.evidence.estimates.review import review_evidence, summary_problems
 from scaup_bayes.evidence.estimates.suspicions import suspicions, unused_columns
 from scaup_bayes.evidence.evidence import (
@@ -22,9 +29,10 @@ from scaup_bayes.evidence.evidence import (
     as_frame,
 )
 from scaup_bayes.evidence.partly_read import PartlyReadError
+from scaup_bayes.evidence.tables.advice import ESTIMATES, aimed
 from scaup_bayes.evidence.tables.cells import is_missing, key, unmarked
 from scaup_bayes.evidence.tables.columns import Layout, lay_out
-from scaup_bayes.evidence.tables.filters import conditions_of
+from scaup_bayes.evidence.tables.filters import Condition, LeftOut, conditions_of
 from scaup_bayes.evidence.tables.formats import Known, Part, plain_tables
 from scaup_bayes.evidence.tables.names import Names, Vocabulary, is_positive
 from scaup_bayes.evidence.tables.problems import condensed
@@ -69,7 +77,7 @@ def read_evidence(
     for parts, is_added in opened:
         with reader.collecting():
             reader.read(parts, is_added)
-    return reader.finish(regions)
+    return reader.finish(regions, [*tables, *added])
 
 
 class _Reader:
@@ -82,6 +90,8 @@ class _Reader:
         self.summaries: list[dict[str, Any]] = []
         self.set_aside: list[dict[str, Any]] = []
         self.without_region: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        self.left_out: set[str] = set()
+        self.on_regions: list[Condition] = []
         self.problems: list[str] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -94,8 +104,6 @@ class _Reader:
             self.problems += error.problems
 
     def open(self, table: Table) -> list[tuple[Part, Layout]]:
-        if table.decimal not in (None, ".", ","):
-            raise InputError(f'--decimal must be "." or ","; found "{table.decimal}".')
         if table.rate and self.vocabulary is not None and not self.names.matches(table.rate):
             raise InputError(
                 f'--rate: no rate is called "{table.rate}". {suggest(table.rate, self.vocabulary)}'
@@ -119,7 +127,7 @@ class _Reader:
             elif self.vocabulary is not None:
                 lacking.append("rate")
         if lacking:
-            remedy = {"estimate": "", "rate": ", or give one for the whole file with --rate"}
+            remedy = {"estimate": "", "rate": ", or give one for the whole file with --rate NAME"}
             raise InputError(
                 *(
                     f'{file} has no {name} column. Name it with --column "{name}=HEADER"{remedy[name]}. '
@@ -131,7 +139,7 @@ class _Reader:
             column.header for column in layout.unused if column.header and column.name not in _REMARKS
         ]:
             self.notes.append(f"{file}: columns kept but not used: {', '.join(unused)}.")
-        self.warnings += [] if part.by_program else unused_columns(layout, file, table.columns)
+        self.warnings += [] if part.by_program else unused_columns(layout, grid, table.columns)
         self.warnings += [
             f"{file} has a {name} column, so --{name} fills only its blanks. To ignore the column, add "
             f'--column "{name}=".'
@@ -167,6 +175,8 @@ class _Reader:
                 conditions_of(part.table, part.grid),
                 describe_sheet(part.table, part.grid, layout),
             )
+            if region_column := layout.columns.get("region"):
+                self.on_regions += [c for c in conditions if c.index == region_column.index]
             may_skip = part.by_program or (part.is_slice and "rate" not in layout.columns)
             for number, cells in part.grid.rows:
                 row = Row(sheet, number, cells)
@@ -174,6 +184,8 @@ class _Reader:
                 is_blank = all(row.cell(field) is None for field in ("estimate", "successes", "process_sd"))
                 if not reason and may_skip and not self.names.matches(name, part.by_program):
                     reason, unused[name] = f"the life cycle does not use {name}", None
+                if reason and (region := row.name("region") or part.table.region):
+                    self.left_out.add(key(region))
                 if reason or (is_blank and not row.problems):
                     self.set_aside.append(
                         row.set_aside(reason or (f"no {name}" if part.is_slice and name else "no estimate"))
@@ -296,7 +308,7 @@ class _Reader:
                 + (
                     f'"{text}" is read as missing: if it is the region\'s name, give --region "{text}".'
                     if text
-                    else "Fill it in, or give one for the whole file with --region."
+                    else "Fill it in, or give one for the whole file with --region NAME."
                 )
                 for place, text in dict.fromkeys(places)
             ]
@@ -310,7 +322,7 @@ class _Reader:
                 reading.notes.append(f'the site "{record["site"]}" is read as "{first}"')
                 record["site"] = first
 
-    def finish(self, regions: Sequence[str]) -> Evidence:
+    def finish(self, regions: Sequence[str], tables: Sequence[Table]) -> Evidence:
         self.name_regions(regions)
         self.name_sites()
         if positive := [rate for rate in self.positive if any(rate == named for _, named in self.spellings)]:
@@ -325,8 +337,9 @@ class _Reader:
                 f"The tables name {len(by_rate):,} rates; the limit is {MAX_POOLED_RATES:,}."
             )
         cv = {rate: individual_cv(readings) for rate, readings in by_rate.items()}
+        usual = usual_sizes(((record["rate"], reading) for record, reading in self.rows), cv)
         for record, reading in self.rows:
-            se, size, source = derive(reading, cv[record["rate"]])
+            se, size, source = derive(reading, cv[record["rate"]], usual.get(record["rate"], DEFAULT_N))
             record |= {
                 "estimate": reading.estimate,
                 "se": se,
@@ -341,10 +354,11 @@ class _Reader:
             as_frame([record for record, _ in self.rows], ROW_COLUMNS),
             as_frame(self.summaries, SUMMARY_COLUMNS),
             as_frame(self.set_aside, SET_ASIDE_COLUMNS),
-            tuple(dict.fromkeys(self.notes)),
+            tuple(aimed(self.notes, tables, ESTIMATES)),
             listed_first=tuple(regions),
+            left_out=LeftOut(frozenset(self.left_out), tuple(self.on_regions)),
         )
-        if problems := condensed(self.problems) or summary_problems(evidence):
+        if problems := aimed(condensed(self.problems), tables, ESTIMATES) or summary_problems(evidence):
             raise PartlyReadError(evidence, *problems)
         doubts = *self.names.doubts(self.spellings), *suspicions(self.rows), *review_evidence(evidence)
-        return replace(evidence, warnings=tuple(dict.fromkeys([*self.warnings, *doubts])))
+        return replace(evidence, warnings=tuple(aimed([*self.warnings, *doubts], tables, ESTIMATES)))

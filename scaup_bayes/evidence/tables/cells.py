@@ -56,6 +56,7 @@ _MISSING = {
     *("not reported", "not available", "not given", "not applicable"),
 }
 _LONGEST_NUMBER_CELL = 200
+_HALF_WAY_TO_1000 = 32  # On the log scale.
 _DIGITS = r"(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*\d|\d\.?|[.,]\d+)(?:e[-+]?\d+)?"
 _NUMBER = rf"[-+]?{_DIGITS} ?%?"
 _LEVEL = r"(?:(?P<level>\d\d) ?% ?)?(?:ci|cl|cri|c\.i\.|hdi|hpd)[ :=,]*"
@@ -145,7 +146,20 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
                 last = re.search(r"([.,])\d+$", digits)
                 if last and digits.count(last[1]) == 1 and not _GROUPED[last[1]].fullmatch(digits):
                     marks.add(last[1])
+                elif last and digits.count(last[1]) > 1 and _GROUPED[last[1]].fullmatch(digits):
+                    marks.add("." if last[1] == "," else ",")
     return marks
+
+
+def may_group_thousands(cells: Iterable[Cell], is_likely: bool) -> bool:
+    """Whether a point, as in 1.020, could mark thousands in a column that shows no decimal mark.
+
+    It could where that ``is_likely``, and wherever such a figure stands among whole numbers near 1020.
+    """
+    starts = {re.split(r" ?[±(+]", cell)[0] for cell in cells if isinstance(cell, str)}
+    pointed = [float(text) for text in starts if _GROUPED["."].fullmatch(text) and text.count(".") == 1]
+    whole = [int(text) for text in starts if re.fullmatch("[0-9]{1,9}", text)]
+    return bool(pointed) and (is_likely or max(whole, default=0) > _HALF_WAY_TO_1000 * min(pointed))
 
 
 def parse_number(cell: Cell, marks: set[str]) -> Number:
@@ -175,7 +189,8 @@ def _with_point(digits: str, marks: set[str]) -> str:
         if marks != {decimal} and (marks or decimal == ","):
             raise UnclearMarkError(
                 f'"{digits}" could be {digits.replace(decimal, "")} or {float(digits.replace(",", ".")):g}. '
-                'Say which is the decimal mark, with --decimal "." or --decimal ",".'
+                f'For the first, give --decimal "{"." if decimal == "," else ","}". For the second, give '
+                f'--decimal "{decimal}".'
             )
     whole, _, fraction = digits.rpartition(decimal)
     other = "," if decimal == "." else "."

@@ -38,7 +38,8 @@ _NAMES = {
     "reason": "",
     "n_estimates": "",
     "process_sd": "",
-    # These two are read only when --column names them.
+    # These are read only when --column names them.
+    "cv": "c_v coefficient_of_variation rse relative_se relative_standard_error",
     "sd": "std_dev stdev std standard_deviation s_d st_dev stddev",
     "variance": "var vi sampling_variance",
 }
@@ -49,7 +50,7 @@ FIELDS = tuple(_NAMES)
 _NEVER_ASSUMED = ("sd", "variance")
 _LEVEL = re.compile(r"(?<![\d.])(50|68|8[059]|9[0459])(?!\d) ?%?")
 _PERCENT = re.compile(r"%|(?<![a-z])(?:in )?(?:per ?cent(?:age)?|pct)\b")
-PRECISION = ("se", "lower", "upper", "interval", "n", "sd", "variance", "successes")
+PRECISION = ("se", "lower", "upper", "interval", "n", "sd", "variance", "cv", "successes")
 LABELS = ("rate", "region", "study", "site", "year")
 # As in 2.5%, X2.5., q2.5, hdi_3% and 0.025quant.
 _QUANTILE = re.compile(r"(?:q_?|(?:x|hdi|eti|hpd)?_?(?=.*[%.]$))(\d\d?(?:[.,]\d+)?)[ %.]*|(0\.\d+)quant")
@@ -57,7 +58,6 @@ _MULTIPLE = re.compile(r"(?<![\w.])(1|2|3|1\.96|1\.645?) ?[*×x]? ?(?=s\.? ?[ed]
 # What a header may call a figure that follows the estimate in its cell.
 _BESIDE = {
     "range": r"range|min(imum)?(_to)?_max(imum)?|iqr|interquartile_range|quartiles|extremes",
-    "cv": r"cv|c_v|coefficient_of_variation",
     "n": r"(n|no|number|#)(_of)?(_\w+)?|(nest|brood|bird|clutche|individual|female|hen|pair)s",
 }
 
@@ -86,6 +86,11 @@ class Layout:
     unused: list[Column] = field(default_factory=list)
 
 
+def words_in(header: str) -> list[str]:
+    """In lower case, whether they are parted by spaces, punctuation or capitals."""
+    return key(re.sub("(?<=[a-z])(?=[A-Z])", "_", header[:200])).split("_")
+
+
 def level_in(header: str) -> float | None:
     match = _LEVEL.search(header)
     return float(match[1]) if match else None
@@ -112,7 +117,7 @@ def year_in(header: str) -> str:
 def _kind_beside(words: str) -> str:
     name = key(words)
     known = _FIELD_OF.get(name.replace("_", "").removesuffix("s")) or _FIELD_OF.get(name.replace("_", ""))
-    if known in ("se", "sd", "n", "interval", "variance"):
+    if known in ("se", "sd", "n", "interval", "variance", "cv"):
         return known
     return next((kind for kind, pattern in _BESIDE.items() if re.fullmatch(pattern, name)), "")
 
@@ -205,7 +210,7 @@ def lay_out(header: list[str], mapping: Mapping[str, str], file: str) -> Layout:
     candidates: dict[str, list[Column]] = {}
     for column in described:
         known = _FIELD_OF.get(column.name)
-        if known and known not in mapping and column not in layout.columns.values():
+        if known and known not in (*mapping, "cv") and column not in layout.columns.values():
             candidates.setdefault(known, []).append(column)
     problems = []
     for ours, claimants in candidates.items():
@@ -231,7 +236,7 @@ def likely_misspellings(layout: Layout) -> list[tuple[str, str]]:
     from difflib import get_close_matches
 
     lacking = {
-        name: ours for name, ours in _FIELD_OF.items() if ours not in (*layout.columns, *_NEVER_ASSUMED)
+        name: ours for name, ours in _FIELD_OF.items() if ours not in (*layout.columns, *_NEVER_ASSUMED, "cv")
     }
     near = (
         (c.header, get_close_matches(c.name[:50], lacking, 1, 0.82))

@@ -3,6 +3,7 @@
 import operator
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from scaup_bayes.common.errors import InputError
@@ -47,6 +48,19 @@ class Condition:
             return False
         values = [*map(float, parse_years(as_text(cell)) or ())] or [parse_number(cell, marks).value]
         return all(_ORDERS[self.sign](value, parse_number(self.wanted, {"."}).value) for value in values)
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """The keys of the regions that had rows set aside, and the conditions that were about regions."""
+
+    regions: frozenset[str] = frozenset()
+    conditions: tuple[Condition, ...] = ()
+
+    def __contains__(self, region: str) -> bool:
+        with suppress(CellError):
+            return key(region) in self.regions or not all(c.holds(region, set()) for c in self.conditions)
+        return False
 
 
 def _texts(table: Table) -> Sequence[str]:

@@ -6,7 +6,10 @@ from scaup_bayes.evidence.tables.columns import Column
 _UNNAMED = ("plus", "bracket", "bracket2")
 
 
-def as_header_says(parts: dict[str, Number], column: Column, notes: list[str]) -> dict[str, Number]:
+def as_header_says(
+    parts: dict[str, Number], column: Column, notes: list[str], takes_cv: bool
+) -> dict[str, Number]:
+    """Beside an estimate of a rate a CV may be among individuals, and so is used only if ``takes_cv``."""
     settled = {name: number for name, number in parts.items() if name not in _UNNAMED}
     figures = [(name.rstrip("2"), parts[name]) for name in _UNNAMED if name in parts]
     said = list(column.beside)
@@ -34,7 +37,8 @@ def as_header_says(parts: dict[str, Number], column: Column, notes: list[str]) -
         else:
             notes.append(BARE_FIGURE)
         settled[{"interval": "margin"}.get(kind, kind)] = Number(number.value, "1") if kind == "n" else number
-    if settled.pop("cv", None):
+    if "cv" in settled and not takes_cv:
+        del settled["cv"]
         notes.append("the CV is not used")
     for name in settled.keys() & {"se", "sd"} if column.multiple != 1 else ():
         settled[name] = Number(settled[name].value / column.multiple, settled[name].unit)

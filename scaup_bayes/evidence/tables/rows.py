@@ -1,9 +1,11 @@
 """The cells of one row, as text and as numbers on the scale of proportions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
+from scaup_bayes.common.errors import InputError
 from scaup_bayes.evidence.tables.cells import (
     FOOTNOTE_MARK,
     Cell,
@@ -15,6 +17,7 @@ from scaup_bayes.evidence.tables.cells import (
     has_footnote_mark,
     is_missing,
     key,
+    may_group_thousands,
     parse_estimate,
     parse_number,
     tidy_years,
@@ -27,8 +30,18 @@ from scaup_bayes.evidence.tables.header_units import as_header_says
 from scaup_bayes.evidence.tables.table import Table
 
 T = TypeVar("T")
+FROM_CV = "the SE is the CV times the value"
 _ON_THE_RATE_SCALE = ("estimate", "se", "lower", "upper", "sd", "process_sd", "year_sd")
-_PLAIN_NUMBERS = (*_ON_THE_RATE_SCALE[1:], "n", "successes", "variance", "days", "n_estimates", "n_years")
+_PLAIN_NUMBERS = (
+    *_ON_THE_RATE_SCALE[1:],
+    "n",
+    "successes",
+    "variance",
+    "cv",
+    "days",
+    "n_estimates",
+    "n_years",
+)
 _YES, _NO = {"yes", "y", "true", "t", "1", "x"}, {"no", "n", "false", "f", "0"}
 
 
@@ -42,23 +55,39 @@ class Sheet:
     marks: set[str]
     largest_se: float
     aside: Mapping[int, str]
+    cvs: tuple[float, ...]
+    is_of_counts: bool
 
 
-def describe_sheet(table: Table, grid: Grid, layout: Layout) -> Sheet:
+def describe_sheet(table: Table, grid: Grid, layout: Layout, is_of_counts: bool = False) -> Sheet:
     def cells(*names: str) -> list[Cell]:
         indices = [layout.columns[name].index for name in names if name in layout.columns]
         return [row[index] for _, row in grid.rows for index in indices if index < len(row)]
 
+    def values(*names: str) -> Iterator[float]:
+        for cell in set(cells(*names)):
+            with suppress(CellError):  # Reported with its row.
+                yield parse_number(cell, marks).value
+
+    if table.decimal not in (None, ".", ","):
+        raise InputError(f'--decimal must be "." or ","; found "{table.decimal}".')
     marks = (
         {table.decimal} if table.decimal else decimal_marks(cells("estimate", "interval", *_PLAIN_NUMBERS))
     )
-    largest_se = 0.0
-    for cell in set(cells("se", "sd")):
-        try:
-            largest_se = max(largest_se, parse_number(cell, marks).value)
-        except CellError:
-            continue  # Reported with its row.
-    return Sheet(table, grid, layout, marks, largest_se, rows_aside(grid, layout) | dict(grid.aside))
+    # Those who write thousands with a point do not part their cells with a comma.
+    if not marks and may_group_thousands(cells("estimate"), is_of_counts and grid.separator not in (",", "")):
+        marks = {".", ","}
+    aside = rows_aside(grid, layout) | dict(grid.aside)
+    return Sheet(
+        table,
+        grid,
+        layout,
+        marks,
+        max(values("se", "sd"), default=0.0),
+        aside,
+        tuple(sorted(values("cv"))),
+        is_of_counts,
+    )
 
 
 class Row:
@@ -173,7 +202,8 @@ class Row:
             parts["interval"] = {}
         for field, numbers in parts.items():
             try:
-                numbers = as_header_says(numbers, columns[field], self.notes) if numbers else {}
+                takes_cv = field == "cv" or self.sheet.is_of_counts
+                numbers = as_header_says(numbers, columns[field], self.notes, takes_cv) if numbers else {}
             except CellError as error:
                 self.problem(field, str(error))
                 continue
@@ -190,7 +220,23 @@ class Row:
                 )
                 if name in ("lower", "margin") and "level" not in numbers:
                     figures["level"] = Number(column.level)
+        if (cv := figures.pop("cv", None)) and "estimate" in figures and "se" not in figures:
+            figures["se"] = Number(self._share(cv) * figures["estimate"].value, figures["estimate"].unit)
+            self.notes.append(FROM_CV)
         return figures
+
+    def _share(self, cv: Number) -> float:
+        """A CV as a proportion. A column that does not say is in percent only if most of it is above 2."""
+        cvs = self.sheet.cvs or (cv.value,)
+        median = cvs[len(cvs) // 2]
+        if not cv.unit and (1 < median <= 2 or (median <= 1 and cv.value > 2)):
+            self.problem(
+                "cv", f'is a CV of {cv.value:g} in percent? End this header with "(%)" or "(proportion)".'
+            )
+        elif "%" in cv.unit or (not cv.unit and median > 2):
+            self.notes.append("the CV is read as percent")
+            return cv.value / 100
+        return cv.value
 
     def on_scale(self, numbers: dict[str, Number], kind: str) -> dict[str, float]:
         """Take the percent out. A column's percent does not apply to a positive rate."""

@@ -1,6 +1,7 @@
 """The cells of an xlsx workbook, as the user sees them."""
 
 import io
+import posixpath
 import re
 import warnings
 import zipfile
@@ -29,26 +30,60 @@ def read_sheets(content: bytes, file: str) -> Iterator[dict[str, Callable[[], Sh
     """For each sheet, a function that gives its numbered rows."""
     from openpyxl import load_workbook
 
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(f"{file} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB.")
-        content = _with_superscripts(archive) or content
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
+        with _blaming(file):
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(f"{file} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB.")
+            content = _with_superscripts(archive) or content
             values, formulas = (
                 load_workbook(io.BytesIO(content), read_only=True, data_only=d) for d in (True, False)
             )
-            yield {
-                sheet.title: partial(_rows, sheet, formulas[sheet.title], archive)
-                for sheet in values.worksheets
-            }
-    except InputError:
+            members = _members(archive)
+
+        def rows(sheet: Any) -> SheetRows:
+            with _blaming(file):
+                yield from _rows(sheet, formulas[sheet.title], archive.read(members[sheet.title]))
+
+        yield {sheet.title: partial(rows, sheet) for sheet in values.worksheets}
+
+
+@contextmanager
+def _blaming(file: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, AttributeError):  # The second is a change in openpyxl, and no fault of the file.
         raise
     except Exception as error:  # openpyxl has no one error for a damaged file.
         raise InputError(
             f"{file} is damaged, or is not an xlsx workbook ({error}). Save it again as xlsx or CSV."
         ) from None
+
+
+def _members(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Where in the archive each sheet lies, by the links of the Open Packaging Conventions."""
+    from defusedxml.ElementTree import fromstring
+
+    def links(part: str) -> list[tuple[str, str, str]]:
+        folder, name = posixpath.split(part)
+        return [
+            (
+                link.get("Id"),
+                link.get("Type"),
+                posixpath.normpath(posixpath.join("/", folder, link.get("Target")))[1:],
+            )
+            for link in fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
+        ]
+
+    book = next(target for _, kind, target in links("") if kind.endswith("/officeDocument"))
+    targets = {name: target for name, _, target in links(book)}
+    return {
+        sheet.get("name"): targets[link]
+        for sheet in fromstring(archive.read(book)).iterfind("{*}sheets/{*}sheet")
+        for attribute, link in sheet.items()
+        if attribute.endswith("}id") and link in targets
+    }
 
 
 def _with_superscripts(archive: zipfile.ZipFile) -> bytes | None:
@@ -70,10 +105,9 @@ def _raise(text: str) -> str:
     return text if "&" in text else text.translate(_RAISED)
 
 
-def _rows(sheet: Any, formulas: Any, archive: zipfile.ZipFile) -> SheetRows:
+def _rows(sheet: Any, formulas: Any, xml: bytes) -> SheetRows:
     from openpyxl.utils import column_index_from_string
 
-    xml = archive.read(sheet._worksheet_path)
     # A cell merged down a column holds for each of its rows.
     merged: dict[int, list[tuple[int, int]]] = {}
     for letters, top, bottom in _MERGED.findall(xml):

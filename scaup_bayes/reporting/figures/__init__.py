@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -86,13 +87,14 @@ def names_of(subject: Analysis | Projected) -> list[str]:
 def draw(subject: Analysis | Projected, name: str) -> Figure:
     if name not in (names := names_of(subject)):
         raise InputError(f'This result has no figure "{name}". {suggest(str(name), names)}')
+    if "ipykernel" in sys.modules:
+        from matplotlib import pyplot
+
+        pyplot.draw_if_interactive()  # Loads the back end, without which a notebook shows no figure.
     return _draw(subject, name)
 
 
 def _draw(subject: Analysis | Projected, name: str) -> Figure:
-    from matplotlib import pyplot
-
-    pyplot.draw_if_interactive()  # Loads the backend, without which a notebook shows no figure.
     module = _MODULES[name] if isinstance(subject, Analysis) else "outlook"
     with _style():
         figure: Figure = getattr(import_module(f"{__name__}.{module}"), name)(subject)

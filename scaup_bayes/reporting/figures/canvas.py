@@ -135,24 +135,29 @@ def defined_draws(draws: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(values[None], {dim: draws[dim] for dim in draws.dims[2:]}, (*SAMPLE, *draws.dims[2:]))
 
 
-def from_arviz(collection: Any) -> Figure:
-    """ArviZ's figure, taken out of pyplot so that it is not shown twice or kept for ever."""
-    from matplotlib import pyplot
+def for_arviz(
+    data: xr.Dataset, dim: str | None, height: float, columns: int = 1, **aesthetics: Any
+) -> tuple[Figure, Any]:
+    """A figure with a panel for each label of ``dim``, and the collection by which ArviZ draws in it.
 
-    figure: Figure = collection.viz["figure"].item()
-    pyplot.close(figure)
-    figure.set_dpi(100)
-    for spare in [panel for panel in figure.axes if not panel.axison]:
+    ArviZ would make its own through pyplot, which opens a window in the user's back end.
+    """
+    from arviz_plots import PlotCollection
+
+    count = data.sizes[dim] if dim else 1
+    figure = Figure((WIDTH, height))
+    axes = figure.subplots(-(-count // columns), columns, squeeze=False, sharex=dim == "region").ravel()
+    for spare in axes[count:]:
         spare.remove()
-    return figure
-
-
-def sized(height: float, **options: Any) -> dict[str, Any]:
-    """The arguments that give an ArviZ plot our size."""
-    return {
-        "backend": "matplotlib",
-        "figure_kwargs": {"figsize": (WIDTH, height), "figsize_units": "inches", **options},
-    }
+    dims, shape = ((dim,), (count,)) if dim else ((), ())
+    rows, places = np.divmod(np.arange(count), columns)
+    parts = {"plot": axes[:count], "row_index": rows, "col_index": places}
+    layout = xr.Dataset(
+        {"figure": np.array(figure, dtype=object)}
+        | {name: (dims, part.reshape(shape)) for name, part in parts.items()},  # type: ignore[arg-type]
+        {name: data[name] for name in dims},
+    )
+    return figure, PlotCollection(data, xr.DataTree(layout), backend="matplotlib", **aesthetics)
 
 
 def by_region(

@@ -34,20 +34,19 @@ def predictive(analysis: Analysis) -> Figure:
         }
     )
     band = {"color": BLUE, "width": min(2.5, 200 / len(rows)), "alpha": 0.3}
-    figure = canvas.from_arviz(
-        arviz_plots.plot_ppc_interval(
-            tree,
-            ci_kind="eti",
-            ci_probs=(inner_band(fitted.settings.interval), fitted.settings.interval),
-            visuals={
-                "title": False,
-                "prediction_markers": False,
-                "trunk": band,
-                "twig": band,
-                "observed_markers": {"color": BLACK, "size": 16, "zorder": 4},
-            },
-            **canvas.sized(4.2),
-        )
+    figure, collection = canvas.for_arviz(tree["posterior_predictive"].to_dataset(), None, 4.2)
+    arviz_plots.plot_ppc_interval(
+        tree,
+        ci_kind="eti",
+        ci_probs=(inner_band(fitted.settings.interval), fitted.settings.interval),
+        visuals={
+            "title": False,
+            "prediction_markers": False,
+            "trunk": band,
+            "twig": band,
+            "observed_markers": {"color": BLACK, "size": 16, "zorder": 4},
+        },
+        plot_collection=collection,
     )
     (panel,) = figure.axes
     groups = rows.reset_index(drop=True).groupby("rate", sort=False).indices
@@ -85,19 +84,23 @@ def chains(analysis: Analysis) -> Figure:
     name = "lambda" if fitted.has_matrix else "rate"
     posterior = posterior.isel(chain=slice(len(canvas.COLOURS)))
     draws = posterior[name].sel(region=regions).isel(vital_rate=0, missing_dims="ignore", drop=True)
-    figure = canvas.from_arviz(
-        arviz_plots.plot_trace(
-            draws[:, :: -(-draws.shape[1] // _DRAWS_TRACED)].to_dataset(name=name),
-            color=list(canvas.COLOURS[: draws.shape[0]]),
-            visuals={
-                "title": False,
-                "xlabel": False,
-                "divergence": False,
-                "trace": {"width": 0.4, "alpha": 0.8},
-            },
-            col_wrap=1,
-            **canvas.sized(0.6 + 1.1 * len(regions), sharex=True),
-        )
+    data = draws[:, :: -(-draws.shape[1] // _DRAWS_TRACED)].to_dataset(name=name)
+    figure, collection = canvas.for_arviz(
+        data,
+        "region",
+        0.6 + 1.1 * len(regions),
+        aes={"color": ["chain"], "overlay": ["chain"]},
+        color=list(canvas.COLOURS[: draws.shape[0]]),
+    )
+    arviz_plots.plot_trace(
+        data,
+        visuals={
+            "title": False,
+            "xlabel": False,
+            "divergence": False,
+            "trace": {"width": 0.4, "alpha": 0.8},
+        },
+        plot_collection=collection,
     )
     for panel, region in zip(figure.axes, regions, strict=True):
         panel.set_title(text(place(region), 26))
@@ -111,9 +114,12 @@ def chains(analysis: Analysis) -> Figure:
 
 def energy(analysis: Analysis) -> Figure:
     tree = xr.DataTree.from_dict({"sample_stats": analysis.fitted.group("sample_stats")})
-    figure = canvas.from_arviz(
-        arviz_plots.plot_energy(tree, color=[BLUE, VERMILION], visuals={"legend": False}, **canvas.sized(2.0))
+    labels = {"column": ["bfmi", "energy"], "energy": ["marginal", "transition"]}
+    parts = xr.Dataset({"energy_": (tuple(labels), np.zeros((2, 2)))}, labels)
+    figure, collection = canvas.for_arviz(
+        parts, "column", 2.0, 2, aes={"color": ["energy"]}, color=[BLUE, VERMILION]
     )
+    arviz_plots.plot_energy(tree, visuals={"legend": False}, plot_collection=collection)
     efficiency, densities = figure.axes
     efficiency.set(title="", xlabel="BFMI", yticks=range(4), yticklabels=range(1, 5))
     densities.set(title="", xlabel="Energy, less its mean")

@@ -25,24 +25,26 @@ def growth(analysis: Analysis) -> Figure:
     regions, published = limits.regions(fitted, limits.PANELS), published_growth(analysis)
     draws = canvas.defined_draws(fitted.posterior["lambda"].sel(region=regions))
     columns, (low, high) = 1 + (len(regions) > 4), np.quantile(draws, [0.001, 0.997])
-    figure = canvas.from_arviz(
-        arviz_plots.plot_dist(
-            draws.to_dataset(name="lambda"),
-            kind="kde",
-            point_estimate="median",
-            ci_kind="eti",
-            ci_prob=fitted.settings.interval,
-            # By default ArviZ would draw the median rounded to two figures.
-            stats={"point_estimate": {"round_to": "none"}},
-            col_wrap=columns,
-            aes={"color": ["region"]},
-            color=[canvas.colour(fitted, region) for region in regions],
-            aes_by_visuals={"dist": ["color"], "credible_interval": ["color"], "point_estimate": ["color"]},
-            visuals={"title": False, "point_estimate_text": False, "credible_interval": {"linewidth": 2.5}},
-            **canvas.sized(
-                0.5 + (1.9 if len(regions) == 1 else 1.15) * -(-len(regions) // columns), sharex=True
-            ),
-        )
+    data = draws.to_dataset(name="lambda")
+    figure, collection = canvas.for_arviz(
+        data,
+        "region",
+        0.5 + (1.9 if len(regions) == 1 else 1.15) * -(-len(regions) // columns),
+        columns,
+        aes={"color": ["region"]},
+        color=[canvas.colour(fitted, region) for region in regions],
+    )
+    arviz_plots.plot_dist(
+        data,
+        kind="kde",
+        point_estimate="median",
+        ci_kind="eti",
+        ci_prob=fitted.settings.interval,
+        # By default ArviZ would draw the median rounded to two figures.
+        stats={"point_estimate": {"round_to": "none"}},
+        aes_by_visuals={"dist": ["color"], "credible_interval": ["color"], "point_estimate": ["color"]},
+        visuals={"title": False, "point_estimate_text": False, "credible_interval": {"linewidth": 2.5}},
+        plot_collection=collection,
     )
     marked = [1, low, high, *published.values()]
     margin = 0.05 * np.ptp(marked)

@@ -100,7 +100,8 @@ def test_a_chain_that_drifts_is_caught(draws, smallest):
         (lambda d: d.assign(region=["a"] + ["b"] * 1999), "same number of draws"),
         (lambda d: d[:5], "at least 20"),
         (lambda d: d[:0], "empty"),
-        (lambda d: "draws.csv", "Read a file first"),
+        (lambda d: "absent.csv", "cannot be read"),
+        (lambda d: 7, "found int"),
         (
             lambda d: xr.Dataset(
                 {k: (("chain", "draw", "year"), np.reshape(d[k].values, (2, -1, 5))) for k in d}

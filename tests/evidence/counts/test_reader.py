@@ -48,7 +48,8 @@ def test_every_spelling_gives_the_same_counts(read, text):
 def test_limits_give_the_se_of_a_lognormal(read):
     low, high = 100 * np.exp(np.array([-1, 1]) * 1.959964 * 0.2)
     assert_allclose(
-        read(f"year,count,lower,upper\n1,100,{low},{high}\n2,100,,")["se"][0], 100 * np.expm1(0.04) ** 0.5
+        read(f"year,count,lower,upper\n2001,100,{low},{high}\n2002,100,,")["se"][0],
+        100 * np.expm1(0.04) ** 0.5,
     )
 
 
@@ -67,7 +68,7 @@ def test_limits_give_the_se_of_a_lognormal(read):
         ("year,count\n201,5\n2002,6", "the limit is 1,000 years"),
         ("year,Nibb\n2001,5\n2002,6", "which column is the count"),
         ("when,count\n2001,5\n2002,6", "no year column"),
-        ("year,count,lower,upper\n2001,5,6,9\n2002,6,,", "limit that enclose it"),
+        ("year,count,lower,upper\n2001,5,6,9\n2002,6,,", "do not enclose the estimate"),
         ("year,growth,se\n1990-2000,-0.02,0.01", "a yearly factor, near 1"),
         ("year,log_growth\n1990-2000,-0.02", "needs an SE or limits"),
     ],
@@ -143,11 +144,12 @@ def test_a_stratum_that_was_not_flown_is_no_decline_and_one_with_no_scaup_is(wri
 def test_any_cells_give_counts_or_a_clear_error(cells):
     from scaup_bayes.evidence.counts.reader import read_counts
     from scaup_bayes.evidence.counts.survey import Survey
+    from scaup_bayes.evidence.evidence import no_evidence
     from scaup_bayes.evidence.yearly import Findings
 
     with contextlib.suppress(sb.InputError):
         table = sb.Table(pd.DataFrame(cells, columns=["year", "count", "lower", "upper"]))
-        counts, _ = read_counts([table], Survey(), ["all"], None, Findings())
+        counts, _ = read_counts([table], Survey(), no_evidence(), None, Findings())
         assert (counts["count"] >= 0).all()
         assert counts["year"].is_unique
         assert not (counts["se"] <= 0).any()

@@ -1,14 +1,12 @@
 """Wide tables, with rates, years or regions across the columns. Each becomes a plain table of its own."""
 
 import re
-from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.words import listed
-from scaup_bayes.evidence.tables.cells import is_decimal, is_numeric, key
+from scaup_bayes.evidence.tables.cells import is_numeric, key
 from scaup_bayes.evidence.tables.columns import (
-    PRECISION,
     describe,
     field_of,
     find_column,
@@ -17,20 +15,8 @@ from scaup_bayes.evidence.tables.columns import (
 )
 from scaup_bayes.evidence.tables.filters import columns_named
 from scaup_bayes.evidence.tables.formats.base import Known, Part
-from scaup_bayes.evidence.tables.formats.stems import split_header
+from scaup_bayes.evidence.tables.formats.groups import Group, value_groups
 from scaup_bayes.evidence.tables.formats.years_across import down_the_rows
-from scaup_bayes.evidence.tables.names import name_key
-
-_OF_A_VALUE = ("estimate", *PRECISION)
-
-
-@dataclass
-class _Group:
-    """A column of estimates, and the columns of its precision. ``by_place``: some were only next to it."""
-
-    stem: str
-    columns: dict[str, int] = field(default_factory=dict)
-    by_place: bool = False
 
 
 def plain(part: Part, known: Known) -> list[Part]:
@@ -46,12 +32,12 @@ def plain(part: Part, known: Known) -> list[Part]:
             )
             return [part.with_grid(grid.telling(warning=hint))]
         return []
-    groups = _groups(part, known)
+    groups = value_groups(part, known)
     if chosen:
         return _only(part, groups, find_column(grid.header, chosen, grid.file))
     dated = [group for group in groups if year_in(group.stem)]
     if len(dated) > 1 and all(len(group.columns) == 1 for group in dated):
-        return [down_the_rows(part, [group.columns["estimate"] for group in dated])]
+        return [down_the_rows(part, dated)]
     sure = dated or [group for group in groups if _is_sure(part, group, known)]
     if not sure or (len(sure) == 1 < len(groups) and sure[0].by_place and not known.is_rate(sure[0].stem)):
         return []
@@ -71,11 +57,11 @@ def plain(part: Part, known: Known) -> list[Part]:
     return [_slice(part, group, sure, what) for group in sure]
 
 
-def _is_sure(part: Part, group: _Group, known: Known) -> bool:
+def _is_sure(part: Part, group: Group, known: Known) -> bool:
     """Any column of figures could be a covariate. A rate has its precision, or is named by the life cycle."""
     index = group.columns["estimate"]
     return bool(
-        group.columns.keys() - {"estimate", *["n"] * group.by_place}
+        group.columns.keys() - {"estimate", "cv", *["n"] * group.by_place}
         or describe(index, part.grid.header[index]).beside
         or not all(map(is_numeric, part.grid.filled(index)))
         or known.is_rate(group.stem)
@@ -83,68 +69,10 @@ def _is_sure(part: Part, group: _Group, known: Known) -> bool:
     )
 
 
-def _groups(part: Part, known: Known) -> list[_Group]:
-    grid = part.grid
-    taken = {key(name) for ours, name in part.table.columns.items() if name and ours not in _OF_A_VALUE}
-    roles = [split_header(name) for name in grid.header]
-    has_precision = {name_key(stem) for stem, role in roles if role in PRECISION and stem}
-    groups: dict[str, _Group] = {}
-    for index, name in enumerate(grid.header):
-        cells, (stem, role) = grid.filled(index), roles[index]
-        are_figures = 2 * sum(bool(re.match(r"[-−]?[.,]?\d", str(cell))) for cell in cells) > len(cells)
-        is_named = known.is_rate(name) or name_key(name) in has_precision
-        if is_named and field_of(name) not in _OF_A_VALUE:
-            stem, role = name, "estimate"
-        elif (
-            describe(index, name).beside and not all(map(is_numeric, cells)) and name_key(stem) not in groups
-        ):
-            stem, role = re.split(r" ?(?:[±(\[]|\+/?-)", name)[0], "estimate"
-        elif not role and not field_of(name):
-            role = "estimate"
-        is_known = year_in(stem) or known.is_rate(stem) or name_key(stem) in has_precision
-        is_value = is_known or (are_figures and any(is_decimal(cell) or "%" in str(cell) for cell in cells))
-        if role == "estimate" and stem and key(name) not in taken and is_value:
-            if name_key(stem) in groups:
-                return []  # As where one rate is given both as a proportion and in percent.
-            groups[name_key(stem)] = _Group(stem, {"estimate": index})
-        roles[index] = stem, role
-    unnamed: dict[str, list[int]] = defaultdict(list)
-    for index, (stem, role) in enumerate(roles):
-        if role in PRECISION and key(grid.header[index]) not in taken:
-            if name_key(stem) in groups:
-                groups[name_key(stem)].columns.setdefault(role, index)
-            elif not stem:
-                unnamed[role].append(index)
-    for role, indices in unnamed.items():
-        _attach(part, [group for group in groups.values() if role not in group.columns], role, indices, roles)
-    return list(groups.values())
-
-
-def _attach(
-    part: Part, groups: list[_Group], role: str, indices: list[int], roles: list[tuple[str, str]]
-) -> None:
-    """Columns such as SE and SE.1 go to the estimates in order; or else each to the one that it follows."""
-    if len(indices) == len(groups) > 1:
-        pairs = list(zip(groups, indices, strict=True))
-    else:
-        starts, pairs = {group.columns["estimate"]: group for group in groups}, []
-        for index in indices:
-            start = max((i for i in range(index) if roles[i][1] not in PRECISION), default=-1)
-            pairs += [(starts[start], index)] if start in starts else []
-    for group, index in pairs:
-        if group.columns.setdefault(role, index) != index:
-            raise InputError(
-                f'{part.grid.file}: two columns could be the {role} of "{group.stem}". Name each after '
-                "its rate, as in "
-                f'"{group.stem} {role}".'
-            )
-        group.by_place = True
-
-
-def _only(part: Part, groups: list[_Group], chosen: int) -> list[Part]:
+def _only(part: Part, groups: list[Group], chosen: int) -> list[Part]:
     """The user has named the estimate, which must not get another column's SE."""
     meant = next(
-        (group for group in groups if group.columns["estimate"] == chosen), _Group("", {"estimate": chosen})
+        (group for group in groups if group.columns["estimate"] == chosen), Group("", {"estimate": chosen})
     )
     others = [group for group in groups if group is not meant and len(group.columns) > 1]
     # Another figure may stand between an estimate and its SE, but an SE does not come first.
@@ -166,7 +94,7 @@ def _only(part: Part, groups: list[_Group], chosen: int) -> list[Part]:
     return [replace(_slice(part, meant, [meant, *others], ""), is_slice=False)]
 
 
-def _slice(part: Part, group: _Group, groups: list[_Group], what: str) -> Part:
+def _slice(part: Part, group: Group, groups: list[Group], what: str) -> Part:
     grid, table = part.grid, part.table
     needed = columns_named(table) | {key(name) for name in table.columns.values() if name and not what}
     theirs = {index for other in groups if other is not group for index in other.columns.values()}
@@ -178,7 +106,9 @@ def _slice(part: Part, group: _Group, groups: list[_Group], what: str) -> Part:
     }
     kept = [index for index, name in enumerate(grid.header) if index not in theirs or key(name) in needed]
     columns = {
-        role: grid.header[index] for role, index in group.columns.items() if role not in ("sd", "variance")
+        role: grid.header[index]
+        for role, index in group.columns.items()
+        if role not in ("sd", "variance", "cv")
     }
     limits = [quantile_in(re.split("[ _]", columns.get(role, ""))[-1]) for role in ("lower", "upper")]
     if limits[0] and limits[1]:
