@@ -11,6 +11,7 @@ from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks import cautions
 from scaup_bayes.analysis.checks.conflict import check_conflict
 from scaup_bayes.analysis.decisions.ranking import leading_rates
+from scaup_bayes.analysis.population.matrices import growth_with_immigration
 from scaup_bayes.analysis.population.yearly_variation import RATE
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, Specification, spaced_draws
 from scaup_bayes.analysis.posterior.labelled import labelled_draws
@@ -159,6 +160,9 @@ def _growth(fitted: Fitted) -> tuple[xr.Dataset, list[str]]:
     warnings: list[str] = []
     population = fitted.population._keeping_warnings(warnings)
     analyses = [population.eigen(), *([population.life_history()] if fitted.cycle.split else [])]
+    if fitted.cycle.immigration:
+        growth = growth_with_immigration(fitted.cycle, population.rates.values, fitted.average_sizes)
+        analyses.insert(1, analyses[0]["lambda"].copy(data=growth).to_dataset(name="lambda_with_immigration"))
     if fitted.cycle.process_variance:
         analyses.append(population.stochastic_growth(fitted.seed("lambda_s")))
     return xr.merge(analyses, join="exact", compat="override"), warnings

@@ -12,6 +12,7 @@ import pandas as pd
 from scaup_bayes.common import shipped
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest
 from scaup_bayes.evidence.counts.reader import parse_year_choice, read_counts
+from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.evidence.covariates import parse_terms, read_covariates
 from scaup_bayes.evidence.estimates.reader import read_evidence
 from scaup_bayes.evidence.estimates.review import precision_note
@@ -21,6 +22,7 @@ from scaup_bayes.evidence.tables.advice import COUNTS, COVARIATES
 from scaup_bayes.evidence.tables.table import Table
 from scaup_bayes.evidence.yearly import Findings
 from scaup_bayes.inference.assembly import kinds_in
+from scaup_bayes.life_cycle.agreement import needs_of_counts, settled
 from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, for_pooling
 from scaup_bayes.life_cycle.over_time import review_time
 from scaup_bayes.life_cycle.reader import read_life_cycle
@@ -103,8 +105,8 @@ def read_inputs(
         ) from None
     if users_tables and publication:
         cycle = replace(cycle, caveat="")  # It is about the shipped evidence.
-    _check_against_life_cycle(cycle, evidence)
-    evidence = _with_time(cycle, evidence, over_time, [*users_tables, *_as_tables(add)])
+    _check_against_life_cycle(cycle, evidence, bool(_as_tables(over_time.counts)))
+    cycle, evidence = _with_time(cycle, evidence, over_time, [*users_tables, *_as_tables(add)])
     files = (
         Path(model),
         *(path for given in (tables, add, over_time.counts, over_time.covariates) for path in _files(given)),
@@ -122,7 +124,7 @@ def read_pool_inputs(tables: Tables, kind: str | None, over_time: OverTime | Non
     terms = parse_terms([over_time.terms] if isinstance(over_time.terms, str) else over_time.terms or ())
     cycle = for_pooling(evidence.rate_kinds, trend=bool(over_time.trend), covariates=terms)
     _check_against_life_cycle(cycle, evidence)
-    evidence = _with_time(cycle, evidence, over_time, _as_tables(tables))
+    cycle, evidence = _with_time(cycle, evidence, over_time, _as_tables(tables))
     return Inputs(cycle, _with_remarks(evidence, []), files=(*_files(tables), *_files(over_time.covariates)))
 
 
@@ -148,8 +150,8 @@ def check(
 ) -> pd.DataFrame:
     """The study estimates as ``fit`` would understand them; or, given ``kind``, as ``pool`` would.
 
-    ``attrs`` holds the ``notes``, and as lists of records the ``summaries``, ``set_aside``, ``counts`` and
-    ``growth_rates``.
+    ``attrs`` holds the ``notes``, and as lists of records the ``summaries``, ``set_aside``, ``counts``,
+    ``growth_rates`` and ``transfers``.
     """
     try:
         evidence = read_for_check(tables, add, model, kind, OverTime(counts, years, covariates)).evidence
@@ -164,6 +166,7 @@ def check(
         name: getattr(evidence, name).to_dict("records")
         for name in ("summaries", "set_aside", "counts", "growth_rates")
     }
+    rows.attrs["transfers"] = transfers_in(evidence).to_dict("records")
     rows.attrs["notes"] = list(evidence.notes)
     return rows
 
@@ -179,7 +182,9 @@ def _files(tables: Tables) -> tuple[Path, ...]:
     )
 
 
-def _with_time(cycle: LifeCycle, evidence: Evidence, given: OverTime, estimates: list[Table]) -> Evidence:
+def _with_time(
+    cycle: LifeCycle, evidence: Evidence, given: OverTime, estimates: list[Table]
+) -> tuple[LifeCycle, Evidence]:
     findings, counts, covariates = (
         Findings(),
         _as_tables(given.counts, shipped.NAMED_COUNTS),
@@ -190,10 +195,10 @@ def _with_time(cycle: LifeCycle, evidence: Evidence, given: OverTime, estimates:
     names = list(dict.fromkeys(term.name for rate in cycle.rates.values() for term in rate.covariates))
     if counts:
         with findings.about(counts, COUNTS) as of_counts:
-            series, growth = read_counts(
+            tables = read_counts(
                 counts, cycle.survey, evidence, parse_year_choice(given.years), of_counts, names
             )
-        evidence = replace(evidence, counts=series, growth_rates=growth)
+        evidence = evidence.with_tables(tables)
     elif given.years is not None:
         raise InputError(
             '--years chooses among counts, and there are none. For estimates, use --where "year>=1990".'
@@ -215,11 +220,14 @@ def _with_time(cycle: LifeCycle, evidence: Evidence, given: OverTime, estimates:
             f'add covariates = ["NAME"] to a rate in {cycle.file}' if cycle.file else "give --covariate NAME"
         )
         raise InputError(f"No rate uses a covariate. To use one, {how}.")
+    cycle, evidence = settled(cycle, evidence)
+    if problems := needs_of_counts(cycle, evidence):
+        raise InputError(*problems)
     notes, warnings = review_time(cycle, evidence)
     aside = [
         frame for frame in (evidence.set_aside, as_frame(findings.set_aside, SET_ASIDE_COLUMNS)) if len(frame)
     ]
-    return replace(
+    return cycle, replace(
         evidence,
         set_aside=pd.concat(aside).drop_duplicates(ignore_index=True)
         if findings.set_aside
@@ -239,15 +247,18 @@ def rates_without_evidence(cycle: LifeCycle, evidence: Evidence) -> list[str]:
     """Free rates with no prior of their own, whose mean no evidence speaks of."""
     measured = {name for kind in kinds_in(evidence) for name in kind.measures(evidence)}
     informed = {rate for name in measured for rate in cycle.free_rates_in(name)}
+    informed |= {*cycle.immigration_rates * evidence.has_counts}
     return [name for name in cycle.free_rates if name not in informed and not cycle.rates[name].has_own_prior]
 
 
-def _check_against_life_cycle(cycle: LifeCycle, evidence: Evidence) -> None:
+def _check_against_life_cycle(cycle: LifeCycle, evidence: Evidence, has_counts: bool = False) -> None:
     problems = [
         f"{cycle.file or 'The table'}: no row gives an estimate of {name}. Add one, or give rates.{name} a "
         "value or a prior."
         for name in rates_without_evidence(cycle, evidence)
+        if not (has_counts and name in cycle.immigration_rates)
     ]
+    problems[:0] = [] if has_counts else needs_of_counts(cycle, evidence)
     problems += [
         f"{cycle.file}: {name} is fixed, so the table's rows for it could not be used. Remove the value "
         "or the rows."

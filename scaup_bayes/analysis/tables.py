@@ -7,14 +7,17 @@ import pandas as pd
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks import cautions
 from scaup_bayes.analysis.decisions import comparison, drivers, management, ranking, research
-from scaup_bayes.analysis.posterior import over_time, summary
+from scaup_bayes.analysis.posterior import effects, over_time, summary, treatments
 from scaup_bayes.analysis.posterior.fitted import Fitted
-from scaup_bayes.analysis.projection import forecast, outlook
+from scaup_bayes.analysis.projection import forecast, other_paths, outlook
 from scaup_bayes.analysis.projection.hindcast import projection_check
 from scaup_bayes.analysis.publications import published
 from scaup_bayes.analysis.publications.process_sd import process_sd
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.common.messages import MessageKind, texts
+from scaup_bayes.evidence.counts.totals import transfers_in
+from scaup_bayes.inference.timeline import COVARIATE, DENSITY, TREND
+from scaup_bayes.life_cycle.over_time import treatments_in
 
 SLOW_CHECKS = ("power_scaling", "refits", "influence", "alternatives")
 TABLE_NAMES = (
@@ -33,6 +36,7 @@ TABLE_NAMES = (
         "forecast",
         "projection_check",
     ),
+    *("treatments", "without_treatments", "equilibrium", "transfers"),
     *("published", "surveys", "diagnostics", "with_and_without", "face_value", "actions", *SLOW_CHECKS),
 )
 
@@ -46,6 +50,7 @@ def _summary(analysis: Analysis) -> pd.DataFrame:
 def _makers(analysis: Analysis) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
     fitted = analysis.fitted
     evidence, matrix, publication = fitted.evidence, fitted.has_matrix, fitted.settings.publication
+    is_treated = fitted.has_model and treatments_in(fitted.cycle, evidence)
     makers: dict[str, tuple[object, Callable[[Fitted], pd.DataFrame]]] = {
         "summary": (True, lambda _: _summary(analysis)),
         "growth": (matrix, summary.growth),
@@ -65,7 +70,11 @@ def _makers(analysis: Analysis) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
         "counts": (len(evidence.counts), lambda _: evidence.counts),
         "growth_rates": (len(evidence.growth_rates), lambda _: evidence.growth_rates),
         "by_year": ("yearly" in fitted.tree.children, over_time.by_year),
-        "effects": (fitted.posterior.keys() & {"trend", "covariate_effect"}, over_time.effects),
+        "effects": (fitted.posterior.keys() & {TREND, COVARIATE, DENSITY}, effects.effects),
+        "treatments": (is_treated, treatments.treatments),
+        "without_treatments": (is_treated and len(evidence.counts), other_paths.without_treatments),
+        "equilibrium": (fitted.cycle.regulated, other_paths.equilibrium),
+        "transfers": (len(transfers_in(evidence)), lambda _: transfers_in(evidence)),
         "drivers": (evidence.has_counts, drivers.drivers),
         "forecast": (len(evidence.counts), forecast.forecast),
         "changes": (evidence.has_counts, over_time.changes),

@@ -1,13 +1,17 @@
 """What ``check`` prints."""
 
 import sys
+from collections.abc import Iterator
 
 import pandas as pd
 
 from scaup_bayes.analysis.inputs import as_understood
 from scaup_bayes.common.progress import tell
-from scaup_bayes.common.words import counted
+from scaup_bayes.common.words import counted, listed
+from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.evidence.evidence import Evidence
+from scaup_bayes.life_cycle.census import age_at_first_breeding, late_rates
+from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.reader import read_life_cycle
 from scaup_bayes.life_cycle.transitions import is_zero
 from scaup_bayes.reporting.formats import aligned, as_csv
@@ -23,6 +27,7 @@ def show_evidence(evidence: Evidence, csv: bool) -> None:
             columns=["kind", "other"]
         ),
         counted(len(evidence.counts), "count"): evidence.counts,
+        f"{counted(len(transfers_in(evidence)), 'row')} of removals and releases": transfers_in(evidence),
         counted(len(evidence.growth_rates), "published growth rate"): evidence.growth_rates,
         counted(
             len(evidence.covariates), "value of a covariate", "values of covariates"
@@ -68,3 +73,25 @@ def show_matrix(model: str) -> None:
         ]
         shown = aligned(pd.DataFrame(filled, columns=["from", "to", "cell"]))
     print(f"The matrix of {cycle.file}\n{shown}\n")
+    for line in _about(cycle):
+        print(line, end="\n\n")
+
+
+def _about(cycle: LifeCycle) -> Iterator[str]:
+    if age := age_at_first_breeding(cycle):
+        yield f"This matrix implies that the age at first breeding is {age}."
+    if late := [name for name in cycle.rates if name in late_rates(cycle)]:
+        yield f"The census follows breeding, so each year's {listed(late)} acts just before that year's count."
+    if arriving := cycle.immigration:
+        terms = [
+            f"{cell.text} a year into {stage}"
+            for stage, cell in zip(cycle.stages, arriving.numbers, strict=True)
+            if not is_zero(cell)
+        ]
+        terms += [
+            f"{cell.text} for each {start} into {end}"
+            for end, row in zip(cycle.stages, arriving.per_individual, strict=True)
+            for start, cell in zip(cycle.stages, row, strict=True)
+            if not is_zero(cell)
+        ]
+        yield f"Immigration, which is not in the matrix: {listed(terms)}."

@@ -1,7 +1,7 @@
 """Project numbers by stage through given years, under actions, and perhaps in whole individuals.
 
 Every array that differs among draws has them on its last axis. A year runs: rates that depend on size,
-survival and reproduction, the mismatch, releases and harvests, the ceiling, and then the census.
+survival, reproduction and immigration, the mismatch, releases and harvests, the ceiling, and then the census.
 """
 
 from collections.abc import Callable, Sequence
@@ -39,6 +39,36 @@ class Crowding:
     factors: Sequence[float]
     bounds: tuple[float, float]
 
+    def at(self, rates: Array, sizes: Array) -> Array:
+        return np.clip(rates * np.interp(sizes, self.sizes, self.factors), *self.bounds)
+
+    def of_draws(self, which: np.ndarray) -> "Crowding":
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Regulation:
+    """A rate moves on its link scale by ``slope`` × the log of the size over ``average``, kept within
+    ``reach``.
+
+    ``shifted(rates, amounts)`` makes that move. The slope and the average are by draw.
+    """
+
+    rate: int
+    slope: Array
+    average: Array
+    reach: Array
+    shifted: Callable[[Array, Array], Array]
+
+    def density(self, sizes: Array) -> Array:
+        return np.log(np.clip(sizes / self.average, *np.exp(self.reach)))
+
+    def at(self, rates: Array, sizes: Array) -> Array:
+        return self.shifted(rates, self.slope * self.density(sizes))
+
+    def of_draws(self, which: np.ndarray) -> "Regulation":
+        return replace(self, slope=self.slope[which], average=self.average[which])
+
 
 @dataclass(frozen=True, eq=False)
 class Future:
@@ -48,6 +78,7 @@ class Future:
     scores_needed, draw), they are survival and reproduction, and individuals are whole. With
     ``demographic_sd`` as well, the first score instead gives log growth an SD of that over √size. Size is
     that of the ``counted`` stages. ``carry(rates, before)`` moves the rates that follow a crowded one.
+    ``immigrants(rates, numbers)`` gives the expected arrivals in each stage.
     """
 
     parts: Sequence[MatrixModel]
@@ -58,9 +89,19 @@ class Future:
     demographic_noise: Array | None = None
     demographic_sd: Array | None = None
     transfers: Sequence[Transfer] = ()
-    crowding: Sequence[Crowding] = ()
+    crowding: Sequence[Crowding | Regulation] = ()
     ceiling: float = np.inf
     carry: Callable[[Array, Array], None] | None = None
+    immigrants: Callable[[Array, Array], Array] | None = None
+
+    def at_size(self, rates: Array, sizes: Array) -> Array:
+        """One year's rates, shaped (rate, draw), once they have met the size."""
+        for crowding in self.crowding:
+            before, rates = rates, rates.copy()
+            rates[crowding.rate] = crowding.at(rates[crowding.rate], sizes)
+            if self.carry:
+                self.carry(rates, before)
+        return rates
 
     @property
     def is_whole(self) -> bool:
@@ -73,7 +114,8 @@ class Future:
             if name in _BY_DRAW and value is not None
         }
         transfers = [replace(transfer, amount=transfer.amount[which]) for transfer in self.transfers]
-        return replace(self, transfers=transfers, **arrays)
+        crowding = [curve.of_draws(which) for curve in self.crowding]
+        return replace(self, transfers=transfers, crowding=crowding, **arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,23 +164,17 @@ def project(future: Future) -> Paths:
     sizes, available = [future.counted @ numbers], [list[Array]() for _ in future.transfers]
     negative, oversurvival = NegativeCells(np.zeros((size, size)), future.rates[:, 0].size), np.zeros(size)
     for year, rates in enumerate(future.rates):
-        for crowding in future.crowding:
-            before, rates = rates, rates.copy()
-            factor = np.interp(sizes[-1], crowding.sizes, crowding.factors)
-            rates[crowding.rate] = np.clip(rates[crowding.rate] * factor, *crowding.bounds)
-            if future.carry:
-                future.carry(rates, before)
+        rates = future.at_size(rates, sizes[-1])
+        arriving = future.immigrants(rates, numbers) if future.immigrants else 0.0
         cells = [negative.cell_values(part, rates) for part in future.parts]
         if noise is not None and future.is_whole:
             survivors, excess = _survivors(future.parts[0], cells[0], numbers, noise[year])
-            expected, born = (
-                _expected(future.parts[1:], cells[1:], numbers),
-                np.unique(future.parts[1].cells[:, 0]),
-            )
+            expected = _expected(future.parts[1:], cells[1:], numbers) + arriving
+            born = np.arange(size) if future.immigrants else np.unique(future.parts[1].cells[:, 0])
             survivors[born] += chance.poisson(expected[born], noise[year, len(cells[0]) + born])
             numbers, oversurvival = survivors, oversurvival + excess
         else:
-            numbers = _expected(future.parts, cells, numbers)
+            numbers = _expected(future.parts, cells, numbers) + arriving
         if noise is not None and future.demographic_sd is not None:
             numbers = numbers * np.exp(
                 noise[year, 0] * future.demographic_sd / np.sqrt(np.maximum(sizes[-1], 0.5))
@@ -193,8 +229,9 @@ def _moved(transfer: Transfer, numbers: Array) -> Array:
 
 
 def falls_below(paths: Paths, threshold: Array) -> Flags:
-    """By year and draw, whether the size has yet been below the threshold."""
-    return np.minimum.accumulate(paths.sizes, axis=0) < threshold
+    """By year and draw, whether the size has yet been below the threshold. A size of 0 always is."""
+    lowest = np.minimum.accumulate(paths.sizes, axis=0)
+    return (lowest < threshold) | (lowest == 0)
 
 
 def largest_harvest(future: Future, threshold: Array, risk: float, stages: Flags, is_share: bool) -> Harvest:

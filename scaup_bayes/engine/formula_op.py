@@ -10,13 +10,15 @@ from pytensor.graph.op import Op
 
 
 class FormulaOp(Op):
-    """``formula`` takes arrays, plain or traced, and gives one number. PyTensor has no gradient for it."""
+    """``formula`` takes arrays, plain or traced, and gives one of ``shape``. PyTensor has no gradient for it."""
 
-    def __init__(self, formula: Callable[..., Any]) -> None:
-        self.formula = formula
+    def __init__(self, formula: Callable[..., Any], shape: tuple[int, ...] = ()) -> None:
+        self.formula, self.shape = formula, shape
 
     def make_node(self, *inputs: Any) -> Apply:
-        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dscalar()])
+        return Apply(
+            self, [pt.as_tensor(value) for value in inputs], [pt.tensor(dtype="float64", shape=self.shape)]
+        )
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
         outputs[0][0] = np.asarray(self.formula(*inputs), dtype=float)

@@ -37,11 +37,20 @@ _WORDS = dict.fromkeys(("yes", "y", "true", "on"), 1.0) | dict.fromkeys(("no", "
 
 @dataclass(frozen=True)
 class Term:
-    """A covariate's value ``lag`` years before the rate's year, standardised, and then perhaps squared."""
+    """A covariate's value ``lag`` years before the rate's year, standardised, and then perhaps squared.
+
+    The model numbers a rate ``ahead`` years earlier than the user does, as census.py explains.
+    """
 
     name: str
     lag: int = 0
     is_squared: bool = False
+    ahead: int = 0
+
+    @property
+    def delay(self) -> int:
+        """The lag, in the model's years."""
+        return self.lag - self.ahead
 
     def __str__(self) -> str:
         return (f"lag({self.name}, {self.lag})" if self.lag else self.name) + "^2" * self.is_squared

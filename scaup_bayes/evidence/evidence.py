@@ -39,6 +39,16 @@ COUNT_ROW_COLUMNS: dict[str, type] = {
     "se": float,
     "note": str,
     "unit": str,
+    "stage": str,
+}
+# Known numbers that were taken or added between one year's count and the next.
+TRANSFER_COLUMNS: dict[str, type] = {
+    **_PLACE,
+    "region": str,
+    "year": int,
+    "stage": str,
+    "removed": float,
+    "released": float,
 }
 GROWTH_COLUMNS: dict[str, type] = {
     **_PLACE,
@@ -93,7 +103,8 @@ class Evidence:
 
     @cached_property
     def regions(self) -> list[str]:
-        tables = [table for table in (self.rows, self.summaries, *self.others.values()) if "region" in table]
+        tables = [self.rows, self.summaries, self.counts, self.growth_rates, *self.others.values()]
+        tables = [table for table in tables if "region" in table]
         named = dict.fromkeys(region for table in tables for region in table["region"].unique())
         ordered = dict.fromkeys([*(region for region in self.listed_first if region in named), *named])
         return [region for region in ordered if region != COMPOSITE] or [WHOLE_RANGE]

@@ -15,6 +15,7 @@ _IDENTITY = re.compile(
     r"site|colony|plot|station|location|locality|place|area|island|lake|country|herd|(sub)?population|pop"
     r"|species|spp?|taxon|units?|method|protocol|survey|sex|age|stage|class|type|scenario"
 )
+_OF_A_SURVEY = re.compile(r"survey|visit|date|day|month|season|replicate|round|occasion|method|protocol")
 _REMARK = re.compile(
     r"notes?|comments?|remarks?|observers?|counters?|source|reference|weather|quality|status"
 )
@@ -34,6 +35,13 @@ def labels_of(row: Row) -> dict[str, str]:
         if not is_missing(cell := row.cells[column.index])
         and (names_identity(column.header) or not is_numeric(cell))
         and not any(map(_REMARK.fullmatch, words_in(column.header)))
+    }
+
+
+def without_surveys(labels: Mapping[str, str]) -> dict[str, str]:
+    """The labels, less those that tell one survey of a population from another."""
+    return {
+        name: label for name, label in labels.items() if not any(map(_OF_A_SURVEY.fullmatch, words_in(name)))
     }
 
 

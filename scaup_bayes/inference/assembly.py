@@ -6,14 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from scaup_bayes.common.arrays import Integers
-from scaup_bayes.evidence.estimates.structure import Structure, choose_structure, placed
+from scaup_bayes.evidence.estimates.structure import (
+    AUTO,
+    Structure,
+    choose_structure,
+    placed,
+    shared_among_regions,
+)
 from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.design import Component, Design, Part, Rows, cells_of, padded
 from scaup_bayes.inference.families import FAMILIES
 from scaup_bayes.inference.likelihoods import EVIDENCE_KINDS
 from scaup_bayes.inference.likelihoods.base import EvidenceKind
 from scaup_bayes.inference.scales import link_prior, scale_of
-from scaup_bayes.inference.timeline import build_timeline, varying_rates
+from scaup_bayes.inference.timeline import build_timeline, declared_correlation, varying_rates
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.over_time import changing_rates
 
@@ -26,7 +32,20 @@ def structure_for(
 ) -> Structure:
     """By default, as the life cycle asks."""
     varying = tuple(measure for measure in evidence.rate_kinds if cycle.varies(measure))
-    return choose_structure(evidence.rows, varying, name or cycle.structure, split_sites)
+    structure = choose_structure(evidence.rows, varying, name or cycle.structure, split_sites)
+    if (name or cycle.structure) != AUTO or cycle.predates(4):
+        return structure
+    # Without year effects that regions share, a covariate would get the credit for a run of good years.
+    correlation = declared_correlation(cycle)
+    paired: Collection[str] = (
+        [] if correlation is None else np.compress((correlation != 0).sum(axis=0) > 1, cycle.free_rates)
+    )
+    changing = [rate for rate in cycle.free_rates if cycle.rates[rate].covariates]
+    if evidence.has_counts:
+        across = [rate for rate in changing if rate not in paired and len(evidence.regions) > 1]
+        return replace(structure, across_regions=tuple(across))
+    measures = [measure for measure in varying if cycle.free_rates_in(measure) & {*changing}]
+    return shared_among_regions(evidence.rows, structure, measures) if measures else structure
 
 
 def kinds_in(evidence: Evidence) -> list[type[EvidenceKind]]:
@@ -88,7 +107,11 @@ def build_design(
         freedom=freedom,
         region_sd=region_sd,
         parts=parts,
-        timeline=build_timeline(cycle, evidence, regions, scales, years, seen, wanted) if years else None,
+        timeline=build_timeline(
+            cycle, evidence, regions, scales, years, seen, wanted, structure.across_regions
+        )
+        if years
+        else None,
         evidence_kinds={},
     )
     return replace(design, evidence_kinds={kind.name: kind.from_evidence(evidence, design) for kind in kinds})

@@ -13,7 +13,7 @@ import pandas as pd
 from scaup_bayes.common.arrays import Integers
 from scaup_bayes.evidence.estimates.structure import Structure
 from scaup_bayes.inference.scales import Scale
-from scaup_bayes.inference.tensors import Index, Tensor
+from scaup_bayes.inference.tensors import NUMPY, Index, Tensor, Values
 from scaup_bayes.inference.timeline import Timeline
 from scaup_bayes.life_cycle.model import LifeCycle
 
@@ -108,6 +108,24 @@ class Design:
     def varying(self) -> tuple[str, ...]:
         """With counts, the shared-year effects are of these rates, and not of what studies measure."""
         return self.timeline.varying if self.timeline else ()
+
+    @property
+    def effect_places(self) -> dict[str, slice]:
+        """Each parameter of year effects, with its place among them all, as the timeline numbers them."""
+        sizes = {f"year_effect_{kind}": len(part.years) for kind, part in self.parts.items()}
+        sizes["unseen_year_effect"] = len(self.timeline.unseen) if self.timeline else 0
+        ends = np.cumsum(list(sizes.values())).tolist()
+        return {
+            name: slice(end - size, end)
+            for (name, size), end in zip(sizes.items(), ends, strict=True)
+            if size
+        }
+
+    def with_derived(self, values: Values) -> Values:
+        """NumPy's values of the parameters, with what the kinds of evidence derive from them."""
+        for kind in self.evidence_kinds.values():
+            values = {**values, **kind.derived(self, values, NUMPY)}
+        return values
 
     @property
     def has_effects(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from types import ModuleType
 from typing import Protocol
 
@@ -13,7 +14,14 @@ from scaup_bayes.inference import vital_rates
 from scaup_bayes.inference.design import Design, holds_any, map_arrays
 from scaup_bayes.inference.likelihoods.base import EvidenceKind, State
 from scaup_bayes.inference.likelihoods.estimates import STUDY
-from scaup_bayes.inference.priors import Parameter, coordinates_of, measure_dim, parameters_of, shapes_of
+from scaup_bayes.inference.priors import (
+    Following,
+    Parameter,
+    coordinates_of,
+    measure_dim,
+    parameters_of,
+    shapes_of,
+)
 from scaup_bayes.inference.tensors import NUMPY, Ops, PymcModel, Tensor, Values
 from scaup_bayes.inference.years.yearly_rates import correlation_logp
 
@@ -79,7 +87,9 @@ def build_model(
         else:
             shared = {name: pm.Data(name, array) for name, array in data_of(design).items()}
         symbolic = map_arrays(design, lambda name, array: shared.get(f"data_{name}", array))
-        state = State(symbolic, _add_parameters(pm, pt, design, symbolic, coordinates), pt)
+        values = _add_parameters(pm, pt, design, symbolic, coordinates)
+        derived = _derived(design, symbolic, values, pt if coordinates else None)
+        state = State(symbolic, {**values, **derived}, pt)
         if weights is not None:
             model.add_coord("region", vital_rates.reported_regions(design.regions))
             model.add_coord("vital_rate", list(design.cycle.rates))
@@ -89,7 +99,7 @@ def build_model(
             pm.Potential("correlations", correlation_logp(symbolic, symbolic.timeline, state.values, pt))
         for name, kind in symbolic.evidence_kinds.items():
             if not coordinates and kind.loops_over_years:
-                pm.Potential(name, _recorded(design.evidence_kinds[name], design, state.values))
+                pm.Potential(name, _recorded(design.evidence_kinds[name], design, values))
             elif not (coordinates and kind.observe(state, model, design)):
                 for term, log_density in kind.log_density(state).items():
                     pm.Potential(term, log_density)
@@ -117,7 +127,14 @@ def _add_parameters(
     values: dict[str, Tensor] = {}
 
     def arguments(prior: Parameter) -> dict[str, Tensor]:
-        return {key: values[arg] if isinstance(arg, str) else arg for key, arg in prior.arguments.items()}
+        return {
+            key: values[arg]
+            if isinstance(arg, str)
+            else arg.of(values, pt)
+            if isinstance(arg, Following)
+            else arg
+            for key, arg in prior.arguments.items()
+        }
 
     if not coordinates:
         for name, prior in priors.items():
@@ -131,6 +148,28 @@ def _add_parameters(
             name, prior.distribution, arguments(prior), frame, dims=prior.dims, shape=shapes[name]
         )
     return values
+
+
+def _derived(design: Design, symbolic: Design, values: Values, pt: Ops | None) -> Values:
+    """As PyTensor's own graphs; or with no ``pt``, as formulas for the engine, which cannot follow its loops."""
+    from scaup_bayes.engine.formula_op import FormulaOp
+
+    if pt:
+        return {
+            name: array
+            for kind in symbolic.evidence_kinds.values()
+            for name, array in kind.derived(symbolic, values, pt).items()
+        }
+    trial = {name: np.full(shape, 0.5) for name, shape in shapes_of(design).items()}
+
+    def formula(name: str, *arrays: Tensor) -> Tensor:
+        return design.with_derived(dict(zip(values, arrays, strict=True)))[name]
+
+    return {
+        name: FormulaOp(partial(formula, name), array.shape)(*values.values())
+        for name, array in design.with_derived(trial).items()
+        if name not in trial
+    }
 
 
 def _recorded(kind: EvidenceKind, design: Design, values: Values) -> Tensor:

@@ -19,7 +19,9 @@ def for_each_row(
     names = ["replicate"] if replicate_only else ["replicate", "shrunken", "log_likelihood"]
     predictions = {name: np.empty(shape) for name in names}
     with np.errstate(all="ignore"):
-        for kind, process in processes(design, values).items():
+        for kind, process in processes(
+            design, values if replicate_only else design.with_derived(values)
+        ).items():
             family, part = FAMILIES[kind], design.parts[kind]
             mean, share = process.around(part.rows)
             rows = part.rows.index

@@ -1,6 +1,8 @@
 """The priors, as a list of distributions that PyMC and SciPy can both be given."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,18 @@ import numpy as np
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.inference.design import Design, Part
 from scaup_bayes.inference.families import FAMILIES
-from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor
-from scaup_bayes.inference.timeline import Timeline
+from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor, Values
+from scaup_bayes.inference.timeline import SLOPE_REGION_SD, Timeline
 
 # The SD among regions lies within a factor of about 3 of its stated median.
 REGION_LOG_SD = 0.6
+
+
+@dataclass(frozen=True)
+class Following:
+    """An argument of a prior that is a function ``of`` the values of earlier parameters, and of ``ops``."""
+
+    of: Callable[[Values, Ops], Tensor]
 
 
 @dataclass(frozen=True)
@@ -61,19 +70,65 @@ def parameters_of(design: Design, ops: Ops = NUMPY) -> dict[str, Parameter]:
                 "Normal", {"mu": mu, "sigma": sigma}, (f"{kind}_spread_group",)
             )
     if design.timeline:
-        parameters |= _over_time(design.timeline)
+        parameters |= _over_time(design.timeline, ops)
+    if design.timeline and design.timeline.common.rates:
+        parameters = _with_common_years(design, parameters)
     for evidence_kind in design.evidence_kinds.values():
         parameters |= evidence_kind.parameters(design)
     return parameters
 
 
-def _over_time(timeline: Timeline) -> dict[str, Parameter]:
-    parameters = {
-        f"{name}_slope": Parameter(
-            "Normal", {"mu": 0.0, "sigma": slopes.prior}, ("fitted_region", f"{name}_of")
-        )
-        for name, slopes in timeline.slopes.items()
+def common_share(design: Design, name: str, values: Values, ops: Ops) -> Tensor:
+    """ρ for each element of one parameter of year effects. It is 0 in a year that no other region has."""
+    assert design.timeline
+    shares = values["year_correlation"]
+    return ops.concatenate([shares, 0 * shares[..., :1]], axis=-1)[
+        ..., design.timeline.common.rate[design.effect_places[name]]
+    ]
+
+
+def common_part(design: Design, name: str, values: Values, ops: Ops) -> Tensor:
+    """√ρ c, which is the prior mean of each element."""
+    assert design.timeline
+    common, place = design.timeline.common, design.effect_places[name]
+    root, effects = (
+        ops.concatenate([array, 0 * array[..., :1]], axis=-1)
+        for array in (ops.sqrt(values["year_correlation"]), values["common_year_effect"])
+    )
+    return root[..., common.rate[place]] * effects[..., common.year[place]]
+
+
+def _with_common_years(design: Design, parameters: dict[str, Parameter]) -> dict[str, Parameter]:
+    def own_sd(name: str, values: Values, ops: Ops) -> Tensor:
+        return ops.sqrt(1 - common_share(design, name, values, ops))
+
+    common = {
+        "year_correlation": Parameter("Beta", {"alpha": 1.0, "beta": 1.0}, ("common_rate",)),
+        "common_year_effect": Parameter("Normal", {"mu": 0.0, "sigma": 1.0}, ("common_year",), False),
     }
+    given = {
+        name: replace(
+            parameters[name],
+            arguments={
+                "mu": Following(partial(common_part, design, name)),
+                "sigma": Following(partial(own_sd, name)),
+            },
+        )
+        for name in design.effect_places
+    }
+    return common | parameters | given
+
+
+def _over_time(timeline: Timeline, ops: Ops) -> dict[str, Parameter]:
+    parameters = {}
+    for name, slopes in timeline.slopes.items():
+        prior, dims = {"mu": 0.0, "sigma": slopes.prior}, ("fitted_region", f"{name}_of")
+        if slopes.is_pooled:
+            spread = {"mu": ops.log(SLOPE_REGION_SD * slopes.prior), "sigma": REGION_LOG_SD}
+            parameters[f"{name}_overall"] = Parameter("Normal", prior, dims[1:])
+            parameters[f"{name}_region_sd"] = Parameter("LogNormal", spread, dims[1:])
+            prior = {"mu": f"{name}_overall", "sigma": f"{name}_region_sd"}
+        parameters[f"{name}_slope"] = Parameter("Normal", prior, dims, not slopes.is_pooled)
     if timeline.varying:
         parameters["shared_sd"] = Parameter(
             "Gamma", {"alpha": timeline.shape, "beta": timeline.shape / timeline.prior}, ("varying_rate",)
@@ -103,6 +158,7 @@ def coordinates_of(design: Design) -> dict[str, list[str]]:
     if timeline := design.timeline:
         axes |= {f"{name}_of": list(slopes.labels) for name, slopes in timeline.slopes.items()}
         axes |= {"varying_rate": list(timeline.varying), "unseen_year": list(timeline.unseen)}
+        axes |= {"common_rate": list(timeline.common.rates), "common_year": list(timeline.common.years)}
     for evidence_kind in design.evidence_kinds.values():
         axes |= evidence_kind.labels(design)
     return {name: labels for name, labels in axes.items() if labels}
@@ -121,7 +177,11 @@ def scipy_distribution(parameter: Parameter, values: dict[str, Array]) -> Any:
 
     # A parent gains a region axis, to line up with the regional means.
     given = {
-        name: values[value][..., None, :] if isinstance(value, str) else value
+        name: values[value][..., None, :]
+        if isinstance(value, str)
+        else value.of(values, NUMPY)
+        if isinstance(value, Following)
+        else value
         for name, value in parameter.arguments.items()
     }
     match parameter.distribution:

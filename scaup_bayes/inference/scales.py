@@ -11,6 +11,9 @@ from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, natural_boun
 
 # A Student t with this many degrees of freedom is a normal, to six figures.
 AS_NORMAL = 1e6
+# The lognormal priors of yearly immigrants, in numbers and for each individual: the median, the log SD, and
+# the median log SD among regions. Their 95% intervals are 0.06 to 7,000, and 0.005 to 1.9.
+IMMIGRANTS, IMMIGRANTS_FOR_EACH = (20.0, 3.0, 1.0), (0.1, 1.5, 0.5)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,15 @@ class Scale:
             family.site_link(mean, ops), sd * family.to_site_scale(mean, ops) * has_effect, effect, 1.0, ops
         )
         return (self.limits or (0.0,))[0] + width * family.site_mean(value, ops)
+
+    def shifted(self, rate: Tensor, shift: Tensor, ops: Ops) -> Tensor:
+        """The rate, moved by ``shift`` on the link scale."""
+        factor, lower = ops.exp(shift), (self.limits or (0.0,))[0]
+        if self.limits is None and self.kind == "positive":
+            return rate * factor
+        width = self._family[1]
+        place = (rate - lower) / width
+        return lower + width * place * factor / (1 - place + place * factor)
 
     def sd_among_years(self, link: Tensor, sd: Tensor, ops: Ops) -> Tensor:
         family, width = self._family
@@ -90,6 +102,12 @@ def link_prior(cycle: LifeCycle, name: str, scale: Scale) -> tuple[float, float,
     if scale.limits is None:
         if prior.mean and prior.sd:
             return *family.link_prior(prior.mean, prior.sd), AS_NORMAL, prior.region_sd
+        if name in cycle.immigration_rates and scale.kind == "positive":
+            is_number = cycle.immigration and name in cycle.free_among(
+                n for cell in cycle.immigration.numbers for n in cell.names
+            )
+            median, log_sd, region_sd = IMMIGRANTS if is_number else IMMIGRANTS_FOR_EACH
+            return math.log(median), log_sd, AS_NORMAL, max(region_sd, prior.region_sd)
         return *family.wide_prior, min(prior.freedom, AS_NORMAL), prior.region_sd
     lower, upper = scale.limits
     region_sd = prior.region_sd * stretch(scale)

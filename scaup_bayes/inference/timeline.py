@@ -1,6 +1,7 @@
 """The years of a model with counts, trends or covariates, as the arrays that it reads."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,22 +11,42 @@ from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.scales import Scale, stretch
 from scaup_bayes.inference.tensors import Index, Tensor
 from scaup_bayes.life_cycle.model import LifeCycle
-from scaup_bayes.life_cycle.over_time import changing_rates, standardised, years_in_use
+from scaup_bayes.life_cycle.over_time import (
+    average_levels,
+    changing_rates,
+    count_levels,
+    standardised,
+    treatments_in,
+    years_in_use,
+)
 
 # The prior SD of a covariate's effect for each of its SDs, and of a trend for each SD of the years.
 EFFECT_SD = {"probability": 1.0, "positive": 0.5}
+TREND, COVARIATE, DENSITY = "trend", "covariate_effect", "density_effect"
+# A treatment that is on for half of the years has a step of two SDs, and every treatment gets that prior.
+TREATMENT_STEP = 2
+# The prior SD of a slope for each unit of log size. At 2, a doubling may divide a rate by four.
+DENSITY_SD = {"probability": 3.0, "positive": 2.0}
+# The prior median of the SD of a slope among regions, as a share of the slope's own prior SD.
+SLOPE_REGION_SD = 0.15
 # A step on the probit scale, as one on the logit scale.
 _PROBIT_TO_LOGIT = 1.7
 
 
 @dataclass(frozen=True, eq=False)
 class Slopes:
-    """Trends or covariates. ``values`` is shaped (year, region, slope), and ``on`` (slope, free rate)."""
+    """Trends, covariates or density. ``values`` is shaped (year, region, slope), and ``on`` (slope, free
+    rate).
+
+    The values of density are those of the counts. They only guide samplers, and stand in for the fitted sizes
+    in a model that has none.
+    """
 
     labels: tuple[str, ...]
     prior: Tensor
     values: Tensor
     on: Tensor
+    is_pooled: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +60,20 @@ class Pairs:
     first: Index
     second: Index
     weight: Tensor
+
+
+@dataclass(frozen=True, eq=False)
+class Common:
+    """Year effects that go together among regions: z = √ρ c + √(1 − ρ) e, with c and e standard normal.
+
+    Each of the ``rates`` has a correlation ρ, and each of the ``years`` of a rate a common effect c. For each
+    year effect, ``rate`` and ``year`` say which, and point one past the end where it has none.
+    """
+
+    rates: tuple[str, ...]
+    years: tuple[str, ...]
+    rate: Index
+    year: Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +93,7 @@ class Timeline:
     effect: Index
     has_effect: Tensor
     correlated: Pairs
+    common: Common
 
 
 def varying_rates(cycle: LifeCycle, evidence: Evidence) -> tuple[str, ...]:
@@ -82,14 +118,25 @@ def slopes_of(
         prior = EFFECT_SD[rate.kind] * stretch(scales[free.index(name)])
         if rate.trend:
             since = np.repeat(np.subtract(years, np.mean(in_use))[:, None], len(regions), axis=1)
-            predictors.setdefault("trend", []).append(
+            predictors.setdefault(TREND, []).append(
                 (name, prior / max(float(np.std(in_use)), 1.0), since, on)
             )
         for term in rate.covariates:
-            values = standardised(term, evidence, list(regions), in_use, list(years)).values
-            predictors.setdefault("covariate_effect", []).append((f"{name}: {term}", prior, values, on))
+            scores = standardised(term, evidence, list(regions), in_use, list(years))
+            # A treatment's prior is of its whole step, however seldom it was given.
+            is_step = term.name in treatments_in(cycle, evidence) and not cycle.predates(4)
+            sd = prior * (TREATMENT_STEP * scores.unit if is_step else 1)
+            predictors.setdefault(COVARIATE, []).append((f"{name}: {term}", sd, scores.values, on))
+    for name in cycle.regulated:
+        levels = count_levels(cycle, evidence, regions)
+        values = (levels - average_levels(cycle, evidence, regions)).reindex(years).fillna(0.0).to_numpy()
+        prior = DENSITY_SD[cycle.rates[name].kind] * stretch(scales[free.index(name)])
+        predictors.setdefault(DENSITY, []).append((name, prior, values, np.eye(len(free))[free.index(name)]))
+    pools = len(regions) > 1 and not cycle.predates(4)
     return {
-        name: Slopes(labels, np.array(priors), np.stack(values, axis=-1), np.array(on))
+        name: Slopes(
+            labels, np.array(priors), np.stack(values, axis=-1), np.array(on), pools and name != TREND
+        )
         for name, records in predictors.items()
         for labels, priors, values, on in [zip(*records, strict=True)]
     }
@@ -103,6 +150,7 @@ def build_timeline(
     years: Sequence[int],
     seen: Sequence[tuple[str, str, int]],
     wanted: Iterable[tuple[str, str, int]],
+    across_regions: Collection[str],
 ) -> Timeline:
     """``seen`` is the rate, region and year of each of the parts' year effects.
 
@@ -136,12 +184,34 @@ def build_timeline(
         effect=effect,
         has_effect=(effect < len(places)).astype(float),
         correlated=_correlated(cycle, effect, effect < len(places)),
+        common=_common([*seen, *unseen], across_regions),
+    )
+
+
+def _common(effects: Sequence[tuple[str, str, int]], across_regions: Collection[str]) -> Common:
+    regions = Counter((name, year) for name, _, year in effects if name in across_regions)
+    years = {
+        place: number for number, place in enumerate(place for place, count in regions.items() if count > 1)
+    }
+    rates = list(dict.fromkeys(name for name, _ in years))
+    return Common(
+        tuple(rates),
+        tuple(f"{name}, {year}" for name, year in years),
+        np.array(
+            [
+                rates.index(name) if (name, year) in years else len(rates)
+                for name, _, year in effects
+                if years
+            ],
+            np.int64,
+        ),
+        np.array([years.get((name, year), len(years)) for name, _, year in effects if years], np.int64),
     )
 
 
 def declared_correlation(cycle: LifeCycle) -> Array | None:
     """Among the year effects of the free rates. Fits of earlier formats took those to be independent."""
-    if cycle.correlation is None or cycle.fitted_in_format:
+    if cycle.correlation is None or cycle.predates(3):
         return None
     free = [list(cycle.rates).index(name) for name in cycle.free_rates]
     return cycle.correlation[np.ix_(free, free)]

@@ -13,6 +13,7 @@ from scaup_bayes.evidence.evidence import COMPOSITE, ROW_COLUMNS, Evidence, as_f
 from scaup_bayes.evidence.tables.filters import conditions_of
 from scaup_bayes.evidence.tables.sources import read_grid
 from scaup_bayes.evidence.tables.table import Table
+from scaup_bayes.life_cycle.agreement import in_steps
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.schema import Alternative
 
@@ -27,14 +28,22 @@ def alternative_problems(cycle: LifeCycle) -> Iterator[tuple[str, str]]:
         if alternative.name in names[:number]:
             yield f"{key}.name", f'"{alternative.name}" is taken.'
         if bool(alternative.where) != alternative.edits_rows or not (
-            alternative.where or alternative.add or alternative.set
+            alternative.where or alternative.add or alternative.set or alternative.density
         ):
-            yield key, "give set, or add, or where with one of use = false, multiply, n, cv and se_factor."
+            yield (
+                key,
+                "give set, or add, or density, or where with one of use = false, multiply, n, cv and "
+                "se_factor.",
+            )
         for name, value in (*alternative.set.items(), *((row.rate, row.estimate) for row in alternative.add)):
             if name not in cycle.measures:
                 yield key, f'no rate is called "{name}". {suggest(name, cycle.measures)}'
             elif cycle.measures[name].kind == "probability" and value > 1:
                 yield key, f"{value:g} is impossible for {name}, a probability."
+        for name in [name for name in alternative.density if name not in cycle.free_rates]:
+            yield f"{key}.density", f'no estimated rate is called "{name}". {suggest(name, cycle.free_rates)}'
+        if alternative.density and alternative.set:
+            yield key, "give set or density, and not both."
         for name in alternative.set.keys() & cycle.measures.keys():
             if (alternative.through or name) not in (free := sorted(cycle.free_rates_in(name))):
                 yield f"{key}.through", f"name the rate that moves to set {name}. Allowed: {', '.join(free)}."
@@ -85,7 +94,7 @@ def evidence_under(alternative: Alternative, cycle: LifeCycle, evidence: Evidenc
     ]
     changed = replace(
         evidence,
-        rows=as_frame([*rows.to_dict("records"), *added], ROW_COLUMNS),
+        rows=in_steps(cycle, as_frame([*rows.to_dict("records"), *added], ROW_COLUMNS)),
         summaries=summaries,
         listed_first=tuple(evidence.regions),
     )

@@ -1,7 +1,8 @@
 """A validated life cycle."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scaup_bayes.evidence.covariates import Term
 from scaup_bayes.evidence.estimates.structure import AUTO
 from scaup_bayes.life_cycle.formula import Formula, parse_formula
 from scaup_bayes.life_cycle.schema import MISMATCH_SD, YEARLY_MISMATCH_SD, Alternative
-from scaup_bayes.life_cycle.transitions import Split
+from scaup_bayes.life_cycle.transitions import Immigration, Matrix, Split, added
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ class Prior:
     freedom: float = np.inf
     effect_shape: float = 1.0
 
+
+# A prior SD of the constant mismatch that leaves none to speak of.
+NO_MISMATCH = 1e-5
 
 # docs/method.md says how these were chosen.
 DEFAULT_PRIORS = {
@@ -72,6 +76,7 @@ class Rate:
     weights: Mapping[str, float] = field(default_factory=dict)
     trend: bool = False
     covariates: tuple[Term, ...] = ()
+    density: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +84,8 @@ class LifeCycle:
     """Rates, what studies measure, and the matrix. A life cycle for pooling alone has no stages.
 
     ``split`` is the matrix as survival and reproduction, where those can be told apart.
-    ``fitted_in_format`` is set for a fit that was saved in an earlier format, which keeps its own priors.
+    ``fitted_in_format`` is set for a fit that was saved in an earlier format, which keeps its own model.
+    ``matrix`` never holds immigration. ``count_keys`` are the keys that the file states under [counts].
     """
 
     file: str
@@ -102,6 +108,38 @@ class LifeCycle:
     survey: Survey = field(default_factory=Survey)
     split: Split | None = None
     alternatives: tuple[Alternative, ...] = ()
+    immigration: Immigration | None = None
+    census: str = ""
+    count_keys: frozenset[str] = frozenset()
+
+    def predates(self, version: int) -> bool:
+        """Whether this is of a fit that was saved before that version of the format."""
+        return (self.fitted_in_format or version) < version
+
+    @cached_property
+    def open_matrix(self) -> Matrix:
+        """With the immigrants who come for each individual."""
+        return added(self.matrix, self.immigration.per_individual) if self.immigration else self.matrix
+
+    @property
+    def has_immigrants_in_numbers(self) -> bool:
+        return bool(self.immigration and self.immigration.in_numbers)
+
+    @property
+    def immigration_rates(self) -> list[str]:
+        """The free rates that are of immigration and of nothing else."""
+        resident = self.free_among(name for row in self.matrix for cell in row for name in cell.names)
+        arriving = self.free_among(self.immigration.names if self.immigration else ())
+        return [name for name in self.free_rates if name in arriving - resident]
+
+    @property
+    def regulated(self) -> list[str]:
+        """The rates that depend on density."""
+        return [name for name, rate in self.rates.items() if rate.density]
+
+    @property
+    def has_constant_mismatch(self) -> bool:
+        return self.mismatch_sd > NO_MISMATCH
 
     @property
     def free_rates(self) -> list[str]:
@@ -136,8 +174,12 @@ class LifeCycle:
         }
 
     def free_rates_in(self, measure: str) -> set[str]:
+        return self.free_among(self.measures[measure].formula.names)
+
+    def free_among(self, names: Iterable[str]) -> set[str]:
+        """The free rates that these rates are, or follow from."""
         free: set[str] = set()
-        for name in self.measures[measure].formula.names:
+        for name in names:
             equals = self.rates[name].equals
             free.update(equals.names if equals else [name])
         return free

@@ -1,5 +1,6 @@
 """The years of a fit, and the trends and covariates that its life cycle makes of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.words import counted, listed
+from scaup_bayes.evidence.counts.totals import log_levels, yearly_totals
 from scaup_bayes.evidence.covariates import Term
 from scaup_bayes.evidence.estimates.structure import placed
 from scaup_bayes.evidence.evidence import Evidence
@@ -23,6 +25,23 @@ def count_years(evidence: Evidence) -> list[int]:
         *evidence.growth_rates["last_year"],
     ]
     return list(range(min(years), max(years) + 1)) if years else []
+
+
+def count_levels(cycle: LifeCycle, evidence: Evidence, regions: Sequence[str]) -> pd.DataFrame:
+    """The log of the counted stages' total, roughly, by year and region. It is 0 in a region with no counts."""
+    return log_levels(yearly_totals(evidence.counts, cycle.observes), count_years(evidence), regions)
+
+
+def average_levels(cycle: LifeCycle, evidence: Evidence, regions: Sequence[str]) -> pd.Series:
+    """The log of each region's average size: the geometric mean from its first count to its last."""
+    levels, years = count_levels(cycle, evidence, regions), evidence.counts.groupby("region")["year"]
+    first, last = years.min(), years.max()
+    return pd.Series(
+        {
+            name: levels[name].loc[first[name] : last[name]].mean() if name in first else 0.0
+            for name in regions
+        }
+    )
 
 
 def changing_rates(cycle: LifeCycle) -> list[str]:
@@ -61,6 +80,10 @@ class Standardised:
         scores = (values - self.centres[region]) / self.sd
         return np.nan_to_num(scores**2 - self.mean_squares[region] if self.is_squared else scores)
 
+    def in_regions(self, value: float) -> Array:
+        """The term in each region, when its covariate has this value."""
+        return np.array([self.of(np.array(value), region) for region in range(len(self.centres))])
+
 
 def covariate_values(name: str, evidence: Evidence, regions: list[str]) -> pd.DataFrame:
     """By year and region. A value with no region holds in them all."""
@@ -69,12 +92,19 @@ def covariate_values(name: str, evidence: Evidence, regions: list[str]) -> pd.Da
     return wide[regions].apply(lambda column: column.fillna(wide[""]))
 
 
+def treatments_in(cycle: LifeCycle, evidence: Evidence) -> list[str]:
+    """The covariates whose values are all 0 or 1."""
+    names = dict.fromkeys(term.name for rate in cycle.rates.values() for term in rate.covariates)
+    values = evidence.covariates.groupby("name")["value"]
+    return [name for name in names if name in values.groups and values.get_group(name).isin([0, 1]).all()]
+
+
 def standardised(
     term: Term, evidence: Evidence, regions: list[str], in_use: list[int], years: list[int]
 ) -> Standardised:
     """Each region is centred by itself, so that its mean rate stays the mean. They share one SD."""
     given = covariate_values(term.name, evidence, regions)
-    wide = given.set_axis(given.index + term.lag)
+    wide = given.set_axis(given.index + term.delay)
     centres = wide.reindex(in_use).mean()
     sd = float(np.sqrt(((wide - centres).reindex(in_use) ** 2).stack().mean()))
     if not sd > 1e-12 * given.abs().max().max():
@@ -122,21 +152,24 @@ def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[s
                 "year, and says nothing of its trend or covariates."
             )
         for term in cycle.rates[name].covariates:
-            for region, is_known in zip(
-                regions,
-                standardised(term, evidence, regions, in_use, years := sorted({*in_use, *dated})).is_known.T,
-                strict=True,
-            ):
+            scores = standardised(term, evidence, regions, in_use, years := sorted({*in_use, *dated}))
+            for region, is_known, values in zip(regions, scores.is_known.T, scores.values.T, strict=True):
                 where = f" in {region}" * (len(regions) > 1)
                 needed = {
-                    *count_years(evidence),
+                    *count_years(evidence)[: -1 if term.ahead else None],
                     *(year for covered in rows["years"][rows["region"] == region] for year in covered),
                 }
                 if not is_known.any():
                     warnings.append(
                         f'The covariate "{term}" has no values{where}, so it has no effect there.'
                     )
-                elif lacking := [
+                    continue
+                if not values.any():
+                    notes.append(
+                        f'"{term}" never varied{where}, so its effect there is borrowed from the other '
+                        "regions."
+                    )
+                if lacking := [
                     str(year)
                     for year, known in zip(years, is_known, strict=True)
                     if year in needed and not known
@@ -150,4 +183,4 @@ def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[s
             f"Trends and covariates are centred on {tidy_years(' '.join(map(str, in_use)))}. The mean rates "
             "are those of an average year among these, and the process SDs are of what is left."
         )
-    return notes, list(dict.fromkeys(warnings))
+    return list(dict.fromkeys(notes)), list(dict.fromkeys(warnings))

@@ -18,6 +18,7 @@ from scaup_bayes.common.files import decode, read_bytes
 from scaup_bayes.evidence.counts.survey import COUNT_COLUMNS, Survey
 from scaup_bayes.evidence.covariates import Term, parse_terms
 from scaup_bayes.life_cycle.alternatives import alternative_problems
+from scaup_bayes.life_cycle.census import with_late_covariates
 from scaup_bayes.life_cycle.formula import NAME, Formula, parse_formula
 from scaup_bayes.life_cycle.model import (
     DEFAULT_PRIORS,
@@ -32,12 +33,14 @@ from scaup_bayes.life_cycle.model import (
 )
 from scaup_bayes.life_cycle.schema import MAX_STAGES, FileKeys, PriorKeys, RateKeys, read_keys
 from scaup_bayes.life_cycle.transitions import (
+    Immigration,
     Matrix,
     Split,
     as_matrix,
     cells_named,
     evident_split,
     expanded,
+    is_zero,
     places,
 )
 
@@ -107,12 +110,15 @@ class _Reader:
             survey=self.survey(),
             split=split,
             alternatives=tuple(keys.alternatives),
+            immigration=self.immigration(),
+            census=keys.census or "",
+            count_keys=frozenset(keys.counts.model_fields_set),
         )
         for key, cause in alternative_problems(cycle):
             self.problem(key, cause)
         if self.problems:
             raise InputError(*self.problems)
-        return cycle
+        return with_late_covariates(cycle)
 
     def check_names(self) -> None:
         seen: dict[str, str] = {}
@@ -184,6 +190,27 @@ class _Reader:
                 cells |= dict.fromkeys(named, cell)
             matrices.append(as_matrix(cells, len(keys.stages)))
         return Split(matrices[0], matrices[1])
+
+    def immigration(self) -> Immigration | None:
+        stages = self.keys.stages
+        numbers, cells = [constant(0)] * len(stages), dict[tuple[int, int], Formula]()
+        for transition, entry in self.keys.immigration.items():
+            cell = self.cell(entry, key := f'immigration."{transition}"')
+            arrow = re.match(r"\s*(?:-+>|→)(.*)", transition)
+            try:
+                if arrow:
+                    row, *more = places([arrow[1].strip()], stages)
+                    if more or not is_zero(numbers[row]):
+                        self.problem(key, "give a number of immigrants for one stage, and each stage once.")
+                    numbers[row] = cell
+                else:
+                    named = cells_named(transition, stages)
+                    if cells.keys() & named:
+                        self.problem(key, "this is given twice.")
+                    cells |= dict.fromkeys(named, cell)
+            except InputError as error:
+                self.problem(key, str(error))
+        return Immigration(tuple(numbers), as_matrix(cells, len(stages))) if self.keys.immigration else None
 
     def matrix(self) -> Matrix:
         size, rows = len(self.keys.stages), self.keys.matrix
@@ -285,12 +312,17 @@ class _Reader:
             entry.weights,
             entry.trend,
             self.terms(entry, key),
+            entry.density,
         )
 
     def terms(self, entry: RateKeys, key: str) -> tuple[Term, ...]:
-        if (entry.trend or entry.covariates) and (entry.value is not None or entry.equals is not None):
+        if (entry.trend or entry.covariates or entry.density) and (
+            entry.value is not None or entry.equals is not None
+        ):
             self.problem(
-                key, "a trend or a covariate needs a rate that is estimated, with no value or equals."
+                key,
+                "a trend, a covariate or density dependence needs a rate that is estimated, with no value "
+                "or equals.",
             )
         try:
             return parse_terms(entry.covariates)
@@ -316,7 +348,7 @@ class _Reader:
         for stratum, count in Counter(name for names in strata.values() for name in names).items():
             if count > 1:
                 self.problem("counts.strata", f"stratum {stratum} is listed {count} times.")
-        return Survey(keys.columns, keys.species, strata, keys.unit or "")
+        return Survey(keys.columns, keys.species, strata, keys.unit or "", tuple(self.keys.stages))
 
     def measures(self, rates: dict[str, Rate]) -> dict[str, Measure]:
         measures = {}

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from scaup_bayes.life_cycle.census import missing_survival
 from scaup_bayes.life_cycle.formula import Formula
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.transitions import is_zero
@@ -13,6 +14,7 @@ def review_life_cycle(cycle: LifeCycle) -> list[str]:
     if not cycle.stages:
         return []
     used = {name for row in cycle.matrix for cell in row for name in cell.names}
+    used |= cycle.immigration.names if cycle.immigration else set()
     used |= {name for rate in cycle.rates.values() if rate.equals for name in rate.equals.names}
     used |= {name for key, measure in cycle.measures.items() for name in measure.formula.names if name != key}
     warnings = [
@@ -41,9 +43,15 @@ def review_life_cycle(cycle: LifeCycle) -> list[str]:
         of_chances = [row[column] for row in cycle.matrix if _is_of_chances(cycle, row[column])]
         if any(np.any(cell.evaluate(trial) < 0) for cell in of_chances):
             warnings.append(f"a cell in the column of stage {stage} can be negative. Such draws have no λ.")
-        if is_stated and all(is_zero(cell) for cell in cycle.matrix[column]):
+        if is_stated and all(
+            is_zero(cell)
+            for cell in (
+                *cycle.open_matrix[column],
+                *(cycle.immigration.numbers[column : column + 1] if cycle.immigration else ()),
+            )
+        ):
             warnings.append(f"nothing leads to the stage {stage}, so it is empty after the first year.")
-    return [f"{cycle.file}: {warning}" for warning in warnings]
+    return [f"{cycle.file}: {warning}" for warning in (*warnings, *missing_survival(cycle))]
 
 
 def _is_of_chances(cycle: LifeCycle, cell: Formula) -> bool:

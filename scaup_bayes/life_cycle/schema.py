@@ -18,6 +18,8 @@ MISMATCH_SD = 0.02
 # The prior mean of that gap's SD among years.
 YEARLY_MISMATCH_SD = 0.04
 
+PRE_BREEDING, POST_BREEDING = "pre-breeding", "post-breeding"
+
 Kind = Annotated[Literal["probability", "positive"], BeforeValidator(lambda kind: str(kind).strip().lower())]
 Positive = Annotated[float, Field(gt=0)]
 
@@ -59,6 +61,7 @@ class RateKeys(_Named):
     weights: dict[str, Annotated[float, Field(ge=0)]] = {}
     trend: bool = False
     covariates: list[str] = []
+    density: bool = False
 
 
 class ObservedKeys(_Named):
@@ -105,6 +108,7 @@ class Alternative(Keys):
     set: dict[str, Annotated[float, Field(ge=0)]] = {}
     through: str = ""
     regions: list[str] = []
+    density: list[str] = []
 
     @property
     def edits_rows(self) -> bool:
@@ -119,6 +123,8 @@ class FileKeys(Keys):
     matrix: list[list[Any]] | None = None
     survival: dict[str, Any] = {}
     reproduction: dict[str, Any] = {}
+    immigration: dict[str, Any] = {}
+    census: Literal["pre-breeding", "post-breeding"] | None = None
     regions: list[str] = []
     process_variance: bool = True
     structure: Literal["auto", "independent"] = "auto"

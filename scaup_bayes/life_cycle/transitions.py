@@ -28,7 +28,27 @@ class Split:
 
     @property
     def matrix(self) -> Matrix:
-        return tuple(tuple(map(_sum, *rows)) for rows in zip(self.survival, self.reproduction, strict=True))
+        return added(self.survival, self.reproduction)
+
+
+@dataclass(frozen=True)
+class Immigration:
+    """Yearly arrivals in each stage: as ``numbers``, and as a matrix of numbers for each individual."""
+
+    numbers: tuple[Formula, ...]
+    per_individual: Matrix
+
+    @property
+    def in_numbers(self) -> bool:
+        return not all(map(is_zero, self.numbers))
+
+    @property
+    def names(self) -> set[str]:
+        return {name for row in (self.numbers, *self.per_individual) for cell in row for name in cell.names}
+
+
+def added(first: Matrix, second: Matrix) -> Matrix:
+    return tuple(tuple(map(_sum, *rows)) for rows in zip(first, second, strict=True))
 
 
 def is_zero(cell: Formula) -> bool:

@@ -5,7 +5,7 @@ import pandas as pd
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.choices import face_value_sentence, structure_sentence, with_one_estimate
 from scaup_bayes.analysis.tables import table
-from scaup_bayes.common.messages import LOUD, texts
+from scaup_bayes.common.messages import LOUD, MessageKind, texts
 from scaup_bayes.reporting.formats import aligned, estimates, level, number, span
 from scaup_bayes.reporting.sentences import findings, time_findings
 
@@ -43,6 +43,8 @@ def main_table(analysis: Analysis) -> pd.DataFrame:
         columns["published λ"] = [
             f"{published[region]:g}" if region in published else "" for region in rows["region"]
         ]
+    if len(opened := growth[growth["quantity"] == "lambda_with_immigration"]):
+        columns["λ with immigration"] = estimates(opened)
     if len(varying):
         columns["λs (years vary)"] = estimates(varying)
     return pd.DataFrame(columns)
@@ -94,5 +96,6 @@ def headline(analysis: Analysis) -> str:
             f"{'λ' if fitted.has_matrix else 'Means'} with and without the added "
             f"rows\n{aligned(side_by_side(analysis.tables['with_and_without']))}"
         )
+    blocks += texts(analysis.warnings, [MessageKind.GONE])
     blocks += [f"*** WARNING: {message} ***" for message in texts(analysis.warnings, LOUD)]
     return "\n\n".join(filter(None, blocks))

@@ -58,6 +58,11 @@ def limits_of(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table[[name, f"{name}_lower", f"{name}_upper"]].set_axis(["median", "lower", "upper"], axis=1)
 
 
+def animals(size: float) -> str:
+    """A size to three figures, with its thousands marked."""
+    return f"{float(f'{size:.3g}'):,.10g}"
+
+
 def place(region: str) -> str:
     return region.replace("_", " ")
 

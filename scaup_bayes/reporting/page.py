@@ -8,6 +8,7 @@ from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.choices import face_value_sentence, structure_sentence
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.posterior.measured_years import has_yearly_growth
+from scaup_bayes.analysis.tables import table_names
 from scaup_bayes.common.messages import LOUD, texts, texts_except
 from scaup_bayes.reporting import console
 from scaup_bayes.reporting.sections import answers, methods, outside_draws, over_time, results
@@ -20,6 +21,7 @@ def sections(analysis: Analysis) -> list[Section]:
     matrix = fitted.has_matrix
     wanted = (
         (matrix, results.growth),
+        ("treatments" in table_names(analysis), over_time.treatments),
         (fitted.evidence.has_counts, over_time.counts),
         (has_yearly_growth(fitted), over_time.yearly_growth),
         (matrix, results.derivatives),

@@ -24,12 +24,13 @@ from scaup_bayes.common.messages import Message, MessageKind, texts
 from scaup_bayes.evidence.covariates import Term
 from scaup_bayes.evidence.evidence import COVARIATE_COLUMNS, SET_ASIDE_COLUMNS, no_evidence
 from scaup_bayes.inference.likelihoods import EVIDENCE_KINDS
+from scaup_bayes.life_cycle.agreement import settled
 from scaup_bayes.life_cycle.model import for_pooling
 from scaup_bayes.life_cycle.reader import parse_life_cycle
 from scaup_bayes.storage.folders import clear_abandoned
 
 POSTERIOR = "posterior.nc"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _MARK = b"\nscaup_bayes sha256 "
 _TRAILER = len(_MARK) + 64
 # Formats 1 and 2 kept only a message's text. These are how those releases began the ones that matter.
@@ -159,10 +160,11 @@ def _restore(tree: xr.DataTree) -> Analysis:
     )
     draws = tree.drop_nodes(["inputs", "tables"])
     draws.attrs = {"versions": tree.attrs["versions"]}
-    version = about.get("fitted_in_format", int(tree.attrs["format_version"]))
+    version = about.get("fitted_in_format") or int(tree.attrs["format_version"])
+    cycle, evidence = settled(cycle, evidence)
     cycle = replace(
         cycle,
-        fitted_in_format=version,
+        fitted_in_format=version if version < FORMAT_VERSION else None,
         caveat=about["caveat"],
         process_variance="process_sd" in tree["posterior"],
     )

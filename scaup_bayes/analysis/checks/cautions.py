@@ -11,19 +11,22 @@ from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks import choices
 from scaup_bayes.analysis.population.matrices import NO_SPLIT, matrix_model
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
+from scaup_bayes.analysis.posterior.over_time import p_gone
 from scaup_bayes.analysis.posterior.summary import convergence, labels_of
-from scaup_bayes.common.messages import MessageKind
-from scaup_bayes.common.words import listed
+from scaup_bayes.common.messages import Message, MessageKind
+from scaup_bayes.common.words import listed, percent
 from scaup_bayes.demography import eigen
 from scaup_bayes.demography.environment import LARGEST_SHARE_OF_LIMIT, feasible_sd
-from scaup_bayes.inference.sampling.samplers import LARGEST_R_HAT, SMALLEST_ESS
+from scaup_bayes.inference.sampling.samplers import FEW_DIVERGENCES, LARGEST_R_HAT, SMALLEST_ESS
 from scaup_bayes.inference.vital_rates import count_estimates, estimates_behind, sd_source
+from scaup_bayes.life_cycle.agreement import unmeasured_immigration
 
 LARGEST_MONTE_CARLO_SD = 0.005
 # The paper estimates no process variance from fewer estimates than this.
 FEW_ESTIMATES = 4
 # Where the evidence removes less than half of the prior's variance, the prior decides.
 _PRIOR_SHARE = 0.5
+_MAY_BE_GONE = 0.1
 MOSTLY_PRIOR, BORROWED = "mostly the prior", "other regions"
 
 
@@ -31,7 +34,8 @@ def review(analysis: Analysis) -> None:
     """Add the table of diagnostics, and the warnings and notes that follow from the draws."""
     fitted, warnings, notes = analysis.fitted, analysis.warnings, analysis.notes
     analysis.tables["diagnostics"] = checked = diagnostics(fitted)
-    warnings[:0] = MessageKind.NOT_CONVERGED.of(_convergence_warning(fitted, checked))
+    warnings[:0] = _convergence_warnings(fitted, checked)
+    warnings += _of_open_and_lost_populations(fitted)
     if fitted.has_model:
         notes += MessageKind.STRUCTURE.of(choices.structure_sentence(fitted))
         warnings += MessageKind.STRUCTURE.of(choices.structure_warning(fitted))
@@ -57,24 +61,66 @@ def count_divergences(fitted: Fitted) -> int:
     return int(np.sum(fitted.group("sample_stats").get("diverging", 0)))
 
 
-def _convergence_warning(fitted: Fitted, table: pd.DataFrame) -> str:
-    divergences = count_divergences(fitted)
+def _convergence_warnings(fitted: Fitted, table: pd.DataFrame) -> list[Message]:
+    """Each says how serious it is, and gives only the advice that suits its cause."""
+    divergences, total = count_divergences(fitted), fitted.posterior["rate"][:, :, 0, 0].size
     # A parameter that never moved has no R-hat at all. Among draws from elsewhere, it may be fixed.
     r_hat = table.loc[table["parameter"] != "lambda", "r_hat"].fillna(np.inf if fitted.has_model else 1).max()
-    faults = {
-        f"{divergences:,} divergences": divergences > 0,
+    smallest = table["ess_bulk"].min()
+    slow = {
         f"R-hat reaches {r_hat:.3f} (it should be at most {LARGEST_R_HAT})": r_hat > LARGEST_R_HAT,
-        f"the smallest bulk ESS is {table['ess_bulk'].min():.0f} (it should be at least "
-        f"{SMALLEST_ESS})": table["ess_bulk"].min() < SMALLEST_ESS,
+        f"the smallest bulk ESS is {smallest:.0f} (it should be at least {SMALLEST_ESS})": smallest
+        < SMALLEST_ESS,
     }
-    present_faults = [fault for fault, present in faults.items() if present]
-    remedy = (
-        "Do not rely on these results. Run again with more --draws, and look for rows that contradict "
-        "the life cycle."
+    faults = [fault for fault, is_present in slow.items() if is_present]
+    diverged = f"{divergences:,} of {total:,} draws ended in a divergence, where the sampler lost its way"
+    cure = (
+        "More draws do not cure a divergence. Look for rows that contradict the counts or the life cycle, "
+        "and give a rate with few estimates a prior or a process_sd."
         if fitted.has_model
-        else "Do not rely on these results. Run the sampler that made the draws for longer."
+        else "More draws do not cure a divergence. Give the sampler that made them smaller steps."
     )
-    return f"POOR CONVERGENCE: {'; '.join(present_faults)}. {remedy}" if present_faults else ""
+    if not faults and divergences <= FEW_DIVERGENCES * total:
+        return MessageKind.DIVERGENCES.of(
+            f"{diverged}. This is not serious: so few, with chains that agree, may move the far tails a "
+            "little, and hardly the medians. To be sure, compare a run with another --seed."
+            * bool(divergences)
+        )
+    longer = (
+        "Run again with more --draws."
+        if fitted.has_model
+        else "Run the sampler that made the draws for longer."
+    )
+    is_divergent = divergences > FEW_DIVERGENCES * total
+    return MessageKind.NOT_CONVERGED.of(
+        f"POOR CONVERGENCE: {'; '.join([diverged] * bool(divergences) + faults)}. Do not rely on these "
+        f"results. {cure if is_divergent else longer}"
+    )
+
+
+def _of_open_and_lost_populations(fitted: Fitted) -> list[Message]:
+    cycle, warnings = fitted.cycle, []
+    for region in fitted.evidence.counts["region"].unique():
+        if (chance := p_gone(fitted, region)) > _MAY_BE_GONE:
+            verb = "has probably" if chance > 0.5 else "may have"
+            counts = fitted.evidence.counts.query("region == @region and count > 0")
+            warnings += MessageKind.GONE.of(
+                f"The population{fitted.where(region)} {verb} died out (probability {percent(chance)}): none "
+                f"has been counted since {counts['year'].max()}. λ and the rates describe it while it lived."
+            )
+    if fitted.has_model and (unmeasured := unmeasured_immigration(cycle, fitted.evidence)):
+        both = (
+            "The constant mismatch, whose prior the life cycle states, can explain the same growth, and "
+            "only the priors divide it between them."
+            if cycle.has_constant_mismatch
+            else "It takes the place of the constant mismatch, which would explain the same growth."
+        )
+        warnings += MessageKind.IMMIGRATION.of(
+            f"Immigration ({listed(unmeasured)}) is estimated from the growth that the other rates leave "
+            "over, so it also takes up their errors: a survival that is too low looks like immigrants. "
+            f"{both}"
+        )
+    return warnings
 
 
 def _review_matrices(fitted: Fitted) -> tuple[list[str], list[str]]:
@@ -160,6 +206,14 @@ def support(fitted: Fitted) -> pd.DataFrame:
             if remaining[place, column] > _PRIOR_SHARE or not total.any():
                 label = MOSTLY_PRIOR
             few = cycle.process_variance and total.sum() < FEW_ESTIMATES
+            is_counted = region in {*fitted.evidence.counts["region"]}
+            if (
+                name in cycle.immigration_rates
+                and not total.any()
+                and is_counted
+                and remaining[place, column] <= _PRIOR_SHARE
+            ):
+                label, few = "the counts", False
             records.append(
                 (
                     name,

@@ -35,10 +35,12 @@ def structure_sentence(fitted: Fitted) -> str:
         parts.append(f"site effects{where(structure.sites)}, {why}")
     if fitted.design.varying:
         parts.append("shared-year effects, because only they move the counts")
-    elif structure.shared_years:
-        parts.append(
-            f"shared-year effects{where(structure.shared_years)}, because sites have years in common"
-        )
+    elif of_sites := tuple(
+        name for name in structure.shared_years if name not in structure.for_regions_alone
+    ):
+        parts.append(f"shared-year effects{where(of_sites)}, because sites have years in common")
+    if fitted.design.timeline and (across := fitted.design.timeline.common.rates):
+        parts.append(f"good and bad years that regions have in common{where(across)}")
     if pooled := rows_pooled(rows, structure):
         parts.append(f"{counted(pooled, 'row')} taken as the average of several years")
     if settings.structure != AUTO:
@@ -57,7 +59,11 @@ def _lone_sites(fitted: Fitted) -> str:
     # A series with no site and no study is one site's, for all that the table says.
     is_series = (rows["site"] + rows["study"] == "") & (rows["years"].map(len) > 0)
     rows["place"] = rows["place"].mask(
-        is_series & ~rows["rate"].isin(fitted.design.structure.shared_years), ""
+        is_series
+        & ~rows["rate"].isin(
+            {*fitted.design.structure.shared_years} - {*fitted.design.structure.for_regions_alone}
+        ),
+        "",
     )
     by_cell = rows.groupby(["rate", "region"], sort=False).agg(
         sites=("place", "nunique"), years=("pooled", "sum")

@@ -10,15 +10,22 @@ from scaup_bayes.analysis.checks.choices import with_one_estimate
 from scaup_bayes.analysis.inputs import rates_without_evidence
 from scaup_bayes.analysis.population.population import Population
 from scaup_bayes.analysis.population.yearly_variation import RATE
-from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
+from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, Specification, flat
+from scaup_bayes.analysis.posterior.labelled import labelled_draws
+from scaup_bayes.analysis.posterior.over_time import counted_years
 from scaup_bayes.analysis.posterior.summary import convergence
+from scaup_bayes.analysis.projection.futures import Futures
+from scaup_bayes.analysis.projection.outlook import THRESHOLD, YEARS
+from scaup_bayes.analysis.projection.setting import settings_for
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.messages import Message, MessageKind
 from scaup_bayes.common.progress import progress_bar
+from scaup_bayes.demography.projection import falls_below, project
 from scaup_bayes.evidence.estimates.structure import AUTO, INDEPENDENT, is_same_model
+from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.assembly import build_design, structure_for
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.sampling.samplers import LARGEST_R_HAT, sample
+from scaup_bayes.inference.sampling.samplers import FEW_DIVERGENCES, LARGEST_R_HAT, Sample, sample
 from scaup_bayes.inference.vital_rates import (
     Weights,
     composite_weights,
@@ -59,8 +66,14 @@ def refit(
     labels = {"region": reported_regions(design.regions), RATE: list(fitted.cycle.rates)}
     rates = xr.DataArray(rate_means(design, drawn.values["link_mean"], weights), labels, (*SAMPLE, *labels))
     answer = answer_of(fitted, _set(fitted, alternative, rates) if alternative and alternative.set else rates)
-    settled = ~(convergence(answer)["r_hat"] > LARGEST_R_HAT) & ~drawn.statistics["diverging"].any()
-    return described(fitted, answer).assign(note=np.where(settled, "", "poor convergence"))
+    return described(fitted, answer).assign(note=_convergence_note(answer, drawn))
+
+
+def _convergence_note(answer: xr.DataArray, drawn: Sample) -> np.ndarray:
+    is_poor = (convergence(answer)["r_hat"] > LARGEST_R_HAT) | (
+        drawn.statistics["diverging"].mean() > FEW_DIVERGENCES
+    )
+    return np.where(is_poor, "poor convergence", "")
 
 
 def _as_fitted(fitted: Fitted) -> pd.DataFrame:
@@ -135,14 +148,21 @@ def face_value(fitted: Fitted) -> pd.DataFrame:
 
 
 def declared(fitted: Fitted) -> tuple[Alternative, ...]:
-    """A shipped model's alternatives, like its caveat, are about the shipped evidence."""
+    """A shipped model's alternatives, like its caveat, are about the shipped evidence.
+
+    Density dependence suits any evidence, but only with counts.
+    """
     is_own_table = fitted.settings.publication and not fitted.cycle.caveat
-    return fitted.cycle.alternatives if fitted.has_model and not is_own_table else ()
+    can_regulate = len(fitted.evidence.counts) and not fitted.cycle.predates(4)
+    alternatives = fitted.cycle.alternatives if fitted.has_model else ()
+    return tuple(other for other in alternatives if (can_regulate if other.density else not is_own_table))
 
 
 def alternatives(fitted: Fitted, progress: bool = False) -> tuple[pd.DataFrame, list[Message]]:
     """λ under each alternative that the life cycle declares, and warnings. The composite's weights stay."""
     frames, warnings = {AS_FITTED: _as_fitted(fitted).assign(reason="")}, []
+    if any(alternative.density for alternative in declared(fitted)):
+        frames[AS_FITTED] = _with_risk(frames[AS_FITTED], fitted)
     with progress_bar("Fitting the alternatives", len(declared(fitted)), progress) as advance:
         for alternative in declared(fitted):
             try:
@@ -164,12 +184,45 @@ def _under(fitted: Fitted, alternative: Alternative) -> pd.DataFrame:
         *({*fitted.own_regions} - {*evidence.regions}),
     ]:
         raise InputError(f"it leaves no evidence of {', '.join(lacking)}")
+    if alternative.density:
+        return _regulated(fitted, alternative, evidence)
     if not (alternative.where or alternative.add):
         return described(
             fitted, answer_of(fitted, _set(fitted, alternative, fitted.posterior["rate"]))
         ).assign(note="")
     design = build_design(fitted.cycle, evidence, fitted.structure_of(evidence))
     return refit(fitted, design, fitted.weights, alternative)
+
+
+def _with_risk(answer: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
+    """With each counted region's probability of halving within 20 years."""
+    risks = {}
+    for setting in settings_for(fitted, fitted.evidence.counts["region"].unique().tolist(), YEARS):
+        future = Futures(setting).future()
+        risks[setting.region] = falls_below(project(future), THRESHOLD * future.counted @ future.start)[
+            -1
+        ].mean()
+    return answer.assign(risk_of_halving=answer["region"].map(risks))
+
+
+def _regulated(fitted: Fitted, alternative: Alternative, evidence: Evidence) -> pd.DataFrame:
+    """The fit with density dependence in some rates, as far as its projection."""
+    rates = {
+        name: replace(rate, density=rate.density or name in alternative.density)
+        for name, rate in fitted.cycle.rates.items()
+    }
+    settings, specification = (
+        fitted.settings,
+        Specification(replace(fitted.cycle, rates=rates), evidence, fitted.settings),
+    )
+    drawn = sample(specification.design, settings.seed, settings.draws, sampler=settings.sampler)
+    posterior = labelled_draws(specification, drawn.values)
+    answer = answer_of(fitted, posterior["rate"])
+    posterior["lambda"] = answer.isel({RATE: 0}, drop=True)
+    groups, _ = counted_years(Fitted.of(specification, xr.DataTree.from_dict({"posterior": posterior})))
+    groups["posterior"] = posterior.merge(groups["posterior"], compat="override")
+    table = _with_risk(described(fitted, answer), Fitted.of(specification, xr.DataTree.from_dict(groups)))
+    return table.assign(note=_convergence_note(answer, drawn))
 
 
 def _set(fitted: Fitted, alternative: Alternative, rates: xr.DataArray) -> xr.DataArray:

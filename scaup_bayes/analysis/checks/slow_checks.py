@@ -49,7 +49,7 @@ def _row_sums(fitted: Fitted, chosen: np.ndarray) -> Array:
     """The log likelihood of the chosen rows, shaped (chain, draw), in pieces that bound the memory."""
     values, design = fitted.parameters, fitted.design
     total = np.zeros(values["link_mean"].shape[:2])
-    for process in processes(design, values).values():
+    for process in processes(design, design.with_derived(values)).values():
         rows = np.flatnonzero(chosen[process.part.rows.index])
         for piece in np.array_split(rows, 1 + len(rows) * total.size // _NUMBERS_AT_ONCE):
             total += Estimates.of(design).row_logp(process, process.part.rows.only(piece)).sum(axis=-1)
@@ -60,7 +60,7 @@ def _log_likelihood(design: Design, values: Values, kinds: Iterable[EvidenceKind
     """Of these kinds of evidence together, shaped (chain, draw)."""
     totals = []
     for piece in in_pieces(design, values, _NUMBERS_AT_ONCE // max(len(Estimates.of(design).size), 1)):
-        state, total = State(design, piece, NUMPY), np.zeros(len(piece["link_mean"]))
+        state, total = State(design, design.with_derived(piece), NUMPY), np.zeros(len(piece["link_mean"]))
         totals.append(
             sum((term.sum(axis=-1) for kind in kinds for term in kind.log_density(state).values()), total)
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scaup_bayes.analysis.population.matrices import matrix_model
+from scaup_bayes.analysis.population.matrices import open_model
 from scaup_bayes.analysis.posterior.fitted import Fitted, flat, spaced_draws
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.demography import ltre
@@ -15,7 +15,8 @@ from scaup_bayes.inference.years.history import spans
 from scaup_bayes.life_cycle.over_time import rows_of
 
 VARIANCE, CHANGE = "variance", "change"
-STRUCTURE, MISMATCH = "stage structure", "mismatch"
+STRUCTURE, TRANSFERS, MISMATCH = "stage structure", "removals and releases", "mismatch"
+FROM_COUNTS = "the counts and the prior"
 YEARLY_DATA, PRIOR, FIXED = "yearly estimates", "the prior", "a fixed value"
 # A rate with estimates in fewer of the years than this has a share that rests on the prior.
 _ENOUGH_YEARS = 1 / 3
@@ -38,18 +39,28 @@ def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.D
     # A rate that equals a formula has no part of its own: that goes to the rates in the formula.
     cycle = fitted.cycle
     following = tuple(name for name, rate in cycle.rates.items() if rate.equals and rate.equals.names)
-    model, counted = matrix_model(cycle, following, False), np.isin(cycle.stages, cycle.observes)
-    names = [*fitted.cycle.rates, STRUCTURE, MISMATCH]
+    model, counted = open_model(cycle, following), np.append(np.isin(cycle.stages, cycle.observes), False)
+    others = [STRUCTURE, *[TRANSFERS] * ("lambda_from_transfers" in yearly), MISMATCH]
+    names = [*fitted.cycle.rates, *others]
     for region, start, end in zip(series.regions, *spans(series), strict=True):
+        # Growth has no parts from the year in which the population may have died out.
+        end = (
+            start + np.isfinite(yearly["lambda_from_rates"].sel(region=region).values[0, 0, start:end]).sum()
+        )
         if end - start < 2:
             continue
         regional = yearly.sel(region=region).isel(year=slice(start, end))
         years = regional["year"].values
         rates = np.where(np.isin(list(cycle.rates), following), 0.0, flat(regional["rate"]))
-        parts = ltre.yearly_contributions(model, rates, flat(regional["stage_share"]), counted)
-        parts = np.concatenate(
-            [parts, np.log(flat(regional["lambda"] / regional["lambda_from_rates"]))[..., None]], axis=-1
+        shares = flat(regional["stage_share"])
+        # The outside is a stage that holds 1, and so its share is 1 over the whole population.
+        outside = shares @ counted[:-1] / flat(regional["size"]) * cycle.has_immigrants_in_numbers
+        parts = ltre.yearly_contributions(
+            model, rates, np.concatenate([shares, outside[..., None]], axis=-1), counted
         )
+        factors = [regional["lambda_from_transfers"]] if TRANSFERS in others else []
+        factors.append(regional["lambda"] / regional["lambda_from_rates"])
+        parts = np.concatenate([parts, *(np.log(flat(factor))[..., None] for factor in factors)], axis=-1)
         middle, whole = years[len(years) // 2], (years[0], years[-1] + 1)
         periods = [
             _checked(given or half, *whole)
@@ -57,7 +68,10 @@ def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.D
         ]
         earlier, later = (parts[:, (years >= a) & (years < b)].mean(axis=1) for a, b in periods)
         change = later - earlier
-        with_data = [*(_years_with_data(fitted, name, region, years) for name in fitted.cycle.rates), 0, 0]
+        with_data = [
+            *(_years_with_data(fitted, name, region, years) for name in fitted.cycle.rates),
+            *[0] * len(others),
+        ]
         basis = [
             _basis(fitted, name, count / len(years)) for name, count in zip(names, with_data, strict=True)
         ]
@@ -104,7 +118,9 @@ def _years_with_data(fitted: Fitted, name: str, region: str, years: np.ndarray) 
 def _basis(fitted: Fitted, name: str, share_of_years: float) -> str:
     rate = fitted.cycle.rates.get(name)
     if rate is None:
-        return "the counts and the prior" if name == MISMATCH else "the rates"
+        return {MISMATCH: FROM_COUNTS, TRANSFERS: "known numbers"}.get(name, "the rates")
+    if name in fitted.cycle.immigration_rates and share_of_years < _ENOUGH_YEARS:
+        return FROM_COUNTS
     if rate.equals:
         return "its formula" if rate.equals.names else FIXED
     return YEARLY_DATA if share_of_years >= _ENOUGH_YEARS else PRIOR

@@ -1,18 +1,20 @@
 """Matrices: those of a life cycle, and the eigen-analysis of users' own."""
 
 import warnings
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.errors import AnalysisWarning, InputError
 from scaup_bayes.common.words import listed
 from scaup_bayes.demography import eigen
 from scaup_bayes.demography.negative_cells import NegativeCells
 from scaup_bayes.demography.program import MatrixModel, build_matrix_model
-from scaup_bayes.life_cycle.model import LifeCycle
+from scaup_bayes.life_cycle.model import LifeCycle, constant
 
 NO_SPLIT = (
     "the matrix does not settle which terms are survival and which are reproduction. Write them as "
@@ -77,6 +79,34 @@ def split_models(cycle: LifeCycle) -> tuple[MatrixModel, MatrixModel]:
     return survival, reproduction
 
 
+@lru_cache(maxsize=32)
+def open_model(cycle: LifeCycle, followers: tuple[str, ...] = ()) -> MatrixModel:
+    """The matrix with all its immigration, and one more stage: the outside, from which numbers arrive.
+
+    That stage is to hold 1 where the others hold numbers, and nothing leads to it.
+    """
+    nothing = (constant(0),) * len(cycle.stages)
+    numbers = cycle.immigration.numbers if cycle.immigration else nothing
+    rows = [
+        *((*row, arriving) for row, arriving in zip(cycle.open_matrix, numbers, strict=True)),
+        (*nothing, nothing[0]),
+    ]
+    return matrix_model(replace(cycle, matrix=tuple(rows)), followers, False)
+
+
+def growth_with_immigration(cycle: LifeCycle, rates: Array, size: Array) -> Array:
+    """λ for ``rates`` shaped (..., rate), where immigrants in numbers join this ``size`` of the counted
+    stages.
+    """
+    whole = open_model(cycle).matrices(rates)
+    matrices = whole[..., :-1, :-1]
+    if cycle.has_immigrants_in_numbers:
+        matrices = matrices + whole[..., :-1, -1:] / np.asarray(size)[..., None, None] * np.isin(
+            cycle.stages, cycle.observes
+        )
+    return eigen.growth_rate(matrices)
+
+
 def negative_cells(cycle: LifeCycle, tally: NegativeCells) -> str:
     """A warning, if any cell was negative in a simulated year."""
     counts, years = tally.counts, tally.years
@@ -88,3 +118,13 @@ def negative_cells(cycle: LifeCycle, tally: NegativeCells) -> str:
         f"A matrix cell is negative in some simulated years: {listed(cells, 3)} of {years:,.0f}. In such a "
         "year the cell counts as 0. To avoid that, write competing fates as shares of one survival."
     )
+
+
+def carry(cycle: LifeCycle, rates: Array, before: Array) -> None:
+    """Move each rate that equals a formula of others with them, in place. The rates are the first axis."""
+    old, new = (dict(zip(cycle.rates, array, strict=True)) for array in (before, rates))
+    for column, (name, rate) in enumerate(cycle.rates.items()):
+        if rate.equals and rate.equals.names:
+            rates[column] += rate.equals.evaluate(new) - rate.equals.evaluate(old)
+            if name not in cycle.followers:  # A follower is its formula, as if that were written out.
+                rates[column] = np.clip(rates[column], 0, rate.upper)

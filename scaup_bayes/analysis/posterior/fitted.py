@@ -17,9 +17,9 @@ from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.assembly import build_design, structure_for
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.priors import parameters_of
-from scaup_bayes.inference.vital_rates import Weights, composite_weights
+from scaup_bayes.inference.vital_rates import Weights, composite_weights, with_composite
 from scaup_bayes.life_cycle.model import LifeCycle
-from scaup_bayes.life_cycle.over_time import years_in_use
+from scaup_bayes.life_cycle.over_time import average_levels, years_in_use
 
 SAMPLE = ("chain", "draw")
 ELSEWHERE = "elsewhere"
@@ -155,6 +155,28 @@ class Fitted(Specification):
         return covariate_shifts(
             self.design, self.posterior, self.weights, years_in_use(self.cycle, self.evidence)
         )
+
+    @cached_property
+    def average_sizes(self) -> Array:
+        """The geometric mean of each reported region's counts, or NaN where there are none."""
+        counted = np.isin(self.own_regions, self.evidence.counts["region"])
+        if not counted.any():
+            return np.full(len(self.regions), np.nan)
+        sizes = np.where(counted, np.exp(average_levels(self.cycle, self.evidence, self.own_regions)), np.nan)
+        return with_composite(sizes, self.weights[(self.cycle.immigration_rates or self.cycle.free_rates)[0]])
+
+    @cached_property
+    def regional_sd(self) -> xr.DataArray:
+        """How much each rate's years vary over a whole region. It is 0 where the evidence does not show that."""
+        shared = self.posterior.get("shared_year_sd", 0 * self.posterior["rate"])
+        if not (self.has_model and (alone := self.design.structure.for_regions_alone)):
+            return shared
+        rates = {rate for measure in alone for rate in (measure, *self.cycle.free_rates_in(measure))}
+        return shared.where(~shared[RATE].isin([*rates]), 0.0)
+
+    def where(self, region: str) -> str:
+        """The words that place a statement in a region, or none if there is no other."""
+        return f" in {region.replace('_', ' ')}" * (len(self.regions) > 1)
 
     def affordable(self, draws: int) -> int:
         """``draws`` for a small life cycle; for a larger one fewer, down to a tenth."""

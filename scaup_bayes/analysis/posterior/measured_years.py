@@ -63,7 +63,13 @@ def measured_years(fitted: Fitted) -> dict[str, xr.Dataset]:
         else regional_rates(design, values["link_mean"][:, None])
     )
     expected = {name: np.broadcast_to(mean, shape) for name, mean in means.items()}
-    rates = _unmeasured(cycle, posterior.sel(region=list(design.regions)), expected, rng)
+    rates = _unmeasured(
+        cycle,
+        posterior.sel(region=list(design.regions)),
+        flat(fitted.regional_sd.sel(draw=draws, region=list(design.regions))),
+        expected,
+        rng,
+    )
     effects = {name: np.full(shape, np.nan) for name in cycle.rates}
     observed = dict(_true_values(design, values, rows, years, expected, fitted.rng("true values")))
     # The rates that are measured directly come first, because formulas may hold them.
@@ -109,13 +115,12 @@ def _link(cycle: LifeCycle, measure: str, values: Array) -> Array:
 
 
 def _unmeasured(
-    cycle: LifeCycle, posterior: xr.Dataset, expected: Values, rng: np.random.Generator
+    cycle: LifeCycle, posterior: xr.Dataset, shared: Array, expected: Values, rng: np.random.Generator
 ) -> dict[str, Array]:
     """Years at random: the region's where the rows show its share of the variation, and else one site's."""
     means = flat(posterior["rate"])
     sds = flat(posterior.get("year_sd", posterior.get("process_sd", 0 * posterior["rate"])))
-    if "shared_year_sd" in posterior:
-        sds = np.where(flat(posterior["shared_year_sd"]) > 0, flat(posterior["shared_year_sd"]), sds)
+    sds = np.where(shared > 0, shared, sds)
     environment = Environment(means, feasible_sd(means, sds, *cycle.bounds), *cycle.bounds, cycle.correlation)
     drawn = environment.draw(rng, expected[cycle.free_rates[0]].shape[1]).swapaxes(0, 1)
     return dict(
@@ -150,21 +155,22 @@ def _true_values(
             true, year = np.full(mean.shape, np.nan), np.searchsorted(years, measured["when"])
             region = pd.Index(design.regions).get_indexer(measured["region"])
             placement = part.rows.only(pd.Index(part.rows.index).get_indexer(measured.index))
+            regional = mean[:, year, region]
             if measure in design.structure.shared_years:
                 effect = values[f"year_effect_{kind}"][:, part.span_years[placement.span, 0]]
                 sd = family.regional_sd(process.site_sd, process.shared_sd, NUMPY)[
                     :, number * n_regions + region
                 ]
-                link = family.in_years(family.site_link(mean[:, year, region], NUMPY), sd, effect, 1.0, NUMPY)
-                true[:, year, region] = family.site_mean(link, NUMPY)
-            else:
+                link = family.in_years(family.site_link(regional, NUMPY), sd, effect, 1.0, NUMPY)
+                true[:, year, region] = regional = family.site_mean(link, NUMPY)
+            if measure not in {*design.structure.shared_years} - {*design.structure.for_regions_alone}:
                 around, share = process.around(placement)
                 seen = estimates.estimate[placement.index], estimates.size[placement.index]
                 gaps = _link(cycle, measure, family.draw_true(rng, around, share, *seen)) - family.link(
                     around
                 )
                 gaps = pd.DataFrame(gaps.T).groupby([year, region]).transform("mean").to_numpy().T
-                true[:, year, region] = family.natural(family.link(mean[:, year, region]) + gaps, NUMPY)
+                true[:, year, region] = family.natural(family.link(regional) + gaps, NUMPY)
             yield measure, true
 
 

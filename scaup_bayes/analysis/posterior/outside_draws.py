@@ -16,6 +16,7 @@ from scaup_bayes.common.words import listed
 from scaup_bayes.evidence.evidence import COMPOSITE, WHOLE_RANGE, no_evidence
 from scaup_bayes.evidence.tables.cells import key
 from scaup_bayes.inference.vital_rates import reported_regions, sd_source, with_composite
+from scaup_bayes.life_cycle.agreement import needs_of_counts
 from scaup_bayes.life_cycle.model import LifeCycle, natural_bounds
 
 FEWEST_DRAWS = 20
@@ -25,6 +26,8 @@ _CARRIED = ("log_likelihood", "observed_data", "posterior_predictive", "sample_s
 
 def from_outside(draws: Any, cycle: LifeCycle, seed: int, interval: float) -> tuple[Fitted, list[str]]:
     """The fit, not yet analysed, and notes on how the draws were read."""
+    if problems := needs_of_counts(cycle, no_evidence()):
+        raise InputError(*problems)
     named, notes = named_draws(
         draws,
         [

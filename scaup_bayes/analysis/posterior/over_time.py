@@ -1,7 +1,6 @@
-"""The rates, growth and size of each year, and the effects of trends and covariates."""
+"""The rates, growth and size of each year."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,15 @@ import xarray as xr
 
 from scaup_bayes.analysis.population.yearly_variation import RATE
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat, spaced_draws
-from scaup_bayes.analysis.posterior.summary import labels_of, share
+from scaup_bayes.analysis.posterior.summary import labels_of
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.inference.design import Design
-from scaup_bayes.inference.likelihoods.counts import MISMATCH_PRIORS, series_in
-from scaup_bayes.inference.tensors import NUMPY, Values
+from scaup_bayes.inference.likelihoods.counts import MISMATCH_PRIORS, Counts, series_in
+from scaup_bayes.inference.tensors import Values
 from scaup_bayes.inference.years import history
-from scaup_bayes.life_cycle.over_time import changing_rates, count_years, standardised, years_in_use
+from scaup_bayes.inference.years.sizes import sizes_of
+from scaup_bayes.life_cycle.census import is_late
+from scaup_bayes.life_cycle.over_time import count_years
 
 RECENT_YEARS, RECENT, WHOLE_PERIOD = 10, "last ten years", "whole period"
 _YEARLY_DRAWS, _NUMBERS_AT_ONCE = 2000, 2_000_000
@@ -35,6 +36,26 @@ def in_pieces(design: Design, values: Values, most: float = np.inf) -> Iterator[
         }
 
 
+def _one_piece(
+    design: Design, values: Values, rng: np.random.Generator
+) -> tuple[history.History, Array, Array, list[Array]]:
+    """The history; the constant mismatch; the log sizes; and the log density under each of its priors."""
+    series, surveys, sd = Counts.of(design).series, Counts.of(design).surveys, design.cycle.mismatch_sd
+    if not surveys:
+        past = history.history(design, values, series, rng)
+        growth = past.projection.observed_growth[..., series.region_index]
+        mismatch, log_size, filtered = history.log_sizes(series, growth, values, sd, rng)
+        logps = [filtered.total_logp(sd * factor).sum(axis=-1) for factor in MISMATCH_PRIORS.values()]
+        return past, mismatch, log_size, logps
+    drawn = sizes_of(design, series, surveys, values)
+    past = history.history(design, values, series, rng, surveys, drawn.log_size)
+    is_gone = np.logical_or.accumulate(rng.random(drawn.p_gone.shape) < drawn.p_gone, axis=1)
+    # A region with only a published growth rate starts from 1.
+    log_size = drawn.log_size - drawn.log_size[:, :1] * ~series.is_counted.any(axis=0)
+    logps = [-((drawn.mismatch / (sd * factor)) ** 2).sum(axis=-1) / 2 for factor in MISMATCH_PRIORS.values()]
+    return past, drawn.mismatch, np.moveaxis(np.where(is_gone, -np.inf, log_size), 1, 0), logps
+
+
 def counted_years(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.DataFrame]]:
     """With counts: the group ``yearly``, from thinned draws; realized growth, the mismatch, and its table."""
     design, posterior, rng = fitted.design, fitted.posterior, fitted.rng("years")
@@ -46,15 +67,8 @@ def counted_years(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.D
     every: dict[str, list[Array]] = {}
     for values in in_pieces(design, fitted.parameters):
         chosen, is_kept = np.split(is_kept, [len(values["link_mean"])])
-        past = history.history(design, values, series, rng)
+        past, mismatch, sizes, logps = _one_piece(design, values, rng)
         growth = past.projection.observed_growth
-        mismatch, sizes, filtered = history.log_sizes(
-            series, growth[..., series.region_index], values, design.cycle.mismatch_sd, rng
-        )
-        logps = [
-            filtered.total_logp(design.cycle.mismatch_sd * factor).sum(axis=-1)
-            for factor in MISMATCH_PRIORS.values()
-        ]
         whole = {
             "realized_growth": history.realized_growth(series, sizes),
             "recent_growth": history.realized_growth(series, sizes, RECENT_YEARS),
@@ -64,12 +78,19 @@ def counted_years(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.D
         for name, array in whole.items():
             every.setdefault(name, []).append(array)
         size, realized = np.full((len(sizes), *growth.shape[1:]), np.nan), growth.copy()
-        size[..., series.region_index], realized[..., series.region_index] = sizes, np.diff(sizes, axis=0)
+        with np.errstate(invalid="ignore"):  # There is no growth once the population is gone.
+            size[..., series.region_index], realized[..., series.region_index] = sizes, np.diff(sizes, axis=0)
+        factors = {"lambda": realized, "lambda_from_rates": growth}
+        if surveys := Counts.of(design).surveys:
+            # Nothing is known of the rates' part in years when there may have been no animals.
+            growth[..., series.region_index] += np.where(surveys.may_be_gone[1:, None], np.nan, 0.0)
+            if surveys.removed.any() or surveys.released.any():
+                factors["lambda_from_transfers"] = past.projection.transferred
         by_year = {"size": np.exp(size), "stage_share": past.projection.shares}
         # No growth follows the last count.
         by_year |= {
             name: np.exp(np.concatenate([log_growth, np.nan * log_growth[:1]]))
-            for name, log_growth in (("lambda", realized), ("lambda_from_rates", growth))
+            for name, log_growth in factors.items()
         }
         named = {"rate": past.rates} | {name: np.moveaxis(array, 0, 1) for name, array in by_year.items()}
         for name, array in named.items():
@@ -88,9 +109,10 @@ def counted_years(fitted: Fitted) -> tuple[dict[str, xr.Dataset], dict[str, pd.D
         },
         labels,
     )
-    priors = _other_mismatch_priors(fitted, np.concatenate(every.pop("logp")))
+    logp = np.concatenate(every.pop("logp"))
+    priors = {"mismatch": _other_mismatch_priors(fitted, logp)} if design.cycle.has_constant_mismatch else {}
     by_region = {name: ((*SAMPLE, "counted_region"), joined(pieces)) for name, pieces in every.items()}
-    return {"yearly": yearly, "posterior": xr.Dataset(by_region)}, {"mismatch": priors}
+    return {"yearly": yearly, "posterior": xr.Dataset(by_region)}, priors
 
 
 def _other_mismatch_priors(fitted: Fitted, logps: Array) -> pd.DataFrame:
@@ -128,8 +150,16 @@ def _by_year(fitted: Fitted, arrays: Mapping[str, xr.DataArray]) -> pd.DataFrame
 
 
 def by_year(fitted: Fitted) -> pd.DataFrame:
+    """Each rate stands under the year in which it is measured."""
     years = fitted.group("yearly")
-    return _by_year(fitted, {name: years[name] for name in ("rate", "lambda", "size") if name in years})
+    table = _by_year(fitted, {name: years[name] for name in ("rate", "lambda", "size") if name in years})
+    late = [name for name in fitted.cycle.rates if fitted.has_matrix and is_late(fitted.cycle, name)]
+    return table.assign(year=table["year"] + table["rate"].isin(late))
+
+
+def p_gone(fitted: Fitted, region: str) -> float:
+    """The probability that a counted region's population had died out by the last year."""
+    return float((fitted.group("yearly")["size"].sel(region=region).isel(year=-1) == 0).mean())
 
 
 def changes(fitted: Fitted) -> pd.DataFrame:
@@ -164,42 +194,3 @@ def changes(fitted: Fitted) -> pd.DataFrame:
         "growth_upper",
     ]
     return pd.DataFrame(records, columns=[*columns, "p_smaller"])
-
-
-def effects(fitted: Fitted) -> pd.DataFrame:
-    """Each trend for a year, and each covariate for one of its units: in the rate, and on the link scale."""
-    design, cycle, frames = fitted.design, fitted.cycle, []
-    in_use, posterior = years_in_use(cycle, fitted.evidence), fitted.posterior
-    for name in changing_rates(cycle):
-        rate, column = cycle.rates[name], cycle.free_rates.index(name)
-        slope = design.scales[column].slope(flat(posterior["link_mean"])[..., column], NUMPY)
-        terms = {"year": flat(posterior["trend_slope"].sel(trend_of=name))} if rate.trend else {}
-        for term in rate.covariates:
-            unit = standardised(term, fitted.evidence, list(design.regions), in_use, in_use).unit
-            terms[str(term)] = (
-                flat(posterior["covariate_effect_slope"].sel(covariate_effect_of=f"{name}: {term}")) / unit
-            )
-        for per, draws in terms.items():
-            link, natural = fitted.describe(draws), fitted.describe(draws * slope)
-            columns: dict[str, Any] = {"rate": name, "per": per, "region": design.regions}
-            columns |= {key: natural[key] for key in _LIMITS} | {f"link_{key}": link[key] for key in _LIMITS}
-            frames.append(
-                pd.DataFrame(columns | {"p_above_0": share(draws > 0, np.isfinite(draws))}).dropna()
-            )
-    table = pd.concat(frames, ignore_index=True)
-    return table[
-        [
-            _has_values(fitted, *place)
-            for place in zip(table["rate"], table["per"], table["region"], strict=True)
-        ]
-    ]
-
-
-def _has_values(fitted: Fitted, rate: str, per: str, region: str) -> bool:
-    assert fitted.design.timeline
-    slopes = fitted.design.timeline.slopes.get("covariate_effect")
-    if not slopes or f"{rate}: {per}" not in slopes.labels:
-        return True
-    return bool(
-        slopes.values[:, fitted.design.regions.index(region), slopes.labels.index(f"{rate}: {per}")].any()
-    )

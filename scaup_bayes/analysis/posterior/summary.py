@@ -63,7 +63,7 @@ def summary(fitted: Fitted) -> pd.DataFrame:
     )
     for group in ("posterior", "dynamics"):
         for name, draws in fitted.group(group).items():
-            if "counted_region" in draws.dims and name != "start_effect":
+            if "counted_region" in draws.dims and not str(name).endswith("_effect"):
                 draws = draws.rename(counted_region="region")
             if "region" not in draws.dims or draws.ndim > 4 or (simple and str(name).startswith("observed_")):
                 continue
@@ -89,7 +89,7 @@ def share(flags: np.ndarray, defined: np.ndarray) -> Any:
 
 def growth(fitted: Fitted) -> pd.DataFrame:
     frames = []
-    for name in ("lambda", "lambda_s"):
+    for name in ("lambda", "lambda_with_immigration", "lambda_s"):
         if name in fitted.posterior:
             draws = flat(fitted.posterior[name])
             decline = {"p_below_1": share(draws < 1, ~np.isnan(draws))}

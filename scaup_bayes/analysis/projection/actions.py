@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from scaup_bayes.analysis.population.matrices import carry
+from scaup_bayes.analysis.posterior.treatments import has_effect_of, has_varied
 from scaup_bayes.analysis.projection.futures import Futures
 from scaup_bayes.common.arrays import Array, Flags
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.demography.environment import recentred
 from scaup_bayes.demography.projection import Crowding, Future, Paths, Transfer
 from scaup_bayes.life_cycle import scenarios
-from scaup_bayes.life_cycle.model import LifeCycle
+from scaup_bayes.life_cycle.over_time import covariate_values
 from scaup_bayes.life_cycle.scenarios import NO_ACTION, Actions, Change, CovariatePath, Plan, Timed
 from scaup_bayes.life_cycle.transitions import places
 
@@ -125,7 +126,6 @@ class Acting:
             transfers=[*future.transfers, *transfers],
             crowding=[*future.crowding, *crowding],
             ceiling=actions.ceiling or future.ceiling,
-            carry=partial(carry, cycle),
         )
 
     def transfer(self, action: scenarios.Transfer, sign: int) -> Transfer:
@@ -141,7 +141,7 @@ class Acting:
         shares = [
             (available < -harvest.amount).mean() for harvest, available in harvests if not harvest.is_share
         ]
-        where = f" in {self.setting.region}" * (len(self.setting.fitted.regions) > 1)
+        where = self.setting.fitted.where(self.setting.region)
         return [
             f'In "{self.name}", the harvest cannot be met{where} in {share:.0%} of the simulated years, '
             "because "
@@ -196,7 +196,26 @@ class Acting:
         values = np.interp(steps, [self.step(year) for year in path.years], path.values, left=np.nan)
         if np.isnan(values).all():
             raise InputError(f'{self.place}: the path of "{path.name}" begins after the projection ends.')
-        known = self.setting.fitted.evidence.covariates
+        fitted, region = self.setting.fitted, self.setting.region
+        place, known = fitted.own_regions.index(region), fitted.evidence.covariates
+        usual = covariate_values(path.name, fitted.evidence, [region])[region].dropna()
+        is_changed = not (usual.nunique() == 1 and {*path.values} == {*usual})
+        if is_changed and not has_effect_of(fitted, path.name)[place]:
+            why = "never varied" if len(usual) else "has no values"
+            remedy = (
+                "Fit the model again, so that it borrows from the other regions"
+                if len(usual)
+                else "Give its values there"
+            )
+            raise InputError(
+                f'{self.place}: "{path.name}" {why} in {region}, so this fit cannot say what a change would '
+                f"do there. {remedy}; or project another region, with --region."
+            )
+        if is_changed and self.is_scenarios_own and not has_varied(fitted, path.name)[place]:
+            self.warnings.append(
+                f'In "{self.name}", the effect of {path.name} in {region} is borrowed from the other '
+                "regions, because it never varied there."
+            )
         seen = known.loc[known["name"] == path.name, "value"]
         if self.is_scenarios_own and (min(path.values) < seen.min() or max(path.values) > seen.max()):
             self.warnings.append(
@@ -204,16 +223,6 @@ class Acting:
                 f"{seen.max():g}. Its effect there is an extrapolation."
             )
         return values
-
-
-def carry(cycle: LifeCycle, rates: Array, before: Array) -> None:
-    """Move each rate that equals a formula of others with them, in place. The rates are the first axis."""
-    old, new = (dict(zip(cycle.rates, array, strict=True)) for array in (before, rates))
-    for column, (name, rate) in enumerate(cycle.rates.items()):
-        if rate.equals and rate.equals.names:
-            rates[column] += rate.equals.evaluate(new) - rate.equals.evaluate(old)
-            if name not in cycle.followers:  # A follower is its formula, as if that were written out.
-                rates[column] = np.clip(rates[column], 0, rate.upper)
 
 
 def stage_flags(names: Sequence[str], stages: Sequence[str]) -> Flags:

@@ -10,12 +10,14 @@ from scaup_bayes.analysis.posterior.fitted import Fitted, describe
 from scaup_bayes.analysis.projection.futures import Futures
 from scaup_bayes.analysis.projection.hindcast import projection_check
 from scaup_bayes.analysis.projection.setting import REGION, Setting, lacking_shared_sd
-from scaup_bayes.common.messages import LOUD, texts
+from scaup_bayes.common.messages import LOUD, MessageKind, texts
 from scaup_bayes.common.words import listed, percent
 from scaup_bayes.demography.projection import Paths
+from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.evidence.counts.units import unit_sentence
 from scaup_bayes.evidence.estimates.structure import placed
-from scaup_bayes.life_cycle.over_time import changing_rates
+from scaup_bayes.inference.years.surveys import DENSITY_REACH
+from scaup_bayes.life_cycle.over_time import changing_rates, covariate_values, treatments_in
 
 # The widths of λ's 95% interval from which it is mostly unknown: if it includes 1, and in any case. Over 20
 # years, the first is a sevenfold range of sizes.
@@ -26,7 +28,7 @@ _FEW = 101
 
 def cautions(analysis: Analysis, regions: Sequence[Futures]) -> list[str]:
     """Why the probabilities of a projection of these regions should not be believed."""
-    fitted, cautions, unknown = analysis.fitted, texts(analysis.warnings, LOUD), []
+    fitted, cautions, unknown = analysis.fitted, texts(analysis.warnings, {*LOUD, MessageKind.GONE}), []
     if len(fitted.evidence.counts):
         if "projection_check" not in analysis.tables:  # A file of format 2 has none.
             analysis.tables["projection_check"] = projection_check(fitted)
@@ -37,8 +39,8 @@ def cautions(analysis: Analysis, regions: Sequence[Futures]) -> list[str]:
     for futures in regions:
         limits, region = describe(futures.expected_growth(), 0.95), futures.setting.region
         low, high = float(limits["lower"]), float(limits["upper"])
-        if high - low > (_WIDE if low < 1 < high else _VERY_WIDE):
-            unknown.append(f"{low:.2f} to {high:.2f}{_where(fitted, region)}")
+        if not fitted.cycle.regulated and high - low > (_WIDE if low < 1 < high else _VERY_WIDE):
+            unknown.append(f"{low:.2f} to {high:.2f}{fitted.where(region)}")
     if unknown:
         interval = (
             "the 95% interval of the projected growth" if regions[0].setting.timeline else "its 95% interval"
@@ -51,17 +53,13 @@ def cautions(analysis: Analysis, regions: Sequence[Futures]) -> list[str]:
     return cautions
 
 
-def _where(fitted: Fitted, region: str) -> str:
-    return f" in {region.replace('_', ' ')}" * (len(fitted.regions) > 1)
-
-
 def mismatch_at_prior(
     setting: Setting, risk: float, risk_without: float, harvests: Sequence[float] = ()
 ) -> str:
     """The answers with unexplained growth and without it. ``harvests`` are the largest shares."""
     shares = [f"{share:.2%}" if share == share else "none" for share in harvests]
     return (
-        f"The counts{_where(setting.fitted, setting.region)} are too few to say how much growth the rates "
+        f"The counts{setting.fitted.where(setting.region)} are too few to say how much growth the rates "
         "leave unexplained, so that part of the spread comes from its prior, and not from the evidence. The "
         f"risk is {percent(risk)} with it and {percent(risk_without)} without it."
         + (" The largest yearly harvest is {} with it and {} without it.".format(*shares) if shares else "")
@@ -98,7 +96,7 @@ def notes(settings: Sequence[Setting], is_limited: bool) -> list[str]:
         if setting.is_counted:
             sentences.append("Growth that the rates did not explain is taken to go on.")
         if setting.unit and setting.start is None:
-            sentences += filter(None, [unit_sentence(setting.unit, _where(fitted, setting.region))])
+            sentences += filter(None, [unit_sentence(setting.unit, fitted.where(setting.region))])
         if not setting.in_individuals:
             sentences.append(
                 "There is no demographic chance, and no harvest in numbers. For those, give the number of "
@@ -107,11 +105,37 @@ def notes(settings: Sequence[Setting], is_limited: bool) -> list[str]:
     rates = [cycle.rates[name] for name in changing_rates(cycle)]
     sentences += ["A year whose rates were measured keeps them."] * any(map(_has_measured_years, settings))
     sentences += ["Trends stay where they ended."] * any(rate.trend for rate in rates)
+    treatments = treatments_in(cycle, fitted.evidence)
     sentences += ["Where a covariate is not given, each year takes that of a past year at random."] * any(
-        rate.covariates for rate in rates
+        term.name not in treatments for rate in rates for term in rate.covariates
     )
-    sentences += ["With no action there is no density dependence."] * (not is_limited)
+    sentences += [
+        treatment_kept(fitted, name, [setting.region for setting in settings]) for name in treatments
+    ]
+    sentences += ["Immigration goes on as it was."] * bool(cycle.immigration)
+    sentences += ["No more are removed or released than the table of counts and the scenarios say."] * bool(
+        len(transfers_in(fitted.evidence))
+    )
+    if cycle.regulated:
+        sentences.append(
+            f"{listed(cycle.regulated)} follow{'s' * (len(cycle.regulated) == 1)} the size as fitted, as far "
+            f"as {DENSITY_REACH:g} times beyond the smallest and the largest count."
+            + " A scenario's own density or ceiling comes on top of that."
+            * is_limited
+        )
+    elif not is_limited:
+        sentences.append("With no action there is no density dependence.")
     return list(dict.fromkeys([*sentences, *filter(None, [cycle.caveat])]))
+
+
+def treatment_kept(fitted: Fitted, name: str, regions: Sequence[str]) -> str:
+    last = covariate_values(name, fitted.evidence, list(regions)).sort_index().ffill().iloc[-1].dropna()
+    states = [
+        word + (f" in {listed(list(last.index[last == value]), 3)}" if last.nunique() > 1 else "")
+        for value, word in ((1, "on"), (0, "off"))
+        if (last == value).any()
+    ]
+    return f"Unless a scenario says otherwise, {name} stays as it last was: {listed(states) or 'unknown'}."
 
 
 def _has_measured_years(setting: Setting) -> bool:
@@ -145,6 +169,18 @@ def warnings(settings: Sequence[Setting]) -> list[str]:
     if any(setting.in_individuals and not setting.has_chance for setting in settings):
         sentences.append(
             f"There is no demographic chance, which understates a small population's risk: {NO_SPLIT}"
+        )
+    if lacking := [
+        setting.region for setting in settings if fitted.cycle.regulated and not setting.is_counted
+    ]:
+        sentences.append(
+            f"With no counts in {listed(lacking, 5)}, the projection there has no density dependence."
+        )
+    if fitted.cycle.has_immigrants_in_numbers and (
+        lacking := [setting.region for setting in settings if not setting.in_individuals]
+    ):
+        sentences.append(
+            f"With no size in {listed(lacking, 5)}, the projection there has no immigrants. Give --start."
         )
     if undefined := max(int((~setting.is_defined).sum()) for setting in settings):
         sentences.append(f"{undefined:,} draws have no λ, and are left out.")

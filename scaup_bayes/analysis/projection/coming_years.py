@@ -56,7 +56,8 @@ class ComingYears:
             return known
         # What the rates leave unexplained may also be high and low in the same years as they are.
         fit = setting.posterior[["mismatch", "yearly_mismatch_sd"]].sel(counted_region=setting.region)
-        yearly = np.log(past["lambda"] / past["lambda_from_rates"]) - fit["mismatch"]
+        with np.errstate(all="ignore"):
+            yearly = np.log(past["lambda"] / past["lambda_from_rates"]) - fit["mismatch"]
         unexplained = yearly / fit["yearly_mismatch_sd"]
         unexplained = unexplained.reindex(year=known["year"]).values[..., None]
         labels["name"] = [*design.cycle.free_rates, MISMATCH]
@@ -142,9 +143,9 @@ class ComingYears:
     @cached_property
     def _around_the_means(self) -> Rates:
         """Beta or Gamma years, for whatever variation the year effects of a fit with counts do not hold."""
-        setting, posterior, cycle = self.setting, self.setting.posterior, self.setting.fitted.cycle
+        setting, cycle = self.setting, self.setting.fitted.cycle
         sds = self._values(setting.fitted.population.process_sd.sel(draw=setting.draws))
-        shared = self._values(posterior["shared_year_sd"]) if "shared_year_sd" in posterior else 0 * sds
+        shared = self._values(setting.fitted.regional_sd.sel(draw=setting.draws))
         has_effects = bool(setting.timeline and setting.timeline.varying)
         if has_effects:
             sds = np.sqrt(np.maximum(sds**2 - shared**2, 0)) * (setting.scope != REGION)

@@ -1,27 +1,37 @@
 """The one simulation of a region's future. The forecast, the projection and the outlook are views of it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from scaup_bayes.analysis.population.matrices import matrix_model, split_models
+from scaup_bayes.analysis.population.matrices import (
+    carry,
+    growth_with_immigration,
+    matrix_model,
+    split_models,
+)
 from scaup_bayes.analysis.projection.coming_years import MISMATCH, ComingYears
 from scaup_bayes.analysis.projection.predictors import Paths, Predictors
 from scaup_bayes.analysis.projection.setting import Setting
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.demography import eigen
-from scaup_bayes.demography.projection import Future, scores_needed
+from scaup_bayes.demography.projection import Future, Regulation, Transfer, scores_needed
+from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.inference.likelihoods.counts import series_in, yearly_mismatch_prior
 from scaup_bayes.inference.priors import scipy_distribution
+from scaup_bayes.inference.tensors import NUMPY
+from scaup_bayes.inference.years.surveys import density_range, stage_flags_of
+from scaup_bayes.life_cycle.transitions import is_zero
 
 MEANS, YEARS_ONLY, BOTH = "uncertainty about the means", "variation among years", "both"
 CHANCE, EVERYTHING = "demographic chance", "all three"
 UNEXPLAINED, EXPLAINED = "unexplained growth", "all but unexplained growth"
 # The counts have left the mismatch at its prior while more than this share of its prior variance remains.
 _LEFT_AT_PRIOR = 1 / 3
+_HALVINGS = 14
 
 
 class _Allows(NamedTuple):
@@ -97,7 +107,66 @@ class Futures:
             demographic_sd=setting.values(setting.posterior["demographic_sd"], not allows.means)
             if has_chance and not setting.has_fates
             else None,
+            transfers=self._known_transfers,
+            crowding=self._regulation(not allows.means),
+            carry=partial(carry, cycle),
+            immigrants=self._immigrants if cycle.immigration else None,
         )
+
+    def _immigrants(self, rates: Array, numbers: Array) -> Array:
+        """Those who come in numbers cannot join a population whose size is only relative."""
+        cycle = self.setting.fitted.cycle
+        assert cycle.immigration
+        named, arriving = dict(zip(cycle.rates, rates, strict=True)), np.zeros_like(numbers)
+        for stage, (number, row) in enumerate(
+            zip(cycle.immigration.numbers, cycle.immigration.per_individual, strict=True)
+        ):
+            arriving[stage] = number.evaluate(named) * self.setting.in_individuals
+            arriving[stage] += sum(
+                cell.evaluate(named) * count
+                for cell, count in zip(row, numbers, strict=True)
+                if not is_zero(cell)
+            )
+        return np.maximum(arriving, 0)
+
+    @cached_property
+    def _known_transfers(self) -> list[Transfer]:
+        """Those in the table of counts that fall within the projection, as the last count's do."""
+        setting, rows = self.setting, transfers_in(self.setting.fitted.evidence)
+        years = (setting.year or 0) + np.arange(setting.years)
+        return [
+            Transfer(
+                np.full(setting.count, sign * row[name]),
+                False,
+                stage_flags_of(setting.fitted.cycle, row["stage"]) > 0,
+                years == row["year"],
+            )
+            for name, sign in (("released", 1.0), ("removed", -1.0))
+            for row in rows[(rows["region"] == setting.region) & rows["year"].isin(years)].to_dict("records")
+            if row[name]
+        ]
+
+    def _regulation(self, is_typical: bool) -> list[Regulation]:
+        """The fit's density dependence. A start in individuals stands for the last fitted value of an index."""
+        setting, fitted, cycle = self.setting, self.setting.fitted, self.setting.fitted.cycle
+        if not (cycle.regulated and setting.unit):
+            return []
+        centre, reach = density_range(cycle, fitted.evidence, [setting.region])
+        average = np.full(setting.count, np.exp(centre[0]))
+        if not setting.unit.is_individuals and setting.start is not None:
+            last = setting.values(setting.past["size"].sel(year=setting.year), is_typical)
+            average *= self._start(is_typical) @ setting.counted / last
+        slopes = setting.values(setting.posterior["density_effect_slope"], is_typical)
+        return [
+            Regulation(
+                list(cycle.rates).index(name),
+                slope,
+                average,
+                reach[:, 0],
+                partial(fitted.design.scales[cycle.free_rates.index(name)].shifted, ops=NUMPY),
+            )
+            for name, slope in zip(cycle.regulated, slopes.T, strict=True)
+        ]
 
     @cached_property
     def _demographic_noise(self) -> Array:
@@ -126,9 +195,7 @@ class Futures:
 
         It is near 1 with few counts. Many counts fix growth, and the rates then make up for the change.
         """
-        growth, mismatch = (
-            self.setting.values(self.setting.posterior[name]) for name in ("lambda", "mismatch")
-        )
+        growth, mismatch = self.setting.growth, self.setting.values(self.setting.posterior["mismatch"])
         slope = np.cov(np.log(growth) + mismatch, mismatch)[0, 1] / mismatch.var(ddof=1)
         return float(np.clip(np.nan_to_num(slope), 0, 1))
 
@@ -136,7 +203,7 @@ class Futures:
     def is_mismatch_at_prior(self) -> bool:
         """Whether the counts say little of the constant mismatch, and little of the yearly one."""
         setting, cycle = self.setting, self.setting.fitted.cycle
-        if not setting.has_mismatch:
+        if not (setting.has_mismatch and cycle.has_constant_mismatch):
             return False
         constant, yearly = (
             setting.values(setting.posterior[name]) for name in ("mismatch", "yearly_mismatch_sd")
@@ -162,13 +229,40 @@ class Futures:
         return np.exp(constant + yearly)
 
     def expected_growth(self) -> Array:
-        """Each draw's growth in an average year at the projection's end, with the constant mismatch."""
-        setting = self.setting
-        if not setting.timeline:
-            return setting.values(setting.posterior["lambda"])
-        rates = self.coming_years(MEANS).mean_rates({})[-1].T
+        """Each draw's growth in an average year at the projection's end, at the size of its start."""
+        if not self.setting.timeline:
+            return self.setting.growth
+        return self._growth_by_size()(self._start(False) @ self.setting.counted)
+
+    def _growth_by_size(self) -> Callable[[Array], Array]:
+        """With any immigration, and the constant mismatch."""
+        setting, cycle = self.setting, self.setting.fitted.cycle
+        future, means = self.future(MEANS), self.coming_years(MEANS).mean_rates({})[-1]
         mismatch = setting.values(setting.posterior["mismatch"]) if setting.has_mismatch else 0.0
-        return eigen.growth_rate(matrix_model(setting.fitted.cycle).matrices(rates)) * np.exp(mismatch)
+
+        def growth(sizes: Array) -> Array:
+            joined = np.maximum(sizes, 1) if setting.in_individuals else np.full_like(sizes, np.inf)
+            return growth_with_immigration(cycle, future.at_size(means, sizes).T, joined) * np.exp(mismatch)
+
+        return growth
+
+    def equilibrium(self) -> Array:
+        """The size towards which average years lead, within the range in which density acts.
+
+        It is 0 where growth is below 1 even at the foot of that range, and infinite where it is above 1 at
+        the top.
+        """
+        setting, growth = self.setting, self._growth_by_size()
+        centre, reach = density_range(setting.fitted.cycle, setting.fitted.evidence, [setting.region])
+        low, high = (np.full(setting.count, edge) for edge in centre + reach[:, 0])
+        falls, rises = ~(growth(np.exp(low)) > 1), growth(np.exp(high)) > 1
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            grows = growth(np.exp(middle)) > 1
+            low, high = np.where(grows, middle, low), np.where(grows, high, middle)
+        # Where growth rises with size, it is today's size that decides between the two.
+        is_lost = falls & ~(rises & (self.expected_growth() > 1))
+        return np.where(is_lost, 0.0, np.where(rises, np.inf, np.exp(high)))
 
     def counts(self, sizes: Array, stated: Array | None = None) -> Array:
         """What a survey would give for sizes shaped (year, draw), with each year's ``stated`` log variance.

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.posterior.over_time import p_gone
 from scaup_bayes.analysis.projection.futures import Futures
 from scaup_bayes.analysis.projection.setting import Setting, settings_for
 from scaup_bayes.common.arrays import Array
@@ -53,8 +54,12 @@ def wandering(log_counts: Array) -> Array:
 
 def projection_check(fitted: Fitted) -> pd.DataFrame:
     """Two rows for each region with enough counts. ``warning`` is empty where the check was passed."""
-    numbers = fitted.evidence.counts["region"].value_counts()
-    regions = [region for region in fitted.own_regions if numbers.get(region, 0) >= FEWEST_COUNTS]
+    numbers = fitted.evidence.counts.groupby("region")["year"].nunique()
+    regions = [
+        region
+        for region in fitted.own_regions
+        if numbers.get(region, 0) >= FEWEST_COUNTS and p_gone(fitted, region) < 0.5
+    ]
     records = [record for setting in settings_for(fitted, regions, 1) for record in _of_a_region(setting)]
     return pd.DataFrame(records, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[2:-1], float))
 
@@ -72,7 +77,7 @@ def _of_a_region(setting: Setting) -> list[dict[str, object]]:
         np.log(np.where(counts > 0, counts, np.exp(seen.min()) / 2))
         for counts in (sizes, futures.counts(sizes, series.variance[is_counted, 0]))
     )
-    where = f" in {setting.region.replace('_', ' ')}" * (len(fitted.regions) > 1)
+    where = fitted.where(setting.region)
 
     # Count error hides a shift, so allowing for error that a census does not have would give false alarms.
     has_se = fitted.evidence.counts.groupby("region")["se"].count()[setting.region] > 0
@@ -99,11 +104,14 @@ def _of_a_region(setting: Setting) -> list[dict[str, object]]:
         "having no density dependence, seldom does. Projections then overstate the risk, and understate the "
         f"harvest that it can bear. From the counts alone, the risk of halving in {_RISK_YEARS} years is "
         f"{percent(alone.risk_unregulated)} without regulation, and {percent(alone.risk_regulated)} with it. "
-        "To project with a limit, give the scenarios' [background] a density or a ceiling."
+        "To fit it, add density = true to the rate that you think falls when there are more animals."
     )
     return [
         {"region": setting.region, "check": SHIFTED, "p_value": p_shift, "year": years[place]}
         | {"growth_before": before, "growth_after": after, "warning": shifted * (p_shift < _FALSE_ALARM)},
         {"region": setting.region, "check": REGULATED, "p_value": p_narrow, **alone._asdict()}
-        | {"warning": regulated * (p_narrow < _NARROW and alone.p_regulated > _CLEARLY_REGULATED)},
+        | {
+            "warning": regulated
+            * (not fitted.cycle.regulated and p_narrow < _NARROW and alone.p_regulated > _CLEARLY_REGULATED)
+        },
     ]

@@ -9,13 +9,14 @@ import numpy as np
 from scaup_bayes.analysis.projection.setting import Setting
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.evidence.covariates import Term
-from scaup_bayes.inference.timeline import Slopes, slopes_of
+from scaup_bayes.inference.timeline import DENSITY, Slopes, slopes_of
 from scaup_bayes.life_cycle.over_time import (
     Standardised,
     changing_rates,
     covariate_values,
     rows_of,
     standardised,
+    treatments_in,
     years_in_use,
 )
 
@@ -28,6 +29,7 @@ class Predictors:
     """A covariate has one value in each year, which every term of it uses.
 
     That is a path's value, or else the one in the covariates' table, or else that of a past year at random.
+    A treatment instead stays as it last was.
     """
 
     setting: Setting
@@ -57,24 +59,34 @@ class Predictors:
         years = np.minimum((setting.year or last) + np.arange(setting.years), last).tolist()
         slopes = slopes_of(cycle, fitted.evidence, design.regions, design.scales, years)
         place = [fitted.own_regions.index(setting.region)]
-        return {name: replace(kind, values=kind.values[:, place]) for name, kind in slopes.items()}
+        return {
+            name: replace(kind, values=kind.values[:, place])
+            for name, kind in slopes.items()
+            if name != DENSITY
+        }
 
     def _series(self, name: str, paths: Paths, at_random: bool) -> Array:
-        """Shaped (draw, year), and led by the years before the start that lags reach back to."""
-        setting, lags = self.setting, [term.lag for term, _ in self._terms if term.name == name]
-        before = max(term.lag for term, _ in self._terms)
+        """Shaped (draw, year), from the years before the start that lags reach back to, until the last count."""
+        setting, delays = self.setting, [term.delay for term, _ in self._terms if term.name == name]
+        before, length = max(*(term.delay for term, _ in self._terms), 0), setting.years + 1
         known = covariate_values(name, setting.fitted.evidence, [setting.region])[setting.region]
         # All covariates take the same past year, so that they go together as they did.
-        like = setting.rng("covariates").integers(
-            len(self._in_use), size=(before + setting.years, setting.count)
-        )
-        series = known.reindex(np.subtract(self._in_use, min(lags))).to_numpy()[like.T]
+        like = setting.rng("covariates").integers(len(self._in_use), size=(before + length, setting.count))
+        series = known.reindex(np.subtract(self._in_use, min(delays))).to_numpy()[like.T]
         series = series if at_random else np.full_like(series, np.nan)
-        if setting.year is not None:
-            given = known.reindex(setting.year + np.arange(-before, setting.years)).to_numpy()
+        is_treatment = name in treatments_in(setting.fitted.cycle, setting.fitted.evidence)
+        if setting.year is not None or is_treatment:
+            years = (setting.year or max(self._in_use) + 1) + np.arange(-before, length)
+            given = (
+                known.dropna()
+                .sort_index()
+                .reindex(years, method="ffill" if is_treatment else None)
+                .to_numpy()
+            )
             series = np.where(np.isnan(given), series, given)
         if name in paths:
-            series[:, before:] = np.where(np.isnan(paths[name]), series[:, before:], paths[name])
+            path = np.append(paths[name], paths[name][-1])
+            series[:, before:] = np.where(np.isnan(path), series[:, before:], path)
         return series
 
     def slopes(self, paths: Paths, at_random: bool) -> dict[str, Slopes]:
@@ -86,7 +98,7 @@ class Predictors:
             name: self._series(name, paths, at_random) for name in {term.name for term, _ in self._terms}
         }
         columns = [
-            scale.of(series[term.name][:, -years - term.lag :][:, :years], place)
+            scale.of(series[term.name][:, -years - 1 - term.delay :][:, :years], place)
             for term, scale in self._terms
         ]
         covariates = replace(self._slopes["covariate_effect"], values=np.stack(columns, axis=-1)[:, :, None])

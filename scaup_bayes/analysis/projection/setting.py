@@ -25,7 +25,7 @@ _NUMBERS_HELD = 20_000_000
 def lacking_shared_sd(fitted: Fitted) -> list[str]:
     """The rates that vary among years, but whose evidence cannot say how much of that a region shares."""
     population, sample = fitted.population, ["chain", "draw", "region"]
-    shared = fitted.posterior.get("shared_year_sd", 0 * population.process_sd)
+    shared = fitted.regional_sd
     lacking = (population.process_sd > 0).any(sample) & (shared == 0).all(sample)
     return [] if fitted.evidence.has_counts else population.rates["vital_rate"][lacking].values.tolist()
 
@@ -70,6 +70,15 @@ class Setting:
     @cached_property
     def is_defined(self) -> Flags:
         return np.isfinite(flat(self.posterior["lambda"].sel(region=self.region)))
+
+    @cached_property
+    def growth(self) -> Array:
+        """Each draw's λ, with any immigration that the region's size allows for."""
+        closed = self.values(self.posterior["lambda"])
+        with_immigration = self.values(
+            self.posterior.get("lambda_with_immigration", self.posterior["lambda"])
+        )
+        return np.where(np.isnan(with_immigration), closed, with_immigration)
 
     @property
     def count(self) -> int:
@@ -160,7 +169,7 @@ class Setting:
 
         Of the tenth of draws whose growth is nearest its median, this has the means nearest theirs.
         """
-        growth = np.log(self.values(self.posterior["lambda"])) + self.values(self.posterior["mismatch"])
+        growth = np.log(self.growth) + self.values(self.posterior["mismatch"])
         links = self.values(self.posterior["link_mean"])
         central = np.argsort(np.abs(growth - np.median(growth)))[: 1 + len(growth) // 10]
         distance = ((links - np.median(links, axis=0)) ** 2 / links.var(axis=0)).sum(axis=1)

@@ -1,12 +1,13 @@
 """Which column of a table is the count, and which columns give its precision."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.common.words import listed
+from scaup_bayes.evidence.counts.stages import STAGE, stage_named, transfer_named_by
 from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.evidence.tables.cells import as_text, is_numeric, key, years_in
 from scaup_bayes.evidence.tables.columns import PRECISION, describe, field_of, find_column, words_in
@@ -17,6 +18,8 @@ from scaup_bayes.evidence.tables.grid import ROW_NAME
 from scaup_bayes.evidence.tables.names import Names
 from scaup_bayes.evidence.yearly import Findings
 
+# The header of the stages that ran across the columns.
+ACROSS = "stage of the column"
 HELD = ("count", "growth", "log_growth")
 SPREADS = ("se", "cv", "variance", "lower", "upper", "interval")
 # Where a table has several, the first of these lists that it has decides.
@@ -45,9 +48,9 @@ _OF_OTHER_THINGS = re.compile(
 
 
 def count_columns(
-    part: Part, evidence: Evidence, covariates: Collection[str], findings: Findings
+    part: Part, evidence: Evidence, stages: Sequence[str], covariates: Collection[str], findings: Findings
 ) -> list[tuple[str, Part]]:
-    """What the table holds, one of HELD, and a plain table of it: one for each region, if they run across."""
+    """What the table holds, one of HELD, and a plain table of it: or of each region or stage."""
     grid, chosen = part.grid, part.table.columns
     what = next((ours for ours in HELD if chosen.get(ours)), "")
     named = [find_column(grid.header, chosen[what], grid.file)] if what else []
@@ -61,6 +64,18 @@ def count_columns(
         return [
             ("count", _plain(replace(part, table=replace(part.table, region=group.stem)), group))
             for group in across
+        ]
+    by_stage = [(group, stage) for group in groups if (stage := stage_named(group.stem, stages))]
+    if len(by_stage) > 1 and not named and not any(key(_header(part, group)) in EXPECTED for group in groups):
+        plains = [(_plain(part, group), stage) for group, stage in by_stage]
+        return [
+            (
+                "count",
+                plain.with_grid(plain.grid.with_columns({ACROSS: [stage] * len(grid.rows)})).mapping(
+                    {STAGE: ACROSS}
+                ),
+            )
+            for plain, stage in plains
         ]
     if named:
         group = groups[values.index(named[0])]
@@ -113,6 +128,8 @@ def _could_be_counts(part: Part, covariates: Collection[str]) -> list[int]:
             and is_value
             and not is_spread
             and key(name) not in taken
+            and not transfer_named_by(name)
+            and key(name) != STAGE
             and not any(map(_OF_OTHER_THINGS.fullmatch, words_in(name)))
         ):
             indices.append(index)

@@ -3,22 +3,32 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any
 
 import pandas as pd
 
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.common.words import counted
-from scaup_bayes.evidence.counts.columns import EXPECTED, SPREADS, count_columns
-from scaup_bayes.evidence.counts.review import review_counts
+from scaup_bayes.evidence.counts.columns import ACROSS, EXPECTED, SPREADS, count_columns
+from scaup_bayes.evidence.counts.review import reviewed
+from scaup_bayes.evidence.counts.stages import STAGE, add_further_columns, stage_of, transfers_of
 from scaup_bayes.evidence.counts.survey import COUNT_COLUMNS, Survey, survey_counts
+from scaup_bayes.evidence.counts.totals import TRANSFERS
 from scaup_bayes.evidence.counts.units import multiple_named_by, unit_named_by
 from scaup_bayes.evidence.estimates.one_row import reading_of
 from scaup_bayes.evidence.estimates.precision import Reading
-from scaup_bayes.evidence.estimates.suspicions import COUNT, suspicions
-from scaup_bayes.evidence.evidence import COUNT_ROW_COLUMNS, GROWTH_COLUMNS, Evidence, as_frame
+from scaup_bayes.evidence.estimates.suspicions import COUNT
+from scaup_bayes.evidence.evidence import (
+    COMPOSITE,
+    COUNT_ROW_COLUMNS,
+    GROWTH_COLUMNS,
+    TRANSFER_COLUMNS,
+    Evidence,
+    as_frame,
+)
 from scaup_bayes.evidence.splices import labels_of
-from scaup_bayes.evidence.tables.cells import Number, key, parse_years, tidy_years, years_in
+from scaup_bayes.evidence.tables.cells import Number, as_text, key, parse_years, tidy_years, years_in
 from scaup_bayes.evidence.tables.formats.base import Part
 from scaup_bayes.evidence.tables.rows import FROM_CV, Row
 from scaup_bayes.evidence.tables.table import Table
@@ -33,6 +43,11 @@ from scaup_bayes.evidence.yearly import (
 )
 
 _FIELDS = ("year", "year_start", "year_end", "estimate", *SPREADS, "region", "use", "reason")
+_COLUMNS: dict[str, dict[str, type]] = {
+    "counts": COUNT_ROW_COLUMNS | {"labels": object, "reading": object},
+    "growth_rates": GROWTH_COLUMNS,
+    TRANSFERS: TRANSFER_COLUMNS,
+}
 
 
 def parse_year_choice(years: Any) -> set[int] | None:
@@ -58,68 +73,93 @@ def read_counts(
     years: set[int] | None,
     findings: Findings,
     covariates: Collection[str] = (),
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The counts, and the published growth rates. ``covariates`` name columns that are neither."""
-    counts: list[dict[str, Any]] = []
-    growth: list[dict[str, Any]] = []
+) -> dict[str, pd.DataFrame]:
+    """The tables counts, growth_rates and transfers. ``covariates`` name columns that are none of these."""
+    records: dict[str, list[dict[str, Any]]] = {name: [] for name in _COLUMNS}
     for table in tables:
         for ours in [ours for ours in table.columns if ours not in COUNT_COLUMNS]:
             raise InputError(f'"{ours}" is not a column of a table of counts. {suggest(ours, COUNT_COLUMNS)}')
         part = years_down(table, EXPECTED, findings, survey.columns)
         if survey.describes(part.grid, part.table.columns):
-            counts += survey_counts(part, survey, evidence, findings)
+            records["counts"] += survey_counts(part, survey, evidence, findings)
             continue
         layout_with(
-            part.grid,
-            ("year",),
-            {ours: name for ours, name in part.table.columns.items() if ours == "year"},
+            part.grid, ("year",), {ours: name for ours, name in part.table.columns.items() if ours == "year"}
         )
-        for what, plain in count_columns(with_regions(part, evidence), evidence, covariates, findings):
-            (counts if what == "count" else growth).extend(_records(plain, what, evidence, findings))
+        part = with_regions(part, evidence)
+        regions = [*evidence.regions, *_further_regions(part, evidence)]
+        plains = count_columns(part, evidence, survey.stages, covariates, findings)
+        for what, plain in plains:
+            for name, record in _records(plain, what, regions, evidence, survey, covariates, findings):
+                # Where stages run across, a row's numbers removed are of them all, and are met once for each.
+                records[name] += [record] * (name != TRANSFERS or record not in records[name])
+        if (
+            len(plains) > 1
+            and len({record["region"] for record in records[TRANSFERS] if record["file"] == part.grid.file})
+            > 1
+        ):
+            raise InputError(
+                f"{part.grid.file}: with regions across the columns, it is not clear where animals were "
+                "removed or released. Give each region its own rows."
+            )
     findings.raise_any()
-    counts = [
-        {"labels": {}, "reading": None} | record | {"unit": survey.unit or record.get("unit", "")}
-        for record in counts
+    records["counts"] = [
+        {"labels": {}, "reading": None, "stage": ""}
+        | record
+        | {"unit": survey.unit or record.get("unit", "")}
+        for record in records["counts"]
     ]
-    frames = (
-        as_frame(counts, COUNT_ROW_COLUMNS | {"labels": object, "reading": object}),
-        as_frame(growth, GROWTH_COLUMNS),
-    )
+    frames = {name: as_frame(records[name], columns) for name, columns in _COLUMNS.items()}
     if years is not None:
-        frames = _within(*frames, years, findings)
-    if not any(map(len, frames)):
+        frames = _within(frames, years, findings)
+    if frames["counts"].empty and frames["growth_rates"].empty:
         raise InputError(
             "There are no counts to use"
             + f" in {tidy_years(' '.join(map(str, sorted(years or ()))))}" * bool(years)
             + "."
         )
-    review_counts(*frames, evidence.regions, findings)
+    frames = reviewed(frames, evidence.regions, findings)
     findings.raise_any()
-    read = [
-        (
-            {
-                "file": row.file,
-                "row": row.row,
-                "rate": "the count" + f" in {row.region}" * (len(evidence.regions) > 1),
-                "year": str(row.year),
-            },
-            row.reading,
-        )
-        for row in frames[0].itertuples()
-        if row.reading
+    counts = frames["counts"][list(COUNT_ROW_COLUMNS)].sort_values(["region", "year"], ignore_index=True)
+    return {"counts": counts, "growth_rates": frames["growth_rates"]} | (
+        {TRANSFERS: frames[TRANSFERS]} if len(frames[TRANSFERS]) else {}
+    )
+
+
+def _further_regions(part: Part, evidence: Evidence) -> list[str]:
+    """Those with counts and no estimates. A name that is nearly that of an uncounted region is a slip."""
+    at = part.column_of("region")
+    named = {key(name): name for name in (map(as_text, part.grid.filled(at)) if at is not None else ())}
+    known = {*map(key, evidence.regions)}
+    if not known & named.keys():
+        return []
+    return [
+        name
+        for folded, name in named.items()
+        if folded not in (*known, COMPOSITE, "total")
+        and name not in evidence.left_out
+        and not get_close_matches(folded, known - named.keys(), 1, 0.8)
     ]
-    findings.warnings += suspicions(read, "counts")
-    return frames[0][list(COUNT_ROW_COLUMNS)].sort_values(["region", "year"], ignore_index=True), frames[1]
 
 
-def _records(part: Part, what: str, evidence: Evidence, findings: Findings) -> Iterator[dict[str, Any]]:
-    grid, regions = part.grid, evidence.regions
+def _records(
+    part: Part,
+    what: str,
+    regions: Sequence[str],
+    evidence: Evidence,
+    survey: Survey,
+    covariates: Collection[str],
+    findings: Findings,
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each record, after the name of its table."""
+    grid = part.grid
     layout = layout_with(
         grid, _FIELDS, {ours: name for ours, name in part.table.columns.items() if ours in _FIELDS}
     )
     header = layout.columns["estimate"].header
     multiple = multiple_named_by(header)
     if what == "count":
+        findings.warnings += add_further_columns(part, layout, covariates)
         used = [
             f', "{layout.columns[name].header}" as its {name}' for name in SPREADS if name in layout.columns
         ]
@@ -130,28 +170,29 @@ def _records(part: Part, what: str, evidence: Evidence, findings: Findings) -> I
             + f" Not used: {', '.join(unused)}." * bool(unused)
         )
     for row in rows_in_use(part, layout, evidence, findings, is_of_counts=what == "count"):
-        numbers = row.numbers()
-        if "estimate" not in numbers:
+        numbers, moved = row.numbers(), transfers_of(row)
+        if "estimate" not in numbers and not moved:
             findings.set_aside += [row.set_aside("no count")] * (not row.problems)
             continue
-        region = region_of(row, regions)
+        region, stage = region_of(row, regions), stage_of(row, survey.stages)
         if not region and len(regions) > 1 and not row.problems:
             row.problem("region", f"no region, while the estimates have {len(regions)}. Add a region column.")
         record = {"file": grid.file, "row": row.number, "region": region or regions[0]}
-        if what == "count":
+        if moved:
+            of_the_row = "" if part.table.columns.get(STAGE) == ACROSS else stage
+            yield TRANSFERS, record | {"year": year_of(row), "stage": of_the_row} | moved
+        if what != "count":
+            reading = reading_of(row, COUNT, _values(numbers))
+            yield "growth_rates", record | _growth(row, reading, is_log=what == "log_growth")
+        elif "estimate" in numbers:
             labels = labels_of(row)
             # With years across, the row's label or its unit says what the header would.
             said = [
                 header,
                 *(text for name, text in labels.items() if key(name) in ("label", "unit", "units")),
             ]
-            yield (
-                record
-                | _count(row, numbers, multiple)
-                | {"unit": unit_named_by(" ".join(said)), "labels": labels}
-            )
-        else:
-            yield record | _growth(row, reading_of(row, COUNT, _values(numbers)), is_log=what == "log_growth")
+            about = {"unit": unit_named_by(" ".join(said)), "labels": labels, "stage": stage}
+            yield "counts", record | _count(row, numbers, multiple) | about
 
 
 def _values(numbers: Mapping[str, Number]) -> dict[str, float]:
@@ -210,10 +251,14 @@ def _growth(row: Row, reading: Reading, is_log: bool) -> dict[str, Any]:
     }
 
 
-def _within(
-    counts: pd.DataFrame, growth: pd.DataFrame, years: set[int], findings: Findings
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _within(frames: dict[str, pd.DataFrame], years: set[int], findings: Findings) -> dict[str, pd.DataFrame]:
+    """Animals that were removed in a year whose count is left out were still removed."""
+    counts, growth, transfers = frames.values()
     kept = counts["year"].isin(years), growth["first_year"].isin(years) & growth["last_year"].isin(years)
     if left := sum(int((~flags).sum()) for flags in kept):
         findings.notes.append(f"Left out by the choice of years: {counted(left, 'count')}.")
-    return counts[kept[0]], growth[kept[1]].reset_index(drop=True)
+    return {
+        "counts": counts[kept[0]],
+        "growth_rates": growth[kept[1]].reset_index(drop=True),
+        TRANSFERS: transfers[transfers["year"].between(min(years), max(years))],
+    }

@@ -30,6 +30,9 @@ COUNT_COLUMNS = (
     "region",
     "growth",
     "log_growth",
+    "stage",
+    "removed",
+    "released",
     "stratum",
     "species",
 )
@@ -43,13 +46,14 @@ _MOST_FILLED = 0.25
 class Survey:
     """``columns`` is from our names to the file's headers, and ``strata`` lists each region's.
 
-    ``unit`` is "individuals" or "index", where the life cycle states it.
+    ``unit`` is "individuals" or "index", where the life cycle states it. ``stages`` are the life cycle's.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
     species: str = ""
     strata: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     unit: str = ""
+    stages: tuple[str, ...] = ()
 
     def describes(self, grid: Grid, columns: Mapping[str, str]) -> bool:
         """A plain table of counts may be given to the same life cycle."""

@@ -1,21 +1,30 @@
 """Which effects a table can show: of sites, of years that sites share, and of rows that pool years."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from scaup_bayes.evidence.tables.cells import years_in
 
 AUTO, INDEPENDENT = STRUCTURES = ("auto", "independent")
+# A column of the rows, under a post-breeding census: how many years after the start of its step a rate acts.
+AHEAD = "years_after_step"
 
 
 @dataclass(frozen=True)
 class Structure:
-    """The rates that have each effect. With ``pools_years``, k years have 1/k of the yearly variance."""
+    """The rates that have each effect. With ``pools_years``, k years have 1/k of the yearly variance.
+
+    Rates ``across_regions`` have year effects that go together among regions. Those ``for_regions_alone``
+    have year effects for no other reason: their sites do not show how much a region's years vary.
+    """
 
     sites: tuple[str, ...] = ()
     shared_years: tuple[str, ...] = ()
     pools_years: bool = False
+    across_regions: tuple[str, ...] = ()
+    for_regions_alone: tuple[str, ...] = ()
 
 
 def placed(rows: pd.DataFrame) -> pd.DataFrame:
@@ -25,6 +34,11 @@ def placed(rows: pd.DataFrame) -> pd.DataFrame:
     """
     row_name = rows["file"] + ", row " + rows["row"].astype(str)
     covered = [years_in(*pair) for pair in zip(rows["year"], rows["n_years"].fillna(0), strict=True)]
+    if AHEAD in rows:
+        covered = [
+            (tuple(year - ahead for year in years), count)
+            for (years, count), ahead in zip(covered, rows[AHEAD], strict=True)
+        ]
     return rows.assign(
         place=rows["site"].where(rows["site"] != "", rows["study"].where(rows["study"] != "", row_name)),
         years=pd.Series([years for years, _ in covered], rows.index, object),
@@ -59,11 +73,35 @@ def choose_structure(
     return Structure(sites, shown.shared_years, shown.pools_years)
 
 
+def shared_among_regions(rows: pd.DataFrame, structure: Structure, rates: Collection[str]) -> Structure:
+    """The structure with year effects for those of these rates that regions measured in the same years."""
+    rows = placed(rows[~rows["spread_only"] & rows["rate"].isin(rates)])
+    regions = (
+        rows[["rate", "region", "years"]]
+        .explode("years")
+        .dropna()
+        .groupby(["rate", "years"], sort=False)["region"]
+        .nunique()
+    )
+    years = (regions > 1).groupby("rate", sort=False).sum()
+    across = tuple(years.index[years > 1])
+    further = tuple(name for name in across if name not in structure.shared_years)
+    return replace(
+        structure,
+        shared_years=(*structure.shared_years, *further),
+        across_regions=across,
+        for_regions_alone=further,
+    )
+
+
 def rows_pooled(rows: pd.DataFrame, structure: Structure) -> int:
     """How many rows count as the average of several years."""
     return int(((placed(rows)["pooled"] > 1) & (rows["year_sd"].notna() | structure.pools_years)).sum())
 
 
 def is_same_model(rows: pd.DataFrame, one: Structure, other: Structure) -> bool:
-    first, second = (({*each.sites}, {*each.shared_years}, rows_pooled(rows, each)) for each in (one, other))
+    first, second = (
+        ({*each.sites}, {*each.shared_years}, {*each.across_regions}, rows_pooled(rows, each))
+        for each in (one, other)
+    )
     return first == second

@@ -209,7 +209,7 @@ def _jumps(rate: str, rows: list[Read]) -> Iterator[tuple[Mapping[str, Any], str
     )
     for (then, before, _), (now, after, place) in pairwise(dated):
         low, high = sorted((before, after))
-        if now - then <= 2 and high >= _TENFOLD * low and (high >= _SMALLEST_JUMP or low % 1 or high % 1):
+        if 0 < now - then <= 2 and high >= _TENFOLD * low and (high >= _SMALLEST_JUMP or low % 1 or high % 1):
             yield (
                 rows[place][0],
                 f"{rate} goes from {before:g} in {then} to {after:g} in {now}. Check the decimal mark, and "

@@ -166,6 +166,10 @@ class EvidenceKind(ABC):
         """The labels along any new axes of its parameters."""
         return {}
 
+    def derived(self, design: Design, values: Values, ops: Ops) -> dict[str, Tensor]:
+        """What follows from the parameters through this kind, and that other kinds read among the values."""
+        return {}
+
     def frames(self, design: Design) -> dict[str, Frame]:
         """Where samplers should look for each of its parameters. By default, where its prior lies."""
         return {name: _frame_of(parameter) for name, parameter in self.parameters(design).items()}

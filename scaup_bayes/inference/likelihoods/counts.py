@@ -6,14 +6,18 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from scaup_bayes.evidence.evidence import COUNT_ROW_COLUMNS, GROWTH_COLUMNS, Evidence
+from scaup_bayes.common.words import listed
+from scaup_bayes.evidence.counts.totals import TRANSFERS, transfers_in
+from scaup_bayes.evidence.evidence import COUNT_ROW_COLUMNS, GROWTH_COLUMNS, TRANSFER_COLUMNS, Evidence
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.likelihoods.base import EvidenceKind, Methods, RateYear, State, Subset
 from scaup_bayes.inference.priors import Parameter
-from scaup_bayes.inference.tensors import Tensor
-from scaup_bayes.inference.years import kalman, stages
+from scaup_bayes.inference.tensors import Ops, Tensor, Values
+from scaup_bayes.inference.timeline import DENSITY_SD
+from scaup_bayes.inference.years import kalman, sizes, stages
 from scaup_bayes.inference.years.series import COUNT_ERROR, Series, counted_regions, series_of
-from scaup_bayes.inference.years.yearly_rates import yearly_rates
+from scaup_bayes.inference.years.surveys import Surveys, needs_sizes, surveys_of
+from scaup_bayes.inference.years.yearly_rates import LOG_DENSITY, yearly_rates
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.over_time import count_years
 
@@ -21,9 +25,6 @@ from scaup_bayes.life_cycle.over_time import count_years
 _FORMAT_2_MISMATCH = 0.04, 0.6
 # The prior mean of the SD of one animal's contribution to growth.
 DEMOGRAPHIC_SD = 0.7
-# Only a small population can be counted exactly. Were a large one's error and its mismatch both near 0, the
-# counts would tie the year effects so tightly that samplers diverge.
-_LEAST_ERROR = 0.01
 # The factors by which the checks change the prior SD of the constant mismatch.
 MISMATCH_PRIORS = {"halved": 0.5, "as fitted": 1.0, "doubled": 2.0}
 _NO_MISMATCH = 1e-3
@@ -31,12 +32,20 @@ _NO_MISMATCH = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Counts(EvidenceKind):
-    """The rates of each year project the stages from one count to the next."""
+    """The rates of each year project the stages from one count to the next.
+
+    With ``surveys`` the sizes are parameters. Otherwise the Kalman filter integrates them out.
+    """
 
     series: Series
+    surveys: Surveys | None = None
 
     name = "counts"
-    tables: ClassVar = {"counts": COUNT_ROW_COLUMNS, "growth_rates": GROWTH_COLUMNS}
+    tables: ClassVar = {
+        "counts": COUNT_ROW_COLUMNS,
+        "growth_rates": GROWTH_COLUMNS,
+        TRANSFERS: TRANSFER_COLUMNS,
+    }
     loops_over_years = True
     needs_long_paths = True
 
@@ -59,7 +68,7 @@ class Counts(EvidenceKind):
         return {
             f"mismatch {name}": replace(cycle, mismatch_sd=cycle.mismatch_sd * factor)
             for name, factor in (MISMATCH_PRIORS | {"none": _NO_MISMATCH}).items()
-            if factor != 1
+            if factor != 1 and cycle.has_constant_mismatch
         }
 
     @classmethod
@@ -70,8 +79,11 @@ class Counts(EvidenceKind):
     @classmethod
     def from_evidence(cls, evidence: Evidence, design: Design) -> Self:
         assert design.timeline
-        least_error = 0.0 if design.cycle.fitted_in_format else _LEAST_ERROR
-        return cls(series_of(evidence, design.regions, design.timeline.years, least_error))
+        cycle, years = design.cycle, design.timeline.years
+        series = series_of(cycle, evidence, design.regions, years)
+        if not needs_sizes(cycle, evidence):
+            return cls(series)
+        return cls(series, surveys_of(cycle, evidence, series, (len(years), len(design.regions))))
 
     def parameters(self, design: Design) -> dict[str, Parameter]:
         by_region = ("counted_region",)
@@ -82,14 +94,34 @@ class Counts(EvidenceKind):
         }
         if self.series.is_small:
             parameters["demographic_sd"] = Parameter("Exponential", {"scale": DEMOGRAPHIC_SD}, by_region)
+        if self.surveys:
+            standard = {"mu": 0.0, "sigma": 1.0}
+            parameters["mismatch_effect"] = Parameter("Normal", standard, by_region, False)
+            parameters["size_effect"] = Parameter("Normal", standard, ("counted_year", *by_region), False)
         return parameters
 
     def labels(self, design: Design) -> dict[str, list[str]]:
-        return {"counted_region": list(self.series.regions), "stage": list(design.cycle.stages)}
+        assert design.timeline
+        series, years = self.series, design.timeline.years
+        counted_years = [str(year) for year in years[series.first :][: series.n_years] if self.surveys]
+        return {
+            "counted_region": list(series.regions),
+            "stage": list(design.cycle.stages),
+            "counted_year": counted_years,
+        }
+
+    def derived(self, design: Design, values: Values, ops: Ops) -> dict[str, Tensor]:
+        """The fitted density, on which the rates that studies measured depend."""
+        if not (self.surveys and design.cycle.regulated):
+            return {}
+        log_size = sizes.sizes_of(design, self.series, self.surveys, values, ops).log_size
+        return {LOG_DENSITY: sizes.log_density(self.surveys, log_size, ops)}
 
     def log_density(self, state: State) -> dict[str, Tensor]:
-        """One term for each counted region, with its sizes and its constant mismatch integrated out."""
+        """One term for each counted region."""
         design, values, ops, series = state.design, state.values, state.ops, self.series
+        if self.surveys:
+            return {"counts": sizes.sizes_of(design, series, self.surveys, values, ops).logp}
         timeline, cycle = design.timeline, design.cycle
         assert timeline
         years, regions = slice(series.first, series.first + series.n_years - 1), series.region_index
@@ -108,11 +140,25 @@ class Counts(EvidenceKind):
             if cycle.fitted_in_format == 2
             else f"an Exponential prior (mean {cycle.yearly_mismatch_sd:g})"
         )
+        is_whole = bool(self.surveys and self.surveys.is_whole.any())
+        features = ["immigration"] * bool(cycle.immigration) + ["known removals and releases"] * bool(
+            len(transfers_in(evidence))
+        )
+        features += [f"a dependence of {listed(cycle.regulated)} on the log of the fitted size"] * bool(
+            cycle.regulated
+        )
+        features += [
+            "a constant and a yearly mismatch in log growth"
+            if cycle.has_constant_mismatch
+            else "a yearly mismatch in log growth"
+        ]
+        constant = f"The constant mismatch was Normal(0, {cycle.mismatch_sd:g}), the yearly one's SD"
+        slopes = [f"Normal(0, {DENSITY_SD[cycle.rates[name].kind]:g})" for name in cycle.regulated]
         return Methods(
-            model="Yearly rates projected the stages between lognormal counts, with a constant and a yearly "
-            "mismatch in log growth.",
-            priors=f"The constant mismatch was Normal(0, {cycle.mismatch_sd:g}), the yearly one's SD had "
-            f"{yearly}, and extra count error a prior mean of {COUNT_ERROR:g}.",
+            model=f"Yearly rates projected the stages between {'negative binomial or ' * is_whole}lognormal counts, with {listed(features)}.",
+            priors=(constant if cycle.has_constant_mismatch else "The SD of the yearly mismatch")
+            + f" had {yearly}, and extra count error a prior mean of {COUNT_ERROR:g}."
+            + f" Slopes on log size were {listed(slopes)} on the link scale." * bool(slopes),
         )
 
 

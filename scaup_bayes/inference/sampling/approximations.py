@@ -11,6 +11,7 @@ from scaup_bayes.inference.likelihoods.estimates import Estimates
 from scaup_bayes.inference.likelihoods.summaries import Summaries
 from scaup_bayes.inference.process import measure_means
 from scaup_bayes.inference.tensors import Tensor
+from scaup_bayes.inference.timeline import Slopes
 
 _NEWTON_STEPS = 25
 _STEP = 1e-6
@@ -179,3 +180,32 @@ def _through_formulas(
     approximation.response[:, columns] = np.take_along_axis(covariance @ weighted, best[..., None], axis=-1)[
         ..., 0
     ]
+
+
+def approximate_slopes(design: Design, slopes: Slopes) -> tuple[Array, Array]:
+    """Each slope by least squares from its rate's own rows, and its precision. Both are shaped (region,
+    slope).
+    """
+    cycle, estimates, n_regions = design.cycle, Estimates.of(design), len(design.regions)
+    centre, precision = np.zeros((2, *slopes.values.shape[1:]))
+    for place, column in enumerate(slopes.on.argmax(axis=1)):
+        name, kind = cycle.free_rates[column], design.scales[column].kind
+        part, family = design.parts.get(kind), FAMILIES[kind]
+        if not part or name not in part.measures or design.scales[column].limits:
+            continue
+        by_period = np.append(
+            np.tile(slopes.values[..., place], len(part.measures)), np.zeros(len(part.on_logit))
+        )
+        predictor = (by_period[part.period_places] * part.period_weights).sum(axis=-1)[part.rows.period]
+        size = estimates.size[part.rows.index]
+        mean = (estimates.estimate[part.rows.index] * size + 0.5) / (size + (kind == "probability"))
+        for region in range(n_regions):
+            chosen = part.rows.cell == part.measures.index(name) * n_regions + region
+            if chosen.sum() > 2 and np.ptp(predictor[chosen]) > 0:
+                x, y = (values - values.mean() for values in (predictor[chosen], family.link(mean[chosen])))
+                centre[region, place] = x @ y / (x @ x)
+                sampling = np.mean(1 / (size * family.link_slope(mean))[chosen])
+                precision[region, place] = (
+                    x @ x / max(np.var(y - centre[region, place] * x, ddof=2), sampling)
+                )
+    return centre, precision

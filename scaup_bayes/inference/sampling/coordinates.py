@@ -13,10 +13,10 @@ from scaup_bayes.engine.frames import Frame, LogFrame, PlainFrame, SdFrame
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.priors import REGION_LOG_SD, shapes_of
 from scaup_bayes.inference.process import processes
-from scaup_bayes.inference.sampling.approximations import approximate_rates
-from scaup_bayes.inference.sampling.effects import Effects
+from scaup_bayes.inference.sampling.approximations import approximate_rates, approximate_slopes
+from scaup_bayes.inference.sampling.effects import Effects, with_common_years
 from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor
-from scaup_bayes.inference.timeline import Slopes
+from scaup_bayes.inference.timeline import SLOPE_REGION_SD, Slopes
 
 Frames = Iterator[tuple[str, Frame]]
 
@@ -61,21 +61,45 @@ class Coordinates:
             if timeline.varying:
                 yield "shared_sd", SdFrame(-_LOW_START, timeline.prior * timeline.shape, timeline.shape)
             for name, slopes in timeline.slopes.items():
-                yield f"{name}_slope", PlainFrame(0.0, _GENTLE_START * slopes.prior)
+                yield from self._slopes(name, slopes, values, ops)
+            if timeline.common.rates:
+                yield "year_correlation", SdFrame(0.0, 1.0, is_share=True)
         for evidence_kind in self.design.evidence_kinds.values():
             yield from evidence_kind.frames(self.design).items()
-        if "unseen_year_effect" in self.shapes:
+        has_common_years = "common_year_effect" in self.shapes
+        if "unseen_year_effect" in self.shapes and not has_common_years:
             yield "unseen_year_effect", PlainFrame(0.0, 1.0)
         yield from self._means(values, ops)
         by_kind = processes(self.design, values, ops)
+        years = {
+            name: self.effects[kind].of_years(process)
+            for kind, process in by_kind.items()
+            if (name := f"year_effect_{kind}") in self.shapes
+        }
+        yield from with_common_years(self.design, years, values, ops) if has_common_years else years.items()
         for start, frame_for in (
-            ("year_effect", Effects.of_years),
             ("site_effect", Effects.of_sites),
             ("spread_mean", Effects.of_spread_groups),
         ):
             for kind, process in by_kind.items():
                 if (name := f"{start}_{kind}") in self.shapes:
                     yield name, frame_for(self.effects[kind], process)
+
+    def _slopes(self, name: str, slopes: Slopes, values: dict[str, Tensor], ops: Ops) -> Frames:
+        if not slopes.is_pooled:
+            yield f"{name}_slope", PlainFrame(0.0, _GENTLE_START * slopes.prior)
+            return
+        centre, precision = approximate_slopes(self.design, slopes)
+        yield f"{name}_region_sd", LogFrame(np.log(SLOPE_REGION_SD * slopes.prior), REGION_LOG_SD)
+        between = values[f"{name}_region_sd"][..., None, :] ** 2
+        left = 1 / (1 + precision * between)
+        total = (precision * left).sum(axis=-2) + 1 / slopes.prior**2
+        yield (
+            f"{name}_overall",
+            Frame((precision * left * centre).sum(axis=-2) / total, _GENTLE_START / ops.sqrt(total)),
+        )
+        overall = values[f"{name}_overall"][..., None, :]
+        yield f"{name}_slope", Frame(centre + left * (overall - centre), ops.sqrt(left * between))
 
     def _in_rows_years(self, slopes: Slopes) -> np.ndarray:
         """Each trend's or covariate's average over the rows that observe its rate, shaped (region, slope)."""

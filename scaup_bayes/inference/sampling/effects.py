@@ -6,6 +6,8 @@ both. Each step is the normal approximation for a balanced table, on the site sc
 """
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from scaup_bayes.engine.frames import Frame, GroupFrame
 from scaup_bayes.inference.design import Design, padded
 from scaup_bayes.inference.families import FAMILIES
 from scaup_bayes.inference.likelihoods.summaries import Summaries
+from scaup_bayes.inference.priors import common_part, common_share
 from scaup_bayes.inference.process import Process
 from scaup_bayes.inference.sampling.approximations import Groups, approximate_groups
 from scaup_bayes.inference.tensors import NUMPY, Index, Ops, Tensor, Values
@@ -180,3 +183,37 @@ class Effects:
         return Frame(
             (mu / sigma**2 + weight * self.family.link(mean)) / precision, 1 / process.ops.sqrt(precision)
         )
+
+
+def with_common_years(
+    design: Design, frames: Mapping[str, Frame], values: Values, ops: Ops
+) -> Iterator[tuple[str, Frame]]:
+    """The frame of the effects that regions have in common, and then those of each region's own, given them.
+
+    ``frames`` suit year effects with a standard normal prior, and so show what the rows say of each effect.
+    """
+    assert design.timeline
+    common, places = design.timeline.common, design.effect_places
+    shares = {name: common_share(design, name, values, ops) for name in places}
+    precisions = {
+        name: 1 / frames[name].scale ** 2 - 1 if name in frames else 0 * shares[name] for name in places
+    }
+    scores = {
+        name: frames[name].centre / frames[name].scale ** 2 if name in frames else 0 * shares[name]
+        for name in places
+    }
+    kept = {name: 1 / (1 + precisions[name] * (1 - shares[name])) for name in places}
+    members, weights = padded(
+        [dict.fromkeys(np.flatnonzero(common.year == year), 1.0) for year in range(len(common.years))]
+    )
+
+    def over_regions(terms: Iterable[Tensor]) -> Tensor:
+        return (ops.concatenate(list(terms), axis=-1)[..., members] * weights).sum(axis=-1)
+
+    precision = 1 + over_regions(shares[name] * kept[name] * precisions[name] for name in places)
+    score = over_regions(ops.sqrt(shares[name] + 1e-300) * kept[name] * scores[name] for name in places)
+    yield "common_year_effect", Frame(score / precision, 1 / ops.sqrt(precision))
+    for name in places:
+        variance = kept[name] * (1 - shares[name])
+        centre = variance * scores[name] + kept[name] * common_part(design, name, values, ops)
+        yield name, replace(frames.get(name, Frame(0.0, 1.0)), centre=centre, scale=ops.sqrt(variance))

@@ -33,6 +33,10 @@ _FIRST_WITH_EFFECTS, _FIRST_WITH_LONG_PATHS = 0.92, 0.96
 # number.
 _WORTH_LENGTHENING, _DOUBLINGS = 1000, 2
 LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
+# Up to this share of draws, divergences can hardly move a median or a 95% interval.
+FEW_DIVERGENCES = 0.005
+# A model with more parameters than this is too costly to sample again for so few.
+_LARGE = 1000
 _GRAPHS_KEPT = 16
 _graphs: dict[object, tuple[PymcModel, list[Tensor]]] = {}
 _log = logging.getLogger("scaup_bayes")
@@ -114,7 +118,8 @@ def _until_settled(draw: Sampler, run: Run, wanted: int, progress: bool) -> tupl
     while True:
         with progress_bar(label, run.steps, progress) as advance:
             drawn = draw(run, advance if progress else None).thinned(run.draws // wanted)
-        if drawn.statistics["diverging"].any() and smaller:
+        is_large = sum(values[0, 0].size for values in drawn.values.values()) > _LARGE
+        if smaller and drawn.statistics["diverging"].mean() > FEW_DIVERGENCES * is_large:
             label, run = "Sampling again, with smaller steps", replace(run, target_acceptance=smaller.pop(0))
             continue
         if earlier:

@@ -6,17 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from scaup_bayes.evidence.counts.totals import log_levels, yearly_totals
 from scaup_bayes.evidence.counts.units import unit_of
 from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.inference.tensors import Index, Tensor
+from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.over_time import count_years
 
 # Counts of individuals with a median below this have Poisson error, if they are whole and have no SE.
 # Below the second they have demographic variance.
-_FEW, _SMALL = 50, 1000
-_LOG_SD_OF_ZERO = 1.0
+FEW, _SMALL = 50, 1000
+LOG_SD_OF_ZERO = 1.0
 # The prior mean of the extra error of a log count.
 COUNT_ERROR = 0.1
+# The log SD of a count with no SE, unless the population is small, since only then can it be counted exactly.
+# Were a large one's error and its mismatch both near 0, samplers would diverge.
+LEAST_ERROR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +72,14 @@ def counted_regions(evidence: Evidence, regions: Sequence[str]) -> list[str]:
     return [region for region in regions if region in named]
 
 
-def series_of(evidence: Evidence, regions: Sequence[str], years: Sequence[int], least_error: float) -> Series:
-    """``least_error`` is the log SD of a count with no SE, unless the population is small."""
-    counts, growth, span = evidence.counts, evidence.growth_rates, count_years(evidence)
+def series_of(cycle: LifeCycle, evidence: Evidence, regions: Sequence[str], years: Sequence[int]) -> Series:
+    """With one count a year. Where there are more, this is their rough total."""
+    counts, growth, span = (
+        yearly_totals(evidence.counts, cycle.observes),
+        evidence.growth_rates,
+        count_years(evidence),
+    )
+    least_error = 0.0 if cycle.predates(3) else LEAST_ERROR
     counted = counted_regions(evidence, regions)
     count, se = (
         counts.pivot(index="year", columns="region", values=name)
@@ -78,7 +88,7 @@ def series_of(evidence: Evidence, regions: Sequence[str], years: Sequence[int], 
         for name in ("count", "se")
     )
     positive = count.where(count > 0)
-    units = {region: unit_of(rows).is_individuals for region, rows in counts.groupby("region")}
+    units = {region: unit_of(rows).is_individuals for region, rows in evidence.counts.groupby("region")}
     are_animals = pd.Series([units.get(region, False) for region in counted], count.columns, bool)
     is_whole = ((count % 1 == 0) | count.isna()).all() & are_animals
     level = positive.fillna(count + positive.min() / 2)
@@ -86,9 +96,9 @@ def series_of(evidence: Evidence, regions: Sequence[str], years: Sequence[int], 
         lambda column: column.fillna(column.median()) if column.notna().any() else column
     )
     is_small = are_animals & count.apply(is_few)
-    assumed = (is_whole & (count.median() < _FEW)) / level + ~is_small * least_error**2
-    variance = pd.DataFrame(np.log1p(cv**2)).fillna(assumed).mask(count == 0, _LOG_SD_OF_ZERO**2)
-    log_count = pd.DataFrame(np.log(level)).interpolate(limit_direction="both").fillna(0.0)
+    assumed = (is_whole & (count.median() < FEW)) / level + ~is_small * least_error**2
+    variance = pd.DataFrame(np.log1p(cv**2)).fillna(assumed).mask(count == 0, LOG_SD_OF_ZERO**2)
+    log_count = log_levels(counts, span, counted)
     smooth = log_count.rolling(3, center=True, min_periods=1).mean()
     inverse_size = is_small.to_numpy() * np.exp(-smooth.to_numpy())
 

@@ -16,7 +16,7 @@ from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import flat
 from scaup_bayes.analysis.posterior.measured_years import has_yearly_growth
 from scaup_bayes.analysis.projection.outlook import Projected
-from scaup_bayes.analysis.tables import table
+from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -29,7 +29,9 @@ _MODULES = {
     "life_cycle": "life_cycle",
     **dict.fromkeys(("studies", "rates", "process_sd"), "evidence"),
     **dict.fromkeys(("ranks", "contributions", "uncertainty", "projection", "risk"), "answers"),
-    **dict.fromkeys(("counts", "yearly_growth", "over_time", "before_and_after", "drivers"), "years"),
+    **dict.fromkeys(
+        ("counts", "yearly_growth", "over_time", "before_and_after", "drivers", "treatments"), "years"
+    ),
     **dict.fromkeys(("predictive", "chains", "energy", "influence", "alternatives"), "checks"),
 }
 FIGURE_NAMES = tuple(_MODULES)
@@ -52,6 +54,7 @@ def figure_names(analysis: Analysis) -> list[str]:
         "process_sd": fitted.cycle.process_variance and fitted.has_model,
         "contributions": derivatives and len(fitted.regions) > 1,
         "counts": len(fitted.evidence.counts),
+        "treatments": "treatments" in table_names(analysis),
         "over_time": "yearly" in fitted.tree.children,
         "yearly_growth": has_yearly_growth(fitted),
         "before_and_after": fitted.evidence.has_counts,

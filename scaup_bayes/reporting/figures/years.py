@@ -11,27 +11,39 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.decisions.drivers import CHANGE, PRIOR, VARIANCE
-from scaup_bayes.analysis.tables import table
+from scaup_bayes.analysis.tables import table, table_names
+from scaup_bayes.evidence.counts.totals import yearly_totals
 from scaup_bayes.evidence.estimates.structure import placed
 from scaup_bayes.evidence.evidence import WHOLE_RANGE
+from scaup_bayes.life_cycle.census import late_rates
 from scaup_bayes.life_cycle.over_time import changing_rates
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
-from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREY, REFERENCE, VERMILION, key, text
+from scaup_bayes.reporting.figures.canvas import BLACK, BLUE, GREEN, GREY, REFERENCE, VERMILION, key, text
 from scaup_bayes.reporting.formats import level, limits_of, place
 from scaup_bayes.reporting.sections.blocks import labelled
 
 _DOT: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": ""}
 
 
-def _band(panel: Axes, rows: pd.DataFrame, shade: str, **line: Any) -> None:
+def _band(panel: Axes, rows: pd.DataFrame, shade: str, least: float = 0.0, **line: Any) -> None:
+    rows = rows.assign(**{name: rows[name].clip(lower=least) for name in ("median", "lower", "upper")})
     panel.fill_between(rows["year"], rows["lower"], rows["upper"], color=shade, alpha=0.2, linewidth=0)
     panel.plot(rows["year"], rows["median"], color=shade, linewidth=1.3, **line)
 
 
 def counts(analysis: Analysis) -> Figure:
     fitted = analysis.fitted
-    seen, sizes, coming = fitted.evidence.counts, table(analysis, "by_year"), table(analysis, "forecast")
+    seen = yearly_totals(fitted.evidence.counts, fitted.cycle.observes)
+    sizes, coming = table(analysis, "by_year"), table(analysis, "forecast")
+    untreated = (
+        table(analysis, "without_treatments")
+        if "without_treatments" in table_names(analysis)
+        else pd.DataFrame()
+    )
+    untreated = (
+        untreated[untreated["treatment"] == untreated["treatment"].iloc[0]] if len(untreated) else untreated
+    )
     regions = [region for region in fitted.regions if region in {*seen["region"]}][: limits.REGIONS]
     figure, axes = canvas.panels(
         len(regions), 1 + (len(regions) > 4), 2.8 if len(regions) == 1 else 2.1, sharex=True
@@ -39,8 +51,14 @@ def counts(analysis: Analysis) -> Figure:
     for panel, region in zip(axes, regions, strict=True):
         counted, path, ahead = (frame[frame["region"] == region] for frame in (seen, sizes, coming))
         path = path[(path["quantity"] == "size") & (path["year"] >= counted["year"].min())]
-        _band(panel, path, BLUE)
-        _band(panel, pd.concat([path[-1:], ahead[ahead["quantity"] == "size"]]), VERMILION, linestyle="--")
+        ahead = pd.concat([path[-1:], ahead[ahead["quantity"] == "size"]])
+        # A logarithmic axis has no 0, which is drawn at its foot.
+        has_zeros = (counted["count"] == 0).any() or (ahead["lower"] == 0).any()
+        foot = min(counted["count"][counted["count"] > 0].min(), 1) / 2 * has_zeros
+        _band(panel, path, BLUE, foot)
+        _band(panel, ahead, VERMILION, foot, linestyle="--")
+        if len(untreated):
+            _band(panel, untreated[untreated["region"] == region], GREEN, foot, linestyle=":")
         positive, zeros = counted[counted["count"] > 0], counted[counted["count"] == 0]
         factor = np.exp(1.96 * np.sqrt(np.log1p((positive["se"] / positive["count"]) ** 2)))
         panel.vlines(
@@ -49,6 +67,7 @@ def counts(analysis: Analysis) -> Figure:
         panel.plot(positive["year"], positive["count"], color=BLACK, **_DOT)
         panel.set(yscale="log", title=text(place(region), 40) * (region != WHOLE_RANGE))
         low, high = panel.get_ylim()
+        low = foot or low
         if len(zeros):
             panel.plot(zeros["year"], np.full(len(zeros), low), "v", color=BLACK, markersize=4, clip_on=False)
         steps = (1,) if high > 300 * low else (1, 2, 5)
@@ -68,6 +87,11 @@ def counts(analysis: Analysis) -> Figure:
         key("fitted size", color=BLUE),
     ]
     keys += [key("forecast", color=VERMILION, linestyle="--")]
+    keys += (
+        [key(text(f"without {untreated['treatment'].iloc[0]}", 24), color=GREEN, linestyle=":")]
+        if len(untreated)
+        else []
+    )
     keys += [key("count of 0", color=BLACK, marker="v", linestyle="")] * bool((seen["count"] == 0).any())
     canvas.legend(
         figure, [*keys, Patch(color=GREY, alpha=0.3, label=f"{level(fitted.settings.interval)} interval")]
@@ -124,7 +148,10 @@ def over_time(analysis: Analysis) -> Figure:
             dated = rows[(rows["rate"] == name) & (rows["region"] == region) & (rows["years"].map(len) > 0)]
             if fitted.cycle.measures[name].formula.is_just(name):
                 panel.plot(
-                    [np.mean(years) for years in dated["years"]], dated["estimate"], color=shade, **_DOT
+                    [np.mean(years) + (name in late_rates(fitted.cycle)) for years in dated["years"]],
+                    dated["estimate"],
+                    color=shade,
+                    **_DOT,
                 )
         panel.set_title(title, size=9)
         panel.set_xlim(by_year["year"].min() - 0.5, by_year["year"].max() + 0.5)
@@ -152,6 +179,26 @@ def before_and_after(analysis: Analysis) -> Figure:
     canvas.legend(
         figure,
         [key("from the rates alone", color=GREY, marker="o"), key("with the counts", color=BLUE, marker="o")],
+    )
+    return figure
+
+
+def treatments(analysis: Analysis) -> Figure:
+    fitted, rows = analysis.fitted, table(analysis, "treatments")
+    regions = [region for region in limits.regions(fitted) if region in {*rows["region"]}]
+    effects = list(rows.groupby(["treatment", "rate"], sort=False))[: limits.PANELS]
+    figure, axes = canvas.panels(len(effects), 2, 0.95 + 0.25 * len(regions), sharey=True)
+    canvas.name_rows(axes[0], [text(place(region), 12) * (region != WHOLE_RANGE) for region in regions])
+    for panel, ((treatment, rate), changes) in zip(axes, effects, strict=True):
+        for row, region in enumerate(regions):
+            if len(change := changes[changes["region"] == region]):
+                canvas.intervals(panel, [row], change, canvas.colour(fitted, region))
+        panel.axvline(0, **REFERENCE)
+        panel.set_title(text(f"{treatment}: {fitted.cycle.label(str(rate)) if rate else 'λ'}", 26), size=9)
+        panel.tick_params(axis="y", length=0)
+    figure.supxlabel("With the treatment, less without it", size=10)
+    canvas.legend(
+        figure, [key(f"median and {level(fitted.settings.interval)} interval", color=GREY, marker="o")]
     )
     return figure
 

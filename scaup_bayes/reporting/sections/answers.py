@@ -5,13 +5,15 @@ import pandas as pd
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.decisions.ranking import MOST_RATES
 from scaup_bayes.analysis.decisions.research import STUDY_SIZE
-from scaup_bayes.analysis.projection.assumptions import cautions, scope_sentence
+from scaup_bayes.analysis.projection.assumptions import cautions, scope_sentence, treatment_kept
 from scaup_bayes.analysis.projection.futures import EXPLAINED, Futures
+from scaup_bayes.analysis.projection.hindcast import REGULATED
 from scaup_bayes.analysis.projection.outlook import YEARS
 from scaup_bayes.analysis.projection.setting import SITE, settings_for
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.messages import MessageKind, texts
 from scaup_bayes.common.words import MISSING, listed, percent
+from scaup_bayes.life_cycle.over_time import treatments_in
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.formats import (
     estimate,
@@ -156,7 +158,15 @@ def projections(analysis: Analysis) -> Section:
     # A table from a file of format 1 has no scope.
     scope = scope_sentence(fitted, rows["scope"].iloc[0] if "scope" in rows else SITE)
     start = "the last fitted size" if len(fitted.evidence.counts) else "the stable stage distribution"
-    movement = "and let unexplained growth go on" if fitted.evidence.has_counts else "and no movement"
+    cycle = fitted.cycle
+    assumed = ["the fitted density dependence" if cycle.regulated else "no density dependence"]
+    assumed += (
+        ["immigration as it was"] if cycle.immigration else ["no movement"] * (not fitted.evidence.has_counts)
+    )
+    assumed += ["that unexplained growth goes on"] * fitted.evidence.has_counts
+    kept = [
+        treatment_kept(fitted, name, fitted.own_regions) for name in treatments_in(cycle, fitted.evidence)
+    ]
     blocks: list[Block] = [
         *map(Caution, cautions(analysis, list(map(Futures, settings_for(fitted, fitted.own_regions, 1))))),
         *[
@@ -165,8 +175,8 @@ def projections(analysis: Analysis) -> Section:
         ]
         * bool((rows["source"] == EXPLAINED).any()),
         *earlier_tables(fitted),
-        f"{scope} It starts from {start}. Projections assume no density dependence {movement}. "
-        f"{fitted.cycle.caveat}",
+        f"{scope} It starts from {start}. Projections assume {listed(assumed)}. "
+        + " ".join([*kept, cycle.caveat]),
         Picture(
             "projection",
             f"A fan chart of population size over {YEARS} years, on a logarithmic scale.",
@@ -186,6 +196,18 @@ def projections(analysis: Analysis) -> Section:
             "projection",
         ),
     ]
+    if len(checked := analysis.tables.get("projection_check", pd.DataFrame())):
+        alone = checked[checked["check"] == REGULATED]
+        cells = {
+            "Region": alone["region"].map(place),
+            "Probability of regulation": alone["p_regulated"].map(percent),
+        }
+        cells |= {
+            "Risk without it": alone["risk_unregulated"].map(percent),
+            "Risk with it": alone["risk_regulated"].map(percent),
+        }
+        caption = "The risk of halving within 20 years from the counts alone, without a pull towards a level and with one."
+        blocks.append(Grid(caption, pd.DataFrame(cells), "projection_check"))
     return Section("Projections", more=blocks)
 
 

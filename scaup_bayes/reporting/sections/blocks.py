@@ -80,7 +80,7 @@ def earlier_tables(fitted: Fitted) -> list[Block]:
         "This was saved by an earlier release, whose projections and drivers could be wrong. The command "
         "project, and the methods project(), forecast() and drivers(), compute them afresh."
     )
-    return [caution] if fitted.cycle.fitted_in_format else []
+    return [caution] if fitted.cycle.predates(3) else []
 
 
 def table_file(name: str) -> str:

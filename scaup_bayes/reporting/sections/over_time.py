@@ -5,8 +5,10 @@ import pandas as pd
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.slow_checks import LARGEST_PARETO_K
 from scaup_bayes.analysis.decisions.drivers import CHANGE, VARIANCE
+from scaup_bayes.analysis.posterior.treatments import has_varied
 from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.words import listed, percent
+from scaup_bayes.evidence.counts.totals import is_one_a_year
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.formats import estimates, limits_of, rate_name
 from scaup_bayes.reporting.sections.blocks import (
@@ -25,13 +27,19 @@ from scaup_bayes.reporting.sentences.findings import quantity
 
 def counts(analysis: Analysis) -> Section:
     fitted = analysis.fitted
-    priors, moved = analysis.tables["mismatch"], analysis.tables["before_and_after"]
+    moved = analysis.tables["before_and_after"]
     names = {
         "mismatch": "Constant mismatch",
         "yearly_mismatch_sd": "SD of the yearly mismatch",
         "count_error_sd": "Extra error of a count",
     }
-    errors = pd.concat([quantity(analysis, name) for name in names])
+    errors = pd.concat(
+        [
+            quantity(analysis, name)
+            for name in names
+            if name != "mismatch" or fitted.cycle.has_constant_mismatch
+        ]
+    )
     errors = errors[
         (errors["quantity"] == "mismatch") | errors["region"].isin(fitted.evidence.counts["region"])
     ]
@@ -43,7 +51,10 @@ def counts(analysis: Analysis) -> Section:
             "counts",
             "Counts over the years, with the fitted size and a forecast.",
             "The counts, the fitted size and a forecast, on a logarithmic scale. The forecast holds any "
-            "trend where it ended, and has no density dependence."
+            f"trend where it ended, and has {'the fitted' if fitted.cycle.regulated else 'no'} density "
+            "dependence."
+            + " Counts by stage, and several in one year, are shown as the year's rough total."
+            * (not is_one_a_year(fitted.evidence.counts))
             + limits.left_out(fitted.evidence.counts["region"].nunique(), limits.REGIONS, "regions"),
         ),
         Grid(
@@ -67,16 +78,52 @@ def counts(analysis: Analysis) -> Section:
             regions_across(errors, estimates(errors), Quantity=errors["quantity"].map(names)),
             folded=True,
         ),
-        Grid(
-            f"λ with the prior SD of the constant mismatch, {fitted.cycle.mismatch_sd:g}, halved and doubled."
-            + " The draws are reweighted, and here that is rough: --checks refits."
-            * bool((priors["pareto_k"] > LARGEST_PARETO_K).any()),
-            regions_across(priors, estimates(priors), Prior=priors["prior"]),
-            "mismatch",
-            folded=True,
-        ),
     ]
+    if (priors := analysis.tables.get("mismatch")) is not None:
+        blocks.append(
+            Grid(
+                f"λ with the prior SD of the constant mismatch, {fitted.cycle.mismatch_sd:g}, halved and "
+                "doubled."
+                + " The draws are reweighted, and here that is rough: --checks refits."
+                * bool((priors["pareto_k"] > LARGEST_PARETO_K).any()),
+                regions_across(priors, estimates(priors), Prior=priors["prior"]),
+                "mismatch",
+                folded=True,
+            )
+        )
     return Section("Counts and rates together", blocks[:3], blocks[3:])
+
+
+def treatments(analysis: Analysis) -> Section:
+    fitted, rows = analysis.fitted, table(analysis, "treatments")
+    names = [
+        f"{treatment}: {name or 'λ'}"
+        for treatment, name in zip(rows["treatment"], labelled(fitted, rows["rate"]), strict=True)
+    ]
+    borrowed = [
+        f"{name} never varied in {listed(regions, 4)}, so its effect there is borrowed from the other "
+        "regions."
+        for name in rows["treatment"].unique()
+        if (
+            regions := [
+                region
+                for region, varied in zip(fitted.own_regions, has_varied(fitted, name), strict=True)
+                if not varied and region in {*rows["region"]}
+            ]
+        )
+    ]
+    picture = Picture(
+        "treatments",
+        "Each treatment's effect on the rates and on λ, with intervals and a line at 0.",
+        "The difference between a year with the treatment and one without it."
+        + "".join(f" The treatment {words}" for words in borrowed)
+        + limits.left_out(len({*names}), limits.PANELS, "effects")
+        + limits.of_regions(fitted),
+    )
+    grid = Grid(
+        "On less off.", regions_across(rows.assign(rate=names), estimates(rows), Effect=names), "treatments"
+    )
+    return Section("What the treatment did", [picture], [grid])
 
 
 def yearly_growth(analysis: Analysis) -> Section:
@@ -117,9 +164,8 @@ def rates(analysis: Analysis) -> Section:
             + limits.left_out(len(fitted.own_regions), limits.REGIONS, "regions"),
         )
     ]
-    if "effects" in table_names(analysis):
-        cells = time_findings.effects_table(analysis)
-        caption = "Trends and covariates: the change for each year or each unit, at the mean rate."
+    if "effects" in table_names(analysis) and len(cells := time_findings.effects_table(analysis)):
+        caption = "Trends, covariates and density: the change for each year or each unit, at the mean rate."
         blocks.append(
             Grid(caption, with_places(cells.assign(rate=labelled(fitted, cells["rate"]))), "effects")
         )

@@ -11,10 +11,16 @@ from scaup_bayes.reporting.formats import estimate, within
 def trust(analysis: Analysis) -> list[str]:
     if "agreement" not in analysis.tables:
         return []
+    if texts(analysis.warnings, [MessageKind.IMMIGRATION]):
+        # Such immigration can make any rates agree with any counts that grow faster.
+        return [
+            *([_mismatch_prior(analysis)] if analysis.fitted.cycle.has_constant_mismatch else []),
+            "Immigration is what the counts leave over, so it takes up the errors of the other rates.",
+        ]
     agree = not texts(analysis.warnings, [MessageKind.CONFLICT])
     return [
         *["Growth from the counts alone lies within what the rates alone allow."] * agree,
-        _mismatch_prior(analysis),
+        *([_mismatch_prior(analysis)] if "mismatch" in analysis.tables else []),
     ]
 
 

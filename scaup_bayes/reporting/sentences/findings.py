@@ -4,11 +4,11 @@ import pandas as pd
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import Fitted
-from scaup_bayes.analysis.tables import table
+from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.words import counted, listed, percent
 from scaup_bayes.life_cycle.scenarios import NO_ACTION
 from scaup_bayes.reporting.formats import capitalised, estimate, level, limits_of, rate_name, within
-from scaup_bayes.reporting.sentences import time_findings
+from scaup_bayes.reporting.sentences import management, time_findings
 from scaup_bayes.reporting.sentences.trust import largest_alternative, trust, weak_points
 
 _MOST_SENTENCES = 4
@@ -60,16 +60,25 @@ def answers(analysis: Analysis) -> dict[str, list[str]]:
     effects = time_findings.effects(analysis)
     if not fitted.has_matrix:
         return {
-            "What are the rates?": [*map(_sentence, (*_pooled(analysis), *effects))],
+            "What are the rates?": [
+                *map(_sentence, (*_pooled(analysis), *management.treatments(analysis), *effects))
+            ],
             "What could make this wrong?": trust(analysis),
         }
     by_question = {
         "Is the population growing?": [*time_findings.growth(analysis), *_growth(analysis)],
+        "What did the treatment do?": management.treatments(analysis),
+        "What does density do?": management.density(analysis),
         "How sure are we?": _sureness(analysis),
         "What matters most?": [*_leading(analysis), *[*time_findings.drivers(analysis), *effects][:2]],
         "What should be done or measured next?": _next_steps(analysis),
     }
-    wrong = [fitted.cycle.caveat, largest_alternative(analysis), *weak_points(analysis)]
+    wrong = [
+        fitted.cycle.caveat,
+        *management.risk_both_ways(analysis),
+        largest_alternative(analysis),
+        *weak_points(analysis),
+    ]
     return {question: [*map(_sentence, words)] for question, words in by_question.items() if words} | {
         "What could make this wrong?": [*filter(None, wrong)][:3]
         or ["Studies may be biased in ways that their SEs do not show."]
@@ -89,7 +98,11 @@ def _verdict(decline: float) -> str:
 def _growth(analysis: Analysis) -> list[str]:
     growth, published = table(analysis, "growth").dropna(subset="median"), published_growth(analysis)
     rows, sentences = growth[growth["quantity"] == "lambda"].to_dict("records"), []
+    treated, opened = management.growth_on_and_off(analysis), management.immigration(analysis)
     for row in rows if len(rows) <= _MOST_SENTENCES else rows[-1:]:
+        if row["region"] in treated or opened:
+            sentences += [treated[row["region"]]] if row["region"] in treated else []
+            continue
         before = f". The published λ is {published[row['region']]:g}" if row["region"] in published else ""
         # Counts answer the question better than λ does.
         verdict = (
@@ -106,13 +119,17 @@ def _growth(analysis: Analysis) -> list[str]:
             f"λ runs from {estimate(low, 2)} {within(low['region'])} to {estimate(high, 2)} "
             f"{within(high['region'])}"
         )
-    return sentences or ["λ is undefined in every draw"]
+    return sentences + opened or ["λ is undefined in every draw"]
 
 
 def _sureness(analysis: Analysis) -> list[str]:
     if analysis.fitted.evidence.has_counts:
         return time_findings.projected_growth(analysis)
-    growth = quantity(analysis, "lambda").dropna(subset="median")
+    if "treatments" in table_names(analysis):  # An average year's λ is of no year that there will be.
+        return []
+    growth = quantity(
+        analysis, "lambda_with_immigration" if analysis.fitted.cycle.immigration else "lambda"
+    ).dropna(subset="median")
     unsure, sentences = growth[(growth["lower"] < 1) & (growth["upper"] > 1)], []
     if len(unsure):
         where = (
@@ -125,7 +142,9 @@ def _sureness(analysis: Analysis) -> list[str]:
         sentences.append(
             "no interval of λ includes 1, so the direction is settled if the studies are unbiased"
         )
-    for row in quantity(analysis, "lambda_s").dropna(subset="median").to_dict("records")[-1:]:
+    for row in quantity(analysis, "lambda_s").dropna(subset="median").to_dict("records")[-1:] * (
+        not analysis.fitted.cycle.immigration
+    ):
         sentences.append(
             f"with one site's good and bad years, long-run growth {within(row['region'])} is "
             f"{estimate(row, 2)}"

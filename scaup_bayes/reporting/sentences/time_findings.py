@@ -7,14 +7,27 @@ import pandas as pd
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.conflict import COUNTS_ALONE, RATES_ALONE, TOGETHER
-from scaup_bayes.analysis.decisions.drivers import FIXED, MISMATCH, PRIOR, STRUCTURE, VARIANCE, YEARLY_DATA
-from scaup_bayes.analysis.posterior.over_time import RECENT
+from scaup_bayes.analysis.decisions.drivers import (
+    FIXED,
+    FROM_COUNTS,
+    MISMATCH,
+    PRIOR,
+    STRUCTURE,
+    TRANSFERS,
+    VARIANCE,
+    YEARLY_DATA,
+)
+from scaup_bayes.analysis.posterior.effects import MORE
+from scaup_bayes.analysis.posterior.over_time import RECENT, p_gone
 from scaup_bayes.analysis.projection.futures import Futures
 from scaup_bayes.analysis.projection.setting import settings_for
 from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.messages import MessageKind, texts
 from scaup_bayes.common.words import listed, percent
+from scaup_bayes.evidence.counts.totals import transfers_in
+from scaup_bayes.life_cycle.over_time import treatments_in
 from scaup_bayes.reporting.formats import estimate, estimates, rate_name, within
+from scaup_bayes.reporting.sentences import management
 
 MOST_SENTENCES = 3
 # The probabilities from which a direction is called probable, and is stated outright.
@@ -35,8 +48,24 @@ def growth_table(analysis: Analysis) -> pd.DataFrame:
     )
 
 
+def _without_treatments(analysis: Analysis) -> pd.DataFrame:
+    cycle, rows = analysis.fitted.cycle, table(analysis, "effects")
+    treatments = treatments_in(cycle, analysis.fitted.evidence)
+    return rows[
+        ~rows["per"].isin(
+            [
+                str(term)
+                for rate in cycle.rates.values()
+                for term in rate.covariates
+                if term.name in treatments
+            ]
+        )
+    ]
+
+
 def effects_table(analysis: Analysis) -> pd.DataFrame:
-    rows = table(analysis, "effects")
+    """Treatments have a table of their own."""
+    rows = _without_treatments(analysis)
     link = rows[["link_median", "link_lower", "link_upper"]].set_axis(["median", "lower", "upper"], axis=1)
     return rows[["rate", "region", "per"]].assign(
         **{
@@ -75,9 +104,9 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
                     }
                 )
             )
-    if "effects" in table_names(analysis):
-        by_caption["Trends and covariates, for each year or unit"] = effects_table(analysis)
-    return by_caption
+    if "effects" in table_names(analysis) and len(cells := effects_table(analysis)):
+        by_caption["Trends and covariates, for each year or unit"] = cells
+    return by_caption | management.tables(analysis)
 
 
 def growth(analysis: Analysis) -> list[str]:
@@ -90,7 +119,12 @@ def growth(analysis: Analysis) -> list[str]:
         "records"
     ):
         where = f" {within(row['region'])}" * (len(analysis.fitted.regions) > 1)
-        sentences.append(f"over the {row['period']}, {_change(row, f'the counted population{where}')}")
+        if (gone := p_gone(analysis.fitted, row["region"])) > 0.5:
+            sentences += [f"the population{where} has probably died out (probability {percent(gone)})"] * (
+                row["period"] != RECENT
+            )
+        else:
+            sentences.append(f"over the {row['period']}, {_change(row, f'the counted population{where}')}")
     return sentences
 
 
@@ -115,11 +149,20 @@ def projected_growth(analysis: Analysis) -> list[str]:
     fitted = analysis.fitted
     regions = table(analysis, "changes")["region"].unique().tolist()[:MOST_SENTENCES]
     rates, unsettled = [], 0
-    for setting in settings_for(fitted, regions, 1):
+    for setting in settings_for(
+        fitted, [region for region in regions if not p_gone(fitted, region) > 0.5], 1
+    ):
         limits = fitted.describe(Futures(setting).expected_growth())
         rates.append(estimate(limits, 2) + f" {within(setting.region)}" * (len(fitted.regions) > 1))
         unsettled += bool(limits["lower"] < 1 < limits["upper"])
-    sentences = [f"the yearly growth projected for average years is {listed(rates)}"] * bool(rates)
+    given = ["at today's size"] * bool(fitted.cycle.regulated or fitted.cycle.has_immigrants_in_numbers)
+    given += ["with immigrants"] * bool(fitted.cycle.immigration)
+    given += [f"with {name} as it last was" for name in treatments_in(fitted.cycle, fitted.evidence)]
+    given += ["with nothing removed or released"] * bool(len(transfers_in(fitted.evidence)))
+    conditions = f", {listed(given)}," * bool(given)
+    sentences = [f"the yearly growth projected for average years{conditions} is {listed(rates)}"] * bool(
+        rates
+    )
     if texts(analysis.warnings, [MessageKind.SHIFTED, MessageKind.REGULATED]):
         return [
             *sentences,
@@ -129,7 +172,7 @@ def projected_growth(analysis: Analysis) -> list[str]:
         "an interval that includes 1 does not settle a lasting trend, because a run of good or bad years can "
         "also change the size"
     )
-    return sentences + [caveat] * bool(unsettled)
+    return sentences + [caveat] * bool(unsettled and not fitted.cycle.regulated)
 
 
 def drivers(analysis: Analysis) -> list[str]:
@@ -145,15 +188,23 @@ def drivers(analysis: Analysis) -> list[str]:
         :MOST_SENTENCES
     ]:
         unmeasured = shares["rests_on"].isin([PRIOR, FIXED])
-        chances = shares["p_first"].groupby(shares["driver"].mask(unmeasured, MISMATCH)).sum()
+        arriving = shares["driver"].isin(fitted.cycle.immigration_rates) & (shares["rests_on"] == FROM_COUNTS)
+        chances = shares["p_first"].groupby(shares["driver"].mask(unmeasured | arriving, MISMATCH)).sum()
         name, where = str(chances.idxmax()), f" {within(str(region))}" * (len(fitted.regions) > 1)
         chance = f"with probability {percent(chances.max())}"
         if chances.max() < 0.5 or not (shares["rests_on"] == YEARLY_DATA).any():
             sentences.append(unknown + where)
             continue
         is_told = True
-        if name == MISMATCH:
-            names = [rate_name(fitted.cycle, rate) for rate in shares["driver"][unmeasured]]
+        names = [rate_name(fitted.cycle, rate) for rate in shares["driver"][unmeasured]]
+        if name == MISMATCH and arriving.any():
+            others = f"variation in {listed(names, 3)}, " * bool(names) + "chance or survey error"
+            sentences.append(
+                f"the good and bad years{where} were chiefly unexplained by the measured rates, {chance}. "
+                f"Immigration may be the cause, but it is confounded with {others}: the counts cannot tell "
+                "them apart"
+            )
+        elif name == MISMATCH:
             causes = [f"variation in {listed(names, 3)}, which few or no yearly estimates follow"] * bool(
                 names
             )
@@ -166,6 +217,8 @@ def drivers(analysis: Analysis) -> list[str]:
             driver = (
                 "the stage structure, which echoes earlier years' rates"
                 if name == STRUCTURE
+                else name
+                if name == TRANSFERS
                 else rate_name(fitted.cycle, name)
             )
             sentences.append(f"the chief driver of good and bad years{where} was {driver}, {chance}")
@@ -176,7 +229,8 @@ def effects(analysis: Analysis) -> list[str]:
     """The trends and covariates whose signs are surest."""
     if "effects" not in table_names(analysis):
         return []
-    rows = table(analysis, "effects")
+    rows = _without_treatments(analysis)
+    rows = rows[~rows["per"].str.endswith(MORE)]
     surest = rows.iloc[(-(rows["p_above_0"] - 0.5).abs()).argsort(kind="stable")].to_dict("records")
     return [
         f"{within(row['region'])}, {rate_name(analysis.fitted.cycle, row['rate'])} changes by "

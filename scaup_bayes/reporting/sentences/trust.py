@@ -45,7 +45,10 @@ def trust(analysis: Analysis) -> list[str]:
             "between them."
         )
     checked = analysis.tables["diagnostics"]
-    if not texts(analysis.warnings, [MessageKind.NOT_CONVERGED]) and checked["r_hat"].notna().any():
+    if (
+        not texts(analysis.warnings, [MessageKind.NOT_CONVERGED, MessageKind.DIVERGENCES])
+        and checked["r_hat"].notna().any()
+    ):
         divergences = "no divergences, " * ("diverging" in fitted.group("sample_stats"))
         sentences.append(
             f"The sampler converged: {divergences}R-hat at most {number(checked['r_hat'].max())}, "
