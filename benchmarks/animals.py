@@ -11,6 +11,8 @@ import pandas as pd
 from scipy import special
 
 KINDS = ("steady", "declining", "recovering", "small", "correlated", "regulated", "unmeasured")
+# These are fitted with what they need declared: a treatment, density, immigration, and the numbers removed.
+KINDS += ("treated", "dense", "open", "harvested")
 # The kinds whose future is like their past and does not depend on size, as the package assumes.
 SOUND = ("steady", "declining", "small", "correlated", "unmeasured")
 RATES = ("fledged", "first_year", "survival")
@@ -22,7 +24,8 @@ class Species:
     """Females first breed at age ``stages`` − 1. With three stages, the yearlings are not counted.
 
     ``means`` and ``sds`` follow RATES, and the SDs are on the log, logit and logit scales. ``crowding`` is
-    the fall in log fledging for each unit of log size above ``capacity``.
+    the fall in log fledging for each unit of log size above ``capacity``. ``immigrants`` join the first
+    stage, and their yearly mean has a CV of 30%.
     """
 
     stages: int
@@ -31,6 +34,7 @@ class Species:
     correlation: float
     crowding: float
     capacity: float
+    immigrants: float = 0.0
 
     @property
     def breeders(self) -> np.ndarray:
@@ -51,6 +55,8 @@ class Species:
         recruits = numbers @ self.breeders * 0.5 * rates[:, 0] * rates[:, 1]
         alive = rng.binomial(numbers, rates[:, 2:]) if rng else numbers * rates[:, 2:]
         young = rng.poisson(recruits) if rng else recruits
+        if rng and self.immigrants:
+            young += rng.poisson(rng.gamma(11, self.immigrants / 11, len(young)))
         return np.column_stack([young, alive[:, :-2], alive[:, -2:].sum(axis=1)])
 
 
@@ -66,6 +72,7 @@ class Population:
     estimates: pd.DataFrame
     counts: pd.DataFrame
     unmeasured: str
+    removed: np.ndarray
 
     @property
     def sizes(self) -> pd.Series:
@@ -94,11 +101,11 @@ class Population:
             low, high = (middle, high) if self.risk(middle) <= risk else (low, middle)
         return low
 
-    def growth_rate(self) -> float:
-        """λ at the mean rates of an average year of the study, in the long run and at the capacity."""
+    def growth_rate(self, boost: float | None = None) -> float:
+        """λ with no immigrants, at the capacity. By default, in the study's average year."""
         species, rng, runs = self.species, np.random.default_rng(0), 100_000
         at_capacity = np.zeros((runs, species.stages)) + species.capacity / species.breeders.sum()
-        boost = 1 + (self.boost - 1) * RECOVERY / (YEARS - 1)
+        boost = boost or 1 + (self.boost - 1) * RECOVERY / (YEARS - 1)
         rates = np.tile(species.rates(rng, at_capacity, boost).mean(axis=0), (species.stages, 1))
         return float(np.linalg.eigvals(species.next_year(np.eye(species.stages), rates, None)).real.max())
 
@@ -121,6 +128,8 @@ class Population:
             for column, name in enumerate(RATES)
         }
         parts |= {"structure": growth(mean_rates, shares), "chance": realized - growth(self.rates, shares)}
+        parts["removals"] = -np.log1p(self.removed / self.sizes.to_numpy()[1:])
+        parts["chance"] = parts["chance"] - parts["removals"]
         return max(parts, key=lambda name: np.cov(parts[name], realized)[0, 1])
 
 
@@ -133,30 +142,39 @@ def simulate(kind: str, seed: int) -> Population:
         return 2 * (growth - survival) * (growth / survival) ** (stages - 2) / first_year
 
     growth = {"declining": rng.uniform(0.95, 0.98), "recovering": 0.94}.get(kind, rng.uniform(0.995, 1.015))
+    growth = {"treated": 0.94, "open": 0.85 + seed % 10 / 100, "harvested": 1.05 + seed % 6 / 100}.get(
+        kind, growth
+    )
     # One rate causes an SD of about 0.08 in log growth, and each of the others a third of that.
     leader = 1 if kind == "unmeasured" else rng.integers(3)
     slopes = np.array([1, 1 - first_year, survival]) * (1 - survival)
     sds = np.where(np.arange(3) == leader, 0.08, 0.027) / slopes * (0.5 if kind == "small" else 1)
     size = rng.integers(30, 80) if kind == "small" else rng.integers(3000, 8000)
+    size //= 10 if kind in ("open", "harvested") else 1
     species = Species(
         stages=stages,
         means=np.array([fledged_for(growth), first_year, survival]),
         sds=sds,
         correlation=0.8 * (kind == "correlated"),
-        crowding=rng.uniform(0.3, 0.6) / (1 - survival) * (kind == "regulated"),
+        crowding=rng.uniform(0.3, 0.6) / (1 - survival) * (kind in ("regulated", "dense")),
         capacity=size,
+        immigrants=(1 - growth) * size * (kind == "open"),
     )
-    boost = fledged_for(1.06) / fledged_for(growth) if kind == "recovering" else 1.0
+    boost = fledged_for(1.06) / fledged_for(growth) if kind in ("recovering", "treated") else 1.0
     stable = np.append((1 - survival / growth) * (survival / growth) ** np.arange(stages - 1), 0)
     stable[-1] = 1 - stable.sum()
     while True:
         numbers, rates = [np.rint(size * stable / (stable @ species.breeders)).astype(int)[None]], []
+        removed = np.zeros(YEARS - 1, int)
         for year in range(YEARS - 1):
             rates.append(species.rates(rng, numbers[-1], boost if year >= YEARS - 1 - RECOVERY else 1.0))
             numbers.append(species.next_year(numbers[-1], rates[-1], rng))
+            if kind == "harvested":
+                taken = rng.binomial(numbers[-1], rng.uniform(0, 2) * (1 - 1 / growth) * species.breeders)
+                numbers[-1], removed[year] = numbers[-1] - taken, taken.sum()
         if (np.concatenate(numbers) @ species.breeders).min() >= 8:
             break
-    return _studied(kind, seed, species, np.concatenate(numbers), np.concatenate(rates), boost, rng)
+    return _studied(kind, seed, species, np.concatenate(numbers), np.concatenate(rates), boost, removed, rng)
 
 
 def _studied(
@@ -166,6 +184,7 @@ def _studied(
     numbers: np.ndarray,
     rates: np.ndarray,
     boost: float,
+    removed: np.ndarray,
     rng: np.random.Generator,
 ) -> Population:
     """Each rate is estimated in nine years of ten. A small population has an exact census."""
@@ -193,12 +212,21 @@ def _studied(
             "[reproduction]",
             *(f'"{name} -> {names[0]}" = "0.5 * fledged * first_year"' for name in names[-2:]),
             f'[counts]\nobserves = {names[-2:]}\n[rates.fledged]\nkind = "positive"',
+            {"treated": 'covariates = ["fence"]', "dense": "density = true"}.get(kind, ""),
             '[rates.survival]\nkind = "probability"\n[rates.first_year]\nkind = "probability"',
             stated * bool(unmeasured),
+            f'[rates.immigrants]\nkind = "positive"\n[immigration]\n"-> {names[0]}" = "immigrants"'
+            * (kind == "open"),
         ]
     )
     counts = pd.DataFrame({"year": years, "count": numbers @ species.breeders})
     if kind != "small":
         seen = np.rint(counts["count"] * rng.normal(1, 0.05, YEARS))
         counts = counts.assign(count=seen, se=0.05 * seen)
-    return Population(species, numbers, rates, boost, life_cycle, pd.concat(rows), counts, unmeasured)
+    if kind == "treated":
+        counts["fence"] = 1 * (years >= LAST_YEAR - RECOVERY)
+    if kind == "harvested":
+        counts["removed"] = np.append(removed, 0)
+    return Population(
+        species, numbers, rates, boost, life_cycle, pd.concat(rows), counts, unmeasured, removed
+    )

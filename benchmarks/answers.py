@@ -1,6 +1,6 @@
 """Is what a report says true? Simulated populations are fitted with no options, and the words are scored.
 
-python -m benchmarks.answers RECORDS.jsonl [POPULATIONS OF EACH KIND]
+python -m benchmarks.answers RECORDS.jsonl [POPULATIONS OF EACH KIND] [KIND ...]
 
 Each population's record is added to the file as it is made, so a run that was stopped goes on from there.
 """
@@ -22,7 +22,7 @@ from benchmarks.animals import KINDS, SOUND, Population, simulate
 from scaup_bayes.reporting.sentences.findings import answers
 
 _VERDICT = re.compile(r"was (?:probably )?(smaller|larger) in (\d+) than in (\d+) \(probability >?(\d+)%\)")
-_DECLINE = re.compile(r"probability of decline is [<>]?(\d+)%")
+_DECLINE = re.compile(r"probability of decline (?:is )?[<>]?(\d+)%")
 _DRIVER = re.compile(r"(?:bad years was (.+?)|chiefly (unexplained) .*?), with probability >?(\d+)%")
 SURE = 90
 
@@ -36,6 +36,10 @@ def fit(population: Population) -> scaup_bayes.Result:
 def claims(text: str, population: Population) -> dict[str, list[bool]]:
     """For each claim in the findings that is stated at 90% or more, whether it is true."""
     sizes, true_driver = population.sizes, population.driver()
+    true_driver = {"removals": "removals and releases"}.get(true_driver, true_driver)
+    # With a treatment, the probability of decline is stated with it and then without it.
+    is_treated = "fence" in population.counts
+    growth = [population.growth_rate(boost) for boost in ((population.boost, 1.0) if is_treated else (None,))]
     true_driver = "unexplained" if true_driver in ("chance", population.unmeasured) else true_driver
     return {
         "verdicts": [
@@ -44,8 +48,8 @@ def claims(text: str, population: Population) -> dict[str, list[bool]]:
             if int(chance) >= SURE
         ],
         "declines": [
-            (int(chance) > 50) == (population.growth_rate() < 1)
-            for chance in _DECLINE.findall(text)
+            (int(chance) > 50) == (true < 1)
+            for chance, true in zip(_DECLINE.findall(text), growth, strict=False)
             if max(int(chance), 100 - int(chance)) >= SURE
         ],
         "drivers": [
@@ -54,6 +58,24 @@ def claims(text: str, population: Population) -> dict[str, list[bool]]:
             if int(chance) >= SURE
         ],
     }
+
+
+def effect_covered(kind: str, result: scaup_bayes.Result, population: Population) -> bool | None:
+    """Whether the 95% interval holds the treatment's effect on λ, the density slope or the immigrants."""
+    if kind == "treated":
+        row = result.table("treatments").query("quantity == 'lambda'").iloc[0]
+        truth = population.growth_rate(population.boost) - population.growth_rate(1.0)
+    elif kind == "dense":
+        row, truth = (
+            result.summary().query("quantity == 'density_effect'").iloc[0],
+            -population.species.crowding,
+        )
+    elif kind == "open":
+        row = result.summary().query("quantity == 'rate' and rate == 'immigrants'").iloc[0]
+        truth = population.species.immigrants
+    else:
+        return None
+    return bool(row["lower"] <= truth <= row["upper"])
 
 
 def scored(kind: str, seed: int) -> dict:
@@ -82,6 +104,7 @@ def scored(kind: str, seed: int) -> dict:
             "probability of regulation": checks["p_regulated"]["regulated"],
             "not converged": any("CONVERGENCE" in warning for warning in result.warnings),
             "conflict": any("conflict" in warning for warning in result.warnings),
+            "effect covered": effect_covered(kind, result, population),
             "risk": outlook.table()["p_below"][0],
             "true risk": population.risk(),
             "harvest": harvest,
@@ -93,7 +116,7 @@ def scored(kind: str, seed: int) -> dict:
 
 def summarised(records: pd.DataFrame) -> pd.DataFrame:
     """By kind, and for the sound kinds together. Claims are "wrong of stated", and the rest percentages."""
-    groups = {kind: records[records["kind"] == kind] for kind in KINDS}
+    groups = {kind: records[records["kind"] == kind] for kind in KINDS if kind in {*records["kind"]}}
     columns = {}
     for name, rows in (groups | {"all sound": records[records["kind"].isin(SOUND)]}).items():
         stated = {
@@ -110,10 +133,10 @@ def summarised(records: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def main(path: Path, count: int) -> None:
+def main(path: Path, count: int, kinds: list[str]) -> None:
     path.touch()
     done = {(record["kind"], record["seed"]) for record in map(json.loads, path.read_text().splitlines())}
-    wanted = [(kind, seed) for seed in range(count) for kind in KINDS if (kind, seed) not in done]
+    wanted = [(kind, seed) for seed in range(count) for kind in kinds if (kind, seed) not in done]
     with ProcessPoolExecutor(2, get_context("spawn")) as pool, path.open("a") as file:
         for record in pool.map(scored, *zip(*wanted, strict=True)) if wanted else ():
             print(json.dumps(record), file=file, flush=True)
@@ -121,4 +144,4 @@ def main(path: Path, count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 100)
+    main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 100, sys.argv[3:] or list(KINDS))

@@ -81,7 +81,7 @@ def _about(cycle: LifeCycle) -> Iterator[str]:
     if age := age_at_first_breeding(cycle):
         yield f"This matrix implies that the age at first breeding is {age}."
     if late := [name for name in cycle.rates if name in late_rates(cycle)]:
-        yield f"The census follows breeding, so each year's {listed(late)} acts just before that year's count."
+        yield f"The census follows breeding, so a year's {listed(late)} acts just before its count."
     if arriving := cycle.immigration:
         terms = [
             f"{cell.text} a year into {stage}"

@@ -10,7 +10,7 @@ from pytensor.graph.op import Op
 
 
 class FormulaOp(Op):
-    """``formula`` takes arrays, plain or traced, and gives one of ``shape``. PyTensor has no gradient for it."""
+    """``formula`` takes arrays, plain or traced, and gives one of ``shape``. It has no gradient."""
 
     def __init__(self, formula: Callable[..., Any], shape: tuple[int, ...] = ()) -> None:
         self.formula, self.shape = formula, shape

@@ -12,7 +12,7 @@ from scaup_bayes.common.errors import InputError
 from scaup_bayes.evidence.estimates.precision import Reading
 from scaup_bayes.evidence.estimates.suspicions import ANY_NUMBER, suspicions
 from scaup_bayes.evidence.evidence import COVARIATE_COLUMNS, Evidence, as_frame
-from scaup_bayes.evidence.splices import how_they_differ, labels_of, splices
+from scaup_bayes.evidence.splices import YES_AND_NO, how_they_differ, labels_of, splices
 from scaup_bayes.evidence.tables.cells import key
 from scaup_bayes.evidence.tables.columns import find_column
 from scaup_bayes.evidence.tables.formats.base import Part
@@ -32,7 +32,6 @@ _TERM = re.compile(
     r"(?:lag\( *(?P<lagged>[^,]+?) *(?:, *(?P<lag>\d{1,3}) *)?\)|(?P<name>[^^*²]+?))"
     r" *(?P<square>(?:\^|\*\*) *2|²)?"
 )
-_WORDS = dict.fromkeys(("yes", "y", "true", "on"), 1.0) | dict.fromkeys(("no", "n", "false", "off"), 0.0)
 
 
 @dataclass(frozen=True)
@@ -133,8 +132,8 @@ def _holding(part: Part, name: str) -> tuple[Part, str]:
 
 
 def _value(row: Row) -> float | None:
-    if (word := key(row.text("estimate"))) in _WORDS:
-        return _WORDS[word]
+    if (word := key(row.text("estimate"))) in YES_AND_NO:
+        return YES_AND_NO[word]
     number = row.numbers().get("estimate")
     return None if number is None else number.value
 

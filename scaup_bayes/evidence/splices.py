@@ -16,6 +16,7 @@ _IDENTITY = re.compile(
     r"|species|spp?|taxon|units?|method|protocol|survey|sex|age|stage|class|type|scenario"
 )
 _OF_A_SURVEY = re.compile(r"survey|visit|date|day|month|season|replicate|round|occasion|method|protocol")
+YES_AND_NO = dict.fromkeys(("yes", "y", "true", "on"), 1.0) | dict.fromkeys(("no", "n", "false", "off"), 0.0)
 _REMARK = re.compile(
     r"notes?|comments?|remarks?|observers?|counters?|source|reference|weather|quality|status"
 )
@@ -34,6 +35,7 @@ def labels_of(row: Row) -> dict[str, str]:
         for column in row.sheet.layout.unused
         if not is_missing(cell := row.cells[column.index])
         and (names_identity(column.header) or not is_numeric(cell))
+        and (names_identity(column.header) or key(as_text(cell)) not in YES_AND_NO)
         and not any(map(_REMARK.fullmatch, words_in(column.header)))
     }
 

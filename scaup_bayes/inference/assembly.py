@@ -21,7 +21,7 @@ from scaup_bayes.inference.likelihoods.base import EvidenceKind
 from scaup_bayes.inference.scales import link_prior, scale_of
 from scaup_bayes.inference.timeline import build_timeline, declared_correlation, varying_rates
 from scaup_bayes.life_cycle.model import LifeCycle
-from scaup_bayes.life_cycle.over_time import changing_rates
+from scaup_bayes.life_cycle.over_time import average_levels, changing_rates
 
 # The prior mean of the CV among sites of their yearly variances.
 UNEVENNESS = 0.6
@@ -78,7 +78,11 @@ def build_design(
     """
     regions, structure = tuple(regions or evidence.regions), structure or structure_for(cycle, evidence)
     scales = tuple(scale_of(cycle, name) for name in cycle.free_rates)
-    links = [link_prior(cycle, name, scale) for name, scale in zip(cycle.free_rates, scales, strict=True)]
+    counted = evidence.counts["region"].unique().tolist() * cycle.has_immigrants_in_numbers
+    sizes = average_levels(cycle, evidence, counted).tolist() if counted else [0.0]
+    links = [
+        link_prior(cycle, name, scale, sizes) for name, scale in zip(cycle.free_rates, scales, strict=True)
+    ]
     prior_mean, prior_sd, freedom, region_sd = np.array(links, dtype=float).reshape(-1, 4).T
     rows = placed(evidence.rows.reset_index(drop=True)).assign(kept=True if kept is None else kept)
     evidence, kinds = (

@@ -151,7 +151,7 @@ def _add_parameters(
 
 
 def _derived(design: Design, symbolic: Design, values: Values, pt: Ops | None) -> Values:
-    """As PyTensor's own graphs; or with no ``pt``, as formulas for the engine, which cannot follow its loops."""
+    """As PyTensor's own graphs; or with no ``pt``, as formulas that the engine records."""
     from scaup_bayes.engine.formula_op import FormulaOp
 
     if pt:

@@ -1,6 +1,7 @@
 """The scale on which each free rate's mean has its prior, and that prior."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,10 @@ from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, natural_boun
 
 # A Student t with this many degrees of freedom is a normal, to six figures.
 AS_NORMAL = 1e6
-# The lognormal priors of yearly immigrants, in numbers and for each individual: the median, the log SD, and
-# the median log SD among regions. Their 95% intervals are 0.06 to 7,000, and 0.005 to 1.9.
-IMMIGRANTS, IMMIGRANTS_FOR_EACH = (20.0, 3.0, 1.0), (0.1, 1.5, 0.5)
+# The lognormal prior of yearly immigrants for each individual: its median, its log SD, and the median log SD
+# among regions. Its 95% interval is 0.005 to 1.9. Immigrants in numbers have the same prior at the average
+# size, and differ more among regions, as the sizes do.
+IMMIGRANTS, IMMIGRANTS_LOG_SD, IMMIGRANTS_REGION_SD = 0.1, 1.5, 0.5
 
 
 @dataclass(frozen=True)
@@ -96,8 +98,13 @@ def scale_of(cycle: LifeCycle, name: str) -> Scale:
     return Scale(rate.kind, None if unbounded or cycle.format_1_priors else (lower, upper))
 
 
-def link_prior(cycle: LifeCycle, name: str, scale: Scale) -> tuple[float, float, float, float]:
-    """The overall mean's centre, scale and degrees of freedom, and the median SD among regions."""
+def link_prior(
+    cycle: LifeCycle, name: str, scale: Scale, log_sizes: Sequence[float] = (0.0,)
+) -> tuple[float, float, float, float]:
+    """The overall mean's centre, scale and degrees of freedom, and the median SD among regions.
+
+    ``log_sizes`` are the counted regions' average sizes, which give a number of immigrants its unit.
+    """
     prior, family = cycle.rates[name].prior, FAMILIES[scale.kind]
     if scale.limits is None:
         if prior.mean and prior.sd:
@@ -106,8 +113,10 @@ def link_prior(cycle: LifeCycle, name: str, scale: Scale) -> tuple[float, float,
             is_number = cycle.immigration and name in cycle.free_among(
                 n for cell in cycle.immigration.numbers for n in cell.names
             )
-            median, log_sd, region_sd = IMMIGRANTS if is_number else IMMIGRANTS_FOR_EACH
-            return math.log(median), log_sd, AS_NORMAL, max(region_sd, prior.region_sd)
+            centre, region_sd = math.log(IMMIGRANTS), max(IMMIGRANTS_REGION_SD, prior.region_sd)
+            if is_number:
+                centre, region_sd = centre + np.mean(log_sizes), math.hypot(region_sd, np.std(log_sizes))
+            return centre, IMMIGRANTS_LOG_SD, AS_NORMAL, region_sd
         return *family.wide_prior, min(prior.freedom, AS_NORMAL), prior.region_sd
     lower, upper = scale.limits
     region_sd = prior.region_sd * stretch(scale)

@@ -28,7 +28,7 @@ def count_years(evidence: Evidence) -> list[int]:
 
 
 def count_levels(cycle: LifeCycle, evidence: Evidence, regions: Sequence[str]) -> pd.DataFrame:
-    """The log of the counted stages' total, roughly, by year and region. It is 0 in a region with no counts."""
+    """The log of the counted stages' total, roughly, by year and region. With no counts, it is 0."""
     return log_levels(yearly_totals(evidence.counts, cycle.observes), count_years(evidence), regions)
 
 
@@ -170,7 +170,7 @@ def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[s
                         "regions."
                     )
                 if lacking := [
-                    str(year)
+                    str(year + term.ahead)
                     for year, known in zip(years, is_known, strict=True)
                     if year in needed and not known
                 ]:

@@ -15,8 +15,6 @@ from scaup_bayes.inference.priors import scipy_distribution
 from scaup_bayes.inference.sampling.samplers import sample
 from scaup_bayes.inference.vital_rates import rate_means
 from scaup_bayes.inference.years import counts_alone, history
-from scaup_bayes.inference.years.series import Series
-from scaup_bayes.inference.years.surveys import Surveys
 
 RATES_ALONE, COUNTS_ALONE, TOGETHER = "rates alone", "counts alone", "together"
 # The chance of a false alarm in a whole fit, which its regions share.
@@ -27,16 +25,23 @@ _MOST_DRAWS = 750
 def growth_from_rates_alone(
     design: Design,
     values: dict[str, Array],
-    series: Series,
+    whole: Design,
     rng: np.random.Generator,
-    surveys: Surveys | None = None,
 ) -> Array:
-    """What the rates predict for the counts over the same years, with the mismatch at its prior."""
+    """What the rates predict for the counts over the same years, with the mismatch at its prior.
+
+    ``design`` has no counts, and ``whole`` is the same with them.
+    """
+    series, surveys, yearly_prior = (
+        Counts.of(whole).series,
+        Counts.of(whole).surveys,
+        yearly_mismatch_prior(whole),
+    )
     pieces = []
     for piece in in_pieces(design, values):
         projection = history.history(design, piece, series, rng, surveys).projection
         growth = projection.observed_growth[..., series.region_index]
-        yearly_sd = scipy_distribution(yearly_mismatch_prior(design.cycle), {}).rvs(growth.shape[1:], rng)
+        yearly_sd = scipy_distribution(yearly_prior, {}).rvs(growth.shape[1:], rng)
         growth = rng.normal(growth + rng.normal(0, design.cycle.mismatch_sd, yearly_sd.shape), yearly_sd)
         pieces.append(
             history.realized_growth(series, np.concatenate([0 * growth[:1], growth.cumsum(axis=0)]))
@@ -65,7 +70,7 @@ def check_conflict(fitted: Fitted, progress: bool) -> tuple[dict[str, pd.DataFra
     alone = build_design(fitted.cycle, fitted.evidence, design.structure, without=[Counts])
     drawn = sample(alone, settings.seed, min(settings.draws, _MOST_DRAWS), progress, sampler=settings.sampler)
     sources = {
-        RATES_ALONE: growth_from_rates_alone(alone, drawn.values, series, rng, Counts.of(design).surveys),
+        RATES_ALONE: growth_from_rates_alone(alone, drawn.values, design, rng),
         COUNTS_ALONE: counts_alone.realized_growth(series, rng),
         TOGETHER: flat(fitted.posterior["realized_growth"]),
     }

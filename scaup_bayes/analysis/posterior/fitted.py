@@ -167,7 +167,7 @@ class Fitted(Specification):
 
     @cached_property
     def regional_sd(self) -> xr.DataArray:
-        """How much each rate's years vary over a whole region. It is 0 where the evidence does not show that."""
+        """How much each rate's years vary over a whole region. It is 0 where no evidence shows that."""
         shared = self.posterior.get("shared_year_sd", 0 * self.posterior["rate"])
         if not (self.has_model and (alone := self.design.structure.for_regions_alone)):
             return shared

@@ -147,7 +147,7 @@ class Futures:
         ]
 
     def _regulation(self, is_typical: bool) -> list[Regulation]:
-        """The fit's density dependence. A start in individuals stands for the last fitted value of an index."""
+        """The fit's density dependence. A start in individuals stands for an index's last fitted value."""
         setting, fitted, cycle = self.setting, self.setting.fitted, self.setting.fitted.cycle
         if not (cycle.regulated and setting.unit):
             return []
@@ -208,7 +208,7 @@ class Futures:
         constant, yearly = (
             setting.values(setting.posterior[name]) for name in ("mismatch", "yearly_mismatch_sd")
         )
-        yearly_prior = scipy_distribution(yearly_mismatch_prior(cycle), {})
+        yearly_prior = scipy_distribution(yearly_mismatch_prior(setting.fitted.design), {})
         left = self._passed_on * constant.var() / cycle.mismatch_sd**2, yearly.var() / yearly_prior.var()
         return bool(min(left) > _LEFT_AT_PRIOR)
 

@@ -16,6 +16,7 @@ from scaup_bayes.analysis.projection.setting import Setting, settings_for
 from scaup_bayes.common.arrays import Array
 from scaup_bayes.common.words import percent
 from scaup_bayes.demography.projection import project
+from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.inference.likelihoods.counts import series_in
 from scaup_bayes.inference.years import counts_alone
 
@@ -97,6 +98,11 @@ def _of_a_region(setting: Setting) -> list[dict[str, object]]:
         f"years alone, fit only their counts and estimates."
     )
 
+    # Quotas that follow the counts also hold a population at a level, and the counts alone cannot allow for
+    # them.
+    is_open_question = not fitted.cycle.regulated and setting.region not in {
+        *transfers_in(fitted.evidence)["region"]
+    }
     p_narrow = float((wandering(replicates) <= wandering(seen)).mean())
     alone = counts_alone.regulation(series, _RISK_YEARS, setting.rng("counts alone"))
     regulated = (
@@ -112,6 +118,6 @@ def _of_a_region(setting: Setting) -> list[dict[str, object]]:
         {"region": setting.region, "check": REGULATED, "p_value": p_narrow, **alone._asdict()}
         | {
             "warning": regulated
-            * (not fitted.cycle.regulated and p_narrow < _NARROW and alone.p_regulated > _CLEARLY_REGULATED)
+            * (is_open_question and p_narrow < _NARROW and alone.p_regulated > _CLEARLY_REGULATED)
         },
     ]

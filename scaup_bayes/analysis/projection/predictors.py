@@ -66,7 +66,7 @@ class Predictors:
         }
 
     def _series(self, name: str, paths: Paths, at_random: bool) -> Array:
-        """Shaped (draw, year), from the years before the start that lags reach back to, until the last count."""
+        """Shaped (draw, year), from as far before the start as lags reach, to the projection's end."""
         setting, delays = self.setting, [term.delay for term, _ in self._terms if term.name == name]
         before, length = max(*(term.delay for term, _ in self._terms), 0), setting.years + 1
         known = covariate_values(name, setting.fitted.evidence, [setting.region])[setting.region]

@@ -87,7 +87,8 @@ def _surveys_of_one_year(series: pd.DataFrame, place: str, where: str, findings:
         years.append(str(year))
         ratios.append((rows["count"].max() + 5) / (rows["count"].min() + 5))
     if years:
-        sentence = f"{place}: the several counts in {tidy_years(' '.join(years))} are read as surveys of the same animals."
+        when = tidy_years(" ".join(years))
+        sentence = f"{place}: the several counts in {when} are read as surveys of the same animals."
         if np.median(ratios) > _UNLIKE or len(years) > series["year"].nunique() / 2:
             findings.warnings.append(f"{sentence} If they are of different sites or sexes, add them up.")
         else:

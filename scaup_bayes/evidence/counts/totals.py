@@ -44,7 +44,7 @@ def yearly_totals(counts: pd.DataFrame, observes: Sequence[str]) -> pd.DataFrame
         covered = count.notna() @ usual
         total, se = count.sum(axis=1) / covered, variance.sum(axis=1, min_count=1) ** 0.5 / covered
         frames.append(
-            pd.DataFrame({"count": total, "se": se})
+            pd.DataFrame({"count": total, "se": se}, dtype=float)
             .reset_index()
             .assign(region=region, unit=rows["unit"].iloc[0])
         )

@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from scaup_bayes.common.words import listed
+from scaup_bayes.engine.frames import Frame, LogFrame
 from scaup_bayes.evidence.counts.totals import TRANSFERS, transfers_in
 from scaup_bayes.evidence.evidence import COUNT_ROW_COLUMNS, GROWTH_COLUMNS, TRANSFER_COLUMNS, Evidence
 from scaup_bayes.inference.design import Design
@@ -23,8 +24,10 @@ from scaup_bayes.life_cycle.over_time import count_years
 
 # Fits of format 2 gave the SD of the yearly mismatch a lognormal prior, with this median and log SD.
 _FORMAT_2_MISMATCH = 0.04, 0.6
-# The prior mean of the SD of one animal's contribution to growth.
-DEMOGRAPHIC_SD = 0.7
+# The lognormal prior of the SD of one animal's contribution to growth, whose 95% interval is 0.26 to 1.9.
+DEMOGRAPHIC_SD, _DEMOGRAPHIC_LOG_SD = 0.7, 0.5
+# The shape of a Gamma prior that keeps an SD away from 0.
+_AWAY_FROM_0 = 3.0
 # The factors by which the checks change the prior SD of the constant mismatch.
 MISMATCH_PRIORS = {"halved": 0.5, "as fitted": 1.0, "doubled": 2.0}
 _NO_MISMATCH = 1e-3
@@ -38,7 +41,8 @@ class Counts(EvidenceKind):
     """
 
     series: Series
-    surveys: Surveys | None = None
+    surveys: Surveys | None
+    has_unmeasured_rate: bool
 
     name = "counts"
     tables: ClassVar = {
@@ -81,19 +85,19 @@ class Counts(EvidenceKind):
         assert design.timeline
         cycle, years = design.cycle, design.timeline.years
         series = series_of(cycle, evidence, design.regions, years)
-        if not needs_sizes(cycle, evidence):
-            return cls(series)
-        return cls(series, surveys_of(cycle, evidence, series, (len(years), len(design.regions))))
+        shape = len(years), len(design.regions)
+        surveys = surveys_of(cycle, evidence, series, shape) if needs_sizes(cycle, evidence) else None
+        return cls(series, surveys, _has_unmeasured_rate(design, series))
 
     def parameters(self, design: Design) -> dict[str, Parameter]:
         by_region = ("counted_region",)
         parameters = {
-            "yearly_mismatch_sd": yearly_mismatch_prior(design.cycle),
+            "yearly_mismatch_sd": yearly_mismatch_prior(design),
             "count_error_sd": Parameter("Exponential", {"scale": COUNT_ERROR}, by_region),
             "start_effect": Parameter("Normal", {"mu": 0.0, "sigma": 1.0}, (*by_region, "stage"), False),
         }
         if self.series.is_small:
-            parameters["demographic_sd"] = Parameter("Exponential", {"scale": DEMOGRAPHIC_SD}, by_region)
+            parameters["demographic_sd"] = _demographic_prior(design.cycle)
         if self.surveys:
             standard = {"mu": 0.0, "sigma": 1.0}
             parameters["mismatch_effect"] = Parameter("Normal", standard, by_region, False)
@@ -117,6 +121,14 @@ class Counts(EvidenceKind):
         log_size = sizes.sizes_of(design, self.series, self.surveys, values, ops).log_size
         return {LOG_DENSITY: sizes.log_density(self.surveys, log_size, ops)}
 
+    def frames(self, design: Design) -> dict[str, Frame]:
+        frames, prior = super().frames(design), yearly_mismatch_prior(design)
+        if prior.distribution == "Gamma":
+            frames["yearly_mismatch_sd"] = LogFrame(
+                np.log(design.cycle.yearly_mismatch_sd), _AWAY_FROM_0**-0.5
+            )
+        return frames
+
     def log_density(self, state: State) -> dict[str, Tensor]:
         """One term for each counted region."""
         design, values, ops, series = state.design, state.values, state.ops, self.series
@@ -135,10 +147,11 @@ class Counts(EvidenceKind):
 
     def methods(self, evidence: Evidence, design: Design) -> Methods:
         cycle = design.cycle
+        family = "a Gamma" if yearly_mismatch_prior(design).distribution == "Gamma" else "an Exponential"
         yearly = (
             f"a lognormal prior (median {_FORMAT_2_MISMATCH[0]:g})"
             if cycle.fitted_in_format == 2
-            else f"an Exponential prior (mean {cycle.yearly_mismatch_sd:g})"
+            else f"{family} prior (mean {cycle.yearly_mismatch_sd:g})"
         )
         is_whole = bool(self.surveys and self.surveys.is_whole.any())
         features = ["immigration"] * bool(cycle.immigration) + ["known removals and releases"] * bool(
@@ -155,19 +168,46 @@ class Counts(EvidenceKind):
         constant = f"The constant mismatch was Normal(0, {cycle.mismatch_sd:g}), the yearly one's SD"
         slopes = [f"Normal(0, {DENSITY_SD[cycle.rates[name].kind]:g})" for name in cycle.regulated]
         return Methods(
-            model=f"Yearly rates projected the stages between {'negative binomial or ' * is_whole}lognormal counts, with {listed(features)}.",
+            model=f"Yearly rates projected the stages between {'negative binomial or ' * is_whole}"
+            f"lognormal counts, with {listed(features)}.",
             priors=(constant if cycle.has_constant_mismatch else "The SD of the yearly mismatch")
             + f" had {yearly}, and extra count error a prior mean of {COUNT_ERROR:g}."
             + f" Slopes on log size were {listed(slopes)} on the link scale." * bool(slopes),
         )
 
 
-def yearly_mismatch_prior(cycle: LifeCycle) -> Parameter:
-    """An Exponential allows for almost none, as in a closed population whose rates are all measured."""
+def yearly_mismatch_prior(design: Design) -> Parameter:
+    """An Exponential allows for almost none, as in a closed population whose rates are all measured.
+
+    A rate that is seldom measured can take up the same growth. Were the mismatch then near 0, the counts
+    would tie that rate's year effects so tightly that samplers diverge, and so the prior keeps away from 0.
+    """
+    cycle, by_region = design.cycle, ("counted_region",)
     if cycle.fitted_in_format == 2:
         median, log_sd = _FORMAT_2_MISMATCH
-        return Parameter("LogNormal", {"mu": np.log(median), "sigma": log_sd}, ("counted_region",))
-    return Parameter("Exponential", {"scale": cycle.yearly_mismatch_sd}, ("counted_region",))
+        return Parameter("LogNormal", {"mu": np.log(median), "sigma": log_sd}, by_region)
+    if cycle.predates(4) or not Counts.of(design).has_unmeasured_rate:
+        return Parameter("Exponential", {"scale": cycle.yearly_mismatch_sd}, by_region)
+    return Parameter(
+        "Gamma", {"alpha": _AWAY_FROM_0, "beta": _AWAY_FROM_0 / cycle.yearly_mismatch_sd}, by_region
+    )
+
+
+def _has_unmeasured_rate(design: Design, series: Series) -> bool:
+    """Whether most of some rate's year effects, in some region, have no row."""
+    assert design.timeline
+    effects, unseen = design.timeline.effect, design.effect_places.get("unseen_year_effect", slice(0, 0))
+    counts = ((effects >= unseen.start) & (effects < unseen.stop)).sum(axis=0)
+    return bool((counts > series.n_years / 2).any())
+
+
+def _demographic_prior(cycle: LifeCycle) -> Parameter:
+    """No small population is without demographic variance. Near none, samplers would diverge."""
+    if cycle.predates(4):
+        return Parameter("Exponential", {"scale": DEMOGRAPHIC_SD}, ("counted_region",))
+    return Parameter(
+        "LogNormal", {"mu": np.log(DEMOGRAPHIC_SD), "sigma": _DEMOGRAPHIC_LOG_SD}, ("counted_region",)
+    )
 
 
 def series_in(design: Design) -> Series | None:

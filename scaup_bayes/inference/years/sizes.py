@@ -27,6 +27,8 @@ from scaup_bayes.inference.years.yearly_rates import at_density, yearly_rates
 
 # The variance of the first log size around the first count, which leaves it all but free.
 _FIRST_VARIANCE = 9.0
+# In a region whose counts start late, the earlier sizes are taken to have been near the first count.
+_EARLIER_VARIANCE = 0.04
 # The step in log size by which the guide finds how growth depends on it.
 _NUDGE = 0.1
 # The yearly probability that a population is lost to something that its rates do not foresee.
@@ -118,6 +120,13 @@ class _Model:
         is_small = self.series.inverse_size.any(axis=0) * 1.0
         return is_small * self.values["demographic_sd"] ** 2 / (self.ops.exp(log_size) + 0.5)
 
+    @property
+    def fresh_variance(self) -> Array:
+        """The prior variance of each log size that does not follow from the year before, and otherwise 0."""
+        follows = self.surveys.follows
+        is_first = np.diff(follows, axis=0, append=1) > 0
+        return self.by_year((1 - follows) * np.where(is_first, _FIRST_VARIANCE, _EARLIER_VARIANCE))
+
     def log_shares(self, shares: Tensor) -> Tensor:
         """The log of what each survey counts, over the counted stages. Shaped (year, ..., region, survey)."""
         counted = (shares * stages.counted_stages(self.design.cycle)).sum(axis=-1)[..., None]
@@ -134,7 +143,7 @@ def start_shares(
     values: Values,
     ops: Ops = NUMPY,
 ) -> Tensor:
-    """Near the stable structure. ``immigrants`` are those who come in numbers, for each counted individual."""
+    """Near the stable structure. ``immigrants`` come in numbers, here for each counted individual."""
     cycle = design.cycle
     if cycle.has_immigrants_in_numbers:
         matrix = matrix + immigrants[..., :, None] * stages.counted_stages(cycle)
@@ -146,6 +155,7 @@ def sizes_of(design: Design, series: Series, surveys: Surveys, values: Values, o
     model, cycle = _Model(design, series, surveys, values, ops), design.cycle
     free, zero = model.free_rates(), 0 * values["mismatch_effect"]
     level, follows = (model.by_year(array) + zero for array in (series.log_count, surveys.follows))
+    fresh = model.fresh_variance + zero
     transfers = [model.by_year(array[:-1]) + zero[..., None] for array in (surveys.released, surveys.removed)]
     matrix, flows = model.year(model.free_rates(expected=True)[0], transfers[0][0], transfers[1][0], level[0])
     start = start_shares(design, surveys, matrix, flows.immigrants, values, ops)
@@ -169,21 +179,32 @@ def sizes_of(design: Design, series: Series, surveys: Surveys, values: Values, o
         zero, cycle.mismatch_sd**2, mismatch_precision, mismatch_score, values["mismatch_effect"], ops
     )
     score, scores = score - loading * mismatch, ops.moveaxis(values["size_effect"], -2, 0)
-    gap, first_logp = _guided(zero, _FIRST_VARIANCE, precision[0], score[0], scores[0], ops)
+    gap, first_logp = _guided(zero, fresh[0], precision[0], score[0], scores[0], ops)
 
     def step(*given: Tensor) -> tuple[Tensor, ...]:
-        rates, released, removed, near, linked, year_precision, year_score, standard, shares, size, total = (
-            given
-        )
+        (
+            rates,
+            released,
+            removed,
+            near,
+            linked,
+            unlinked,
+            year_precision,
+            year_score,
+            standard,
+            shares,
+            size,
+            total,
+        ) = given
         shares, change = model.step(shares, rates, released, removed, size)
         own = model.demographic_variance(size)
         expected = linked * (size + change + mismatch - own / 2 - near)
-        variance = linked * (values["yearly_mismatch_sd"] ** 2 + own) + (1 - linked) * _FIRST_VARIANCE
+        variance = linked * (values["yearly_mismatch_sd"] ** 2 + own) + unlinked
         gap, ratio = _guided(expected, variance, year_precision, year_score, standard, ops)
         return shares, near + gap, total + ratio
 
     state = start, level[0] + gap, logp + first_logp
-    inputs = [free, *transfers, *(array[1:] for array in (level, follows, precision, score, scores))]
+    inputs = [free, *transfers, *(array[1:] for array in (level, follows, fresh, precision, score, scores))]
     shares, log_size, totals = (
         ops.concatenate([first[None], later], axis=0)
         for first, later in zip(state, stages.over_years(step, inputs, state, ops), strict=True)
@@ -222,11 +243,11 @@ def _later_counts(
     )
     residuals = model.by_year(np.log(surveys.count + 0.5 * surveys.is_whole)) - expected
     weight, pull = weights.sum(axis=-1), (weights * residuals).sum(axis=-1)
-    follows = model.by_year(surveys.follows[1:]) + 0 * drift
+    follows, fresh = model.by_year(surveys.follows[1:]) + 0 * drift, model.fresh_variance + 0 * drift[0]
 
     def step(*given: Tensor) -> tuple[Tensor, ...]:
-        own_weight, own_pull, linked, a, phi, q, precision, score, loading, of_m, score_of_m = given
-        q = linked * q + (1 - linked) * _FIRST_VARIANCE
+        own_weight, own_pull, linked, unlinked, a, phi, q, precision, score, loading, of_m, score_of_m = given
+        q = linked * q + unlinked
         a, phi, kept = linked * a, linked * phi, 1 / (1 + precision * q)
         return (
             own_weight + kept * precision * phi**2,
@@ -238,12 +259,14 @@ def _later_counts(
 
     zero = 0 * drift[0]
     last = weight[-1] + zero, pull[-1] + zero, zero, zero, zero
-    inputs = [array[::-1] for array in (weight[:-1], pull[:-1], follows, drift, persistence, variance)]
+    inputs = [
+        array[::-1] for array in (weight[:-1], pull[:-1], follows, fresh[1:], drift, persistence, variance)
+    ]
     precision, score, loading, of_m, score_of_m = (
         ops.concatenate([earlier[::-1], end[None]], axis=0)
         for earlier, end in zip(stages.over_years(step, inputs, last, ops), last, strict=True)
     )
-    first = precision[0] + 1 / _FIRST_VARIANCE
+    first = precision[0] + 1 / fresh[0]
     return (
         precision,
         score,

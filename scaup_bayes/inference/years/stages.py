@@ -113,7 +113,7 @@ def first_shares(
 
 
 def _left(share_taken: Tensor, ops: Ops) -> Tensor:
-    """1 − the share, rounded off so that it stays above 0 where a sampler tries to take more than there are."""
+    """1 − the share, rounded off to stay above 0 where a sampler tries to take more than there are."""
     left = 1 - share_taken
     return (left + ops.sqrt(left**2 + _ROUNDING**2)) / (1 + np.sqrt(1 + _ROUNDING**2))
 

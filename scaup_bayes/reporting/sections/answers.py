@@ -13,6 +13,7 @@ from scaup_bayes.analysis.projection.setting import SITE, settings_for
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.messages import MessageKind, texts
 from scaup_bayes.common.words import MISSING, listed, percent
+from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.life_cycle.over_time import treatments_in
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.formats import (
@@ -196,7 +197,10 @@ def projections(analysis: Analysis) -> Section:
             "projection",
         ),
     ]
-    if len(checked := analysis.tables.get("projection_check", pd.DataFrame())):
+    if (
+        len(checked := analysis.tables.get("projection_check", pd.DataFrame()))
+        and transfers_in(fitted.evidence).empty
+    ):
         alone = checked[checked["check"] == REGULATED]
         cells = {
             "Region": alone["region"].map(place),
@@ -206,7 +210,7 @@ def projections(analysis: Analysis) -> Section:
             "Risk without it": alone["risk_unregulated"].map(percent),
             "Risk with it": alone["risk_regulated"].map(percent),
         }
-        caption = "The risk of halving within 20 years from the counts alone, without a pull towards a level and with one."
+        caption = "The risk of halving within 20 years from the counts alone, without regulation and with it."
         blocks.append(Grid(caption, pd.DataFrame(cells), "projection_check"))
     return Section("Projections", more=blocks)
 

@@ -152,6 +152,7 @@ def density(analysis: Analysis) -> list[str]:
     if not fitted.cycle.regulated:
         return []
     slopes, levels = table(analysis, "effects"), table(analysis, "equilibrium")
+    kept = ", with each treatment as it last was," * bool(treatments_in(fitted.cycle, fitted.evidence))
     for level in levels.to_dict("records")[:_MOST_REGIONS]:
         region = level["region"]
         rows = slopes[(slopes["region"] == region) & slopes["per"].str.endswith(MORE)].to_dict("records")
@@ -160,7 +161,7 @@ def density(analysis: Analysis) -> list[str]:
             f"at the average size{_where(fitted, region)}, {rows[0]['per']} changes {listed(changes, 3)}"
         )
         sentences.append(
-            f"the equilibrium size{_where(fitted, region)} is {_equilibrium(level)}"
+            f"the equilibrium size{_where(fitted, region)}{kept} is {_equilibrium(level)}"
             if level["p_has_equilibrium"] >= 0.5
             else f"there is probably no equilibrium{_where(fitted, region)} within {DENSITY_REACH:g} times "
             "the sizes that were seen"
@@ -168,8 +169,8 @@ def density(analysis: Analysis) -> list[str]:
     size = f", {animals(fitted.average_sizes[0])}" * (len(fitted.regions) == 1)
     return [
         *sentences,
-        f"λ is the growth at the average size of the counts{size}, and so is near 1 whenever the population "
-        "stays near its equilibrium",
+        f"λ is the growth at the average size of the counts{size}. Growth differs at other sizes, so λ alone "
+        "does not say where the population is heading",
     ]
 
 
