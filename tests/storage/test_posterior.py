@@ -200,3 +200,32 @@ def test_an_unwritable_folder_or_an_input_in_the_way_is_found_before_sampling(wr
         sb.fit(out=write("", "a file") / "results")
     with pytest.raises(sb.InputError, match="one of the inputs"):
         sb.pool(write("estimate,n\n0.5,20", "summary.csv"), out=tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
+def test_an_earlier_fit_keeps_its_own_slopes_and_its_lognormal_zeros(tmp_path):
+    """It is of format 2, and holds a few draws for two simulated herds, of which only A was treated."""
+    sb.load(Path(__file__).parents[1] / "formats" / "version_2_treated.nc").save(tmp_path / "again.nc")
+    result = sb.load(tmp_path / "again.nc")
+    assert not {"covariate_effect_overall", "year_correlation", "size_effect"} & {*result._fitted.parameters}
+    assert {*result.table("treatments")["region"]} == {"A"}
+    plan = {"scenario": {"name": "x", "covariate": {"name": "cull", "years": [1], "values": [1]}}}
+    with pytest.raises(sb.InputError, match='"cull" never varied in B'):
+        result.outlook(plan, years=2)
+    assert result.outlook(plan, years=2, region="A").table()["size_ratio"].tolist() == [1, 1]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
+def test_a_file_of_format_4_still_opens(tmp_path):
+    """It holds a few draws for two simulated herds, with a treatment, density, immigrants and removals."""
+    result = sb.load(Path(__file__).parents[1] / "formats" / "version_4.nc")
+    assert {"covariate_effect_overall", "year_correlation", "size_effect"} <= {*result._fitted.parameters}
+    assert result.table("transfers")["removed"].tolist() == [4]
+    assert not result._fitted.cycle.has_constant_mismatch
+    assert result.outlook(years=2).table("sizes")["year"].max() == 2008
+    result.save(tmp_path)
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(
+        words in report for words in ("What did the treatment do?", "What does density do?", "sustain itself")
+    )

@@ -31,6 +31,8 @@ _AWAY_FROM_0 = 3.0
 # The factors by which the checks change the prior SD of the constant mismatch.
 MISMATCH_PRIORS = {"halved": 0.5, "as fitted": 1.0, "doubled": 2.0}
 _NO_MISMATCH = 1e-3
+# Among the derived values, so that the years are followed once.
+_LOGP = "logp_of_counts"
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,8 +120,8 @@ class Counts(EvidenceKind):
         """The fitted density, on which the rates that studies measured depend."""
         if not (self.surveys and design.cycle.regulated):
             return {}
-        log_size = sizes.sizes_of(design, self.series, self.surveys, values, ops).log_size
-        return {LOG_DENSITY: sizes.log_density(self.surveys, log_size, ops)}
+        drawn = sizes.sizes_of(design, self.series, self.surveys, values, ops)
+        return {LOG_DENSITY: sizes.log_density(self.surveys, drawn.log_size, ops), _LOGP: drawn.logp}
 
     def frames(self, design: Design) -> dict[str, Frame]:
         frames, prior = super().frames(design), yearly_mismatch_prior(design)
@@ -132,6 +134,8 @@ class Counts(EvidenceKind):
     def log_density(self, state: State) -> dict[str, Tensor]:
         """One term for each counted region."""
         design, values, ops, series = state.design, state.values, state.ops, self.series
+        if _LOGP in values:
+            return {"counts": values[_LOGP]}
         if self.surveys:
             return {"counts": sizes.sizes_of(design, series, self.surveys, values, ops).logp}
         timeline, cycle = design.timeline, design.cycle

@@ -33,6 +33,7 @@ _EARLIER_VARIANCE = 0.04
 _NUDGE = 0.1
 # The yearly probability that a population is lost to something that its rates do not foresee.
 CATASTROPHE = 0.01
+_USED_IN_A_STEP = (f"{DENSITY}_slope", "demographic_sd", "yearly_mismatch_sd")
 
 
 class Sizes(NamedTuple):
@@ -205,9 +206,10 @@ def sizes_of(design: Design, series: Series, surveys: Surveys, values: Values, o
 
     state = start, level[0] + gap, logp + first_logp
     inputs = [free, *transfers, *(array[1:] for array in (level, follows, fresh, precision, score, scores))]
+    constants = [mismatch, *(values[name] for name in _USED_IN_A_STEP if name in values)]
     shares, log_size, totals = (
         ops.concatenate([first[None], later], axis=0)
-        for first, later in zip(state, stages.over_years(step, inputs, state, ops), strict=True)
+        for first, later in zip(state, stages.over_years(step, inputs, state, ops, constants), strict=True)
     )
     counts_logp, p_gone = _counts_logp(model, shares, log_size)
     logp = totals[-1] + counts_logp + _published_logp(model, log_size)

@@ -22,9 +22,17 @@ _ROUNDING = 0.02
 
 
 def over_years(
-    step: Callable[..., tuple[Tensor, ...]], inputs: Sequence[Tensor], state: Sequence[Tensor], ops: Ops
+    step: Callable[..., tuple[Tensor, ...]],
+    inputs: Sequence[Tensor],
+    state: Sequence[Tensor],
+    ops: Ops,
+    constants: Sequence[Tensor] = (),
 ) -> list[Tensor]:
-    """The states after ``step(*inputs of a year, *state)`` for each year. Years are the first axis."""
+    """The states after ``step(*inputs of a year, *state)`` for each year. Years are the first axis.
+
+    ``constants`` are the random variables that ``step`` uses besides, which PyTensor must keep out of its
+    loop.
+    """
     if ops is not NUMPY:
         import pytensor
 
@@ -32,11 +40,18 @@ def over_years(
 
         def same_shapes(*given: Tensor) -> list[Tensor]:
             return [
-                ops.specify_shape(new, old.type.shape) for new, old in zip(step(*given), state, strict=True)
+                ops.specify_shape(new, old.type.shape)
+                for new, old in zip(step(*given[: len(inputs) + len(state)]), state, strict=True)
             ]
 
         sequences = [ops.as_tensor(array) for array in inputs]
-        scanned = pytensor.scan(same_shapes, sequences=sequences, outputs_info=state, return_updates=False)
+        scanned = pytensor.scan(
+            same_shapes,
+            sequences=sequences,
+            outputs_info=state,
+            non_sequences=list(constants),
+            return_updates=False,
+        )
         return scanned if isinstance(scanned, list) else [scanned]
     states = []
     for year in range(inputs[0].shape[0]):
@@ -64,6 +79,8 @@ def matrices_of(cycle: LifeCycle, rates: Values, ops: Ops = NUMPY) -> Tensor:
 
 def stable_stage(matrices: Tensor, size: int) -> Tensor:
     """By repeated squaring. Adding the identity changes no eigenvector, and settles a periodic matrix."""
+    if size == 1:  # PyTensor would multiply the squares out, into thousands of factors.
+        return 0 * matrices[..., 0] + 1
     power = matrices + np.eye(size)
     for _ in range(_SQUARINGS):
         power = (power[..., :, :, None] * power[..., None, :, :]).sum(axis=-2)

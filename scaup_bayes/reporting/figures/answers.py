@@ -165,6 +165,9 @@ def projection(analysis: Analysis) -> Figure:
                 linestyle=_SOURCES[source][1],
             )
     for panel, _ in panels:
+        if panel.dataLim.ymax <= 0:  # The population has died out.
+            panel.set(ylim=(-0.1, 1), yticks=[0])
+            continue
         panel.set_yscale("log")
         bottom, top = panel.get_ylim()
         panel.set_ylim(max(bottom, 1e-6), max(top, 2))

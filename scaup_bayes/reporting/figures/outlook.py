@@ -54,7 +54,7 @@ def sizes(projected: Projected) -> Figure:
         )
         panel.axhline(no_action["threshold"].iloc[0], **REFERENCE)
         # The upper limit can be far above everything that is being compared.
-        top = max(rows["median"].max(), no_action["upper_quartile"].max())
+        top = max(rows["median"].max(), no_action["upper_quartile"].max()) or 1
         panel.set_ylim(0, 1.05 * min(max(no_action["upper"].max(), top), 2 * top))
         panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     figure.supylabel("Median size", size=10)

@@ -5,7 +5,7 @@ import pandas as pd
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.choices import face_value_sentence
 from scaup_bayes.analysis.posterior.fitted import Fitted
-from scaup_bayes.analysis.tables import table
+from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.words import MISSING, percent
 from scaup_bayes.reporting import console, limits
 from scaup_bayes.reporting.formats import (
@@ -64,7 +64,11 @@ def growth(analysis: Analysis) -> Section:
     fitted = analysis.fitted
     blocks: list[Block] = [
         "λ is the factor by which the population would change each year if every year were average. "
-        "Its interval shows what we do not know about the mean rates, and not how much years differ.",
+        "Its interval shows what we do not know about the mean rates, and not how much years differ."
+        + " In that average year, a treatment is partly given." * ("treatments" in table_names(analysis))
+        + " It is the growth at the average size." * bool(fitted.cycle.regulated)
+        + " It leaves out immigration." * bool(fitted.cycle.immigration)
+        + " It leaves out removals and releases." * ("transfers" in table_names(analysis)),
         Picture(
             "growth",
             "The posterior density of λ in each region, with a line at 1.",

@@ -6,6 +6,7 @@ from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.words import counted, listed, percent
+from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.life_cycle.scenarios import NO_ACTION
 from scaup_bayes.reporting.formats import capitalised, estimate, level, limits_of, rate_name, within
 from scaup_bayes.reporting.sentences import management, time_findings
@@ -98,6 +99,8 @@ def _verdict(decline: float) -> str:
 def _growth(analysis: Analysis) -> list[str]:
     growth, published = table(analysis, "growth").dropna(subset="median"), published_growth(analysis)
     rows, sentences = growth[growth["quantity"] == "lambda"].to_dict("records"), []
+    average = "in an average year" + " at the average size" * bool(analysis.fitted.cycle.regulated)
+    average += " with nothing removed or released" * bool(len(transfers_in(analysis.fitted.evidence)))
     treated, opened = management.growth_on_and_off(analysis), management.immigration(analysis)
     for row in rows if len(rows) <= _MOST_SENTENCES else rows[-1:]:
         if row["region"] in treated or opened:
@@ -105,9 +108,7 @@ def _growth(analysis: Analysis) -> list[str]:
             continue
         before = f". The published λ is {published[row['region']]:g}" if row["region"] in published else ""
         # Counts answer the question better than λ does.
-        verdict = (
-            "in an average year" if analysis.fitted.evidence.has_counts else f"{_verdict(row['p_below_1'])}:"
-        )
+        verdict = average if analysis.fitted.evidence.has_counts else f"{_verdict(row['p_below_1'])}:"
         sentences.append(
             f"{within(row['region'])}, {verdict} the growth rate λ is {estimate(row, 2)}, and the "
             "probability "

@@ -139,8 +139,9 @@ def test_regions_that_share_years_keep_standard_normal_year_effects(write):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
-def test_the_engine_samples_the_density_of_the_pymc_model(write):
-    import pymc as pm
+def test_numpy_pytensor_and_the_engine_give_one_density(write):
+    import pytensor
+    import pytensor.tensor as pt
 
     rows = pd.concat([ROWS.assign(region="A", cull=[0, 0, 1, 1, 1, 1]), ROWS.assign(region="B", cull=0)])
     counts = pd.DataFrame(
@@ -153,8 +154,22 @@ def test_the_engine_samples_the_density_of_the_pymc_model(write):
     position = np.random.default_rng(0).uniform(-1, 1, coordinates.size)
     density, _ = fast.evaluate(samplers.record_density(design, coordinates), position)
     values, log_jacobian = coordinates.parameters(position)
-    plain = pm.model.transform.conditioning.remove_value_transforms(build_model(design, coordinates))
-    assert density == pytest.approx(plain.compile_logp(mode="FAST_COMPILE")(values) + log_jacobian, abs=1e-6)
+
+    def terms(values, ops):
+        state = State(design, values | Counts.of(design).derived(design, values, ops), ops)
+        return sum(
+            term.sum() for kind in design.evidence_kinds.values() for term in kind.log_density(state).values()
+        )
+
+    prior = sum(logp.sum() for logp in log_prior(design, values).values())
+    assert density == pytest.approx(terms(values, NUMPY) + prior + log_jacobian, abs=1e-6)
+    inputs = {name: pt.tensor(name, shape=array.shape) for name, array in values.items()}
+    with pytensor.config.change_flags(cxx=""):
+        mode = pytensor.compile.Mode("py", None)
+        function = pytensor.function(
+            [*inputs.values()], terms(inputs, pt), mode=mode, on_unused_input="ignore"
+        )
+        assert function(*values.values()) == pytest.approx(terms(values, NUMPY), abs=1e-6)
     up, down = (
         np.concatenate(
             [own.reshape(len(position), -1) for own in coordinates.parameters(position + step)[0].values()],
@@ -163,3 +178,19 @@ def test_the_engine_samples_the_density_of_the_pymc_model(write):
         for step in np.multiply.outer([1e-5, -1e-5], np.eye(len(position)))
     )
     assert log_jacobian == pytest.approx(np.linalg.slogdet((up - down) / 2e-5)[1], abs=1e-5)
+
+
+@pytest.mark.slow
+def test_no_random_variable_is_hidden_inside_the_loop_over_years(write):
+    """PyMC could then not make the model's log density."""
+    from pytensor.graph.traversal import ancestors
+    from pytensor.scan.op import Scan
+
+    counts = pd.DataFrame({"year": [2001, 2002, 2003], "count": [30, 36, 28]})
+    _, design, _ = model_of(write, OPEN, counts)
+    graph = ancestors(build_model(design, Coordinates(design)).potentials)
+    loops = [node.op for variable in graph if (node := variable.owner) and isinstance(node.op, Scan)]
+    assert loops
+    assert not [
+        inner for loop in loops for inner in loop.inner_inputs if "Random" in type(inner.type).__name__
+    ]
