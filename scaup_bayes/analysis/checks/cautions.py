@@ -27,6 +27,8 @@ FEW_ESTIMATES = 4
 # Where the evidence removes less than half of the prior's variance, the prior decides.
 _PRIOR_SHARE = 0.5
 _MAY_BE_GONE = 0.1
+# With 100 effective draws, the Monte Carlo error of a median is an eighth of the posterior SD.
+_ROUGH_ESS, _ROUGH_R_HAT = 100, 1.05
 MOSTLY_PRIOR, BORROWED = "mostly the prior", "other regions"
 
 
@@ -92,9 +94,14 @@ def _convergence_warnings(fitted: Fitted, table: pd.DataFrame) -> list[Message]:
         else "Run the sampler that made the draws for longer."
     )
     is_divergent = divergences > FEW_DIVERGENCES * total
+    seriousness = (
+        "Do not rely on these results."
+        if is_divergent or r_hat > _ROUGH_R_HAT or smallest < _ROUGH_ESS
+        else "The medians are probably near their final values, but the ends of the intervals are rough."
+    )
     return MessageKind.NOT_CONVERGED.of(
-        f"POOR CONVERGENCE: {'; '.join([diverged] * bool(divergences) + faults)}. Do not rely on these "
-        f"results. {cure if is_divergent else longer}"
+        f"POOR CONVERGENCE: {'; '.join([diverged] * bool(divergences) + faults)}. {seriousness} "
+        f"{cure if is_divergent else longer}"
     )
 
 

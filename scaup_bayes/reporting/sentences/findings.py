@@ -178,6 +178,7 @@ def _next_steps(analysis: Analysis) -> list[str]:
         sentences.append(
             f"raising {rate_name(fitted.cycle, row['raised_by_a_tenth'])} by a tenth would make λ "
             f"{estimate(row, 2)} {within(row['region'])}"
+            + ", in an average year with the treatment partly given" * ("treatments" in table_names(analysis))
         )
     for study in table(analysis, "next_study").to_dict("records")[:1]:
         where = f" {within(study['region'])}" * (len(fitted.regions) > 1)

@@ -214,7 +214,8 @@ def test_a_population_that_died_out(tmp_path):
     [
         (3, 900, "not serious", "POOR"),
         (90, 900, "do not cure a divergence", "--draws"),
-        (0, 90, "more --draws", "diverg"),
+        (0, 90, "Do not rely on these results. Run again with more --draws", "diverg"),
+        (0, 300, "intervals are rough. Run again with more --draws", "Do not rely"),
     ],
 )
 def test_a_warning_of_convergence_says_how_serious_it_is(
