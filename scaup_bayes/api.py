@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +13,15 @@ from scaup_bayes.analysis.checks import refits
 from scaup_bayes.analysis.checks import slow_checks as slow_checks
 from scaup_bayes.analysis.checks.choices import with_one_estimate
 from scaup_bayes.analysis.fitting import analysed, fit_evidence
-from scaup_bayes.analysis.inputs import Inputs, Model, OverTime, Tables, read_inputs, read_pool_inputs
+from scaup_bayes.analysis.inputs import (
+    Inputs,
+    Model,
+    OverTime,
+    Records,
+    Tables,
+    read_inputs,
+    read_pool_inputs,
+)
 from scaup_bayes.analysis.posterior.fitted import Settings, Specification
 from scaup_bayes.analysis.posterior.outside_draws import from_outside
 from scaup_bayes.analysis.projection.outlook import outlook
@@ -53,6 +61,7 @@ def fit(
     years: Any = None,
     covariates: Tables = None,
     scenario: Any = None,
+    records: Records = None,
 ) -> Result:
     """Fit the model to tables of estimates, and put every draw through the life cycle.
 
@@ -75,8 +84,10 @@ def fit(
     years : the counts' years to use, such as "1974-2022".
     covariates : a table of the covariates that the life cycle names, by year.
     scenario : a file of scenarios, whose comparison then joins the report. ``Result.outlook`` gives more.
+    records : files of field records, by the names that the life cycle gives them, as in
+        ``{"rings": "rings.inp"}``. With them, ``tables`` may be left out.
     """
-    inputs = read_inputs(tables, add, model, OverTime(counts, years, covariates))
+    inputs = read_inputs(tables, add, model, OverTime(counts, years, covariates, records=records))
     plan = None if scenario is None else read_plan(scenario, inputs.cycle)
     return _analyse(
         inputs,
@@ -89,7 +100,7 @@ def fit(
 
 
 def pool(
-    tables: Tables,
+    tables: Tables = None,
     *,
     kind: str | None = None,
     out: Folder = None,
@@ -104,13 +115,21 @@ def pool(
     covariates: Tables = None,
     trend: bool = False,
     covariate: str | Sequence[str] | None = None,
+    records: Records = None,
+    records_keys: Mapping[str, Any] | None = None,
 ) -> Result:
     """Regional means and process SDs, with no life cycle.
 
     ``kind`` is "probability" (the default) or "positive". ``trend`` gives every rate a trend, and
-    ``covariate`` names one or more covariates for them all. The other choices are those of ``fit``.
+    ``covariate`` names one or more covariates for them all. ``records`` gives files of field records by
+    their kind, as in ``{"recapture": "rings.inp"}``, and ``records_keys`` the keys that a life cycle would
+    have for them, as in ``{"start_year": 2002}``. The other choices are those of ``fit``.
     """
-    inputs = read_pool_inputs(tables, kind, OverTime(covariates=covariates, trend=trend, terms=covariate))
+    inputs = read_pool_inputs(
+        tables,
+        kind,
+        OverTime(covariates=covariates, trend=trend, terms=covariate, records=records, keys=records_keys),
+    )
     return _analyse(
         inputs,
         _settings(inputs, seed, draws, interval, split_sites, sampler, structure),

@@ -12,10 +12,10 @@ PACKAGE = Path(sb.__file__).parent
 # For each folder, its modules and subfolders. Each may import only from those before it.
 ORDER = {
     "": "common evidence life_cycle engine demography inference analysis storage reporting result api cli",
-    "evidence": "tables evidence partly_read estimates yearly splices counts covariates",
+    "evidence": "tables evidence partly_read estimates yearly splices counts covariates records",
     "inference": "tensors families scales moments timeline design years process priors vital_rates "
     "likelihoods assembly predictive model sampling",
-    "analysis": "inputs population posterior analysis publications decisions projection checks "
+    "analysis": "record_inputs inputs population posterior analysis publications decisions projection checks "
     "tables fitting",
     "reporting": "formats workbook limits second_core sentences console sections figures page outputs "
     "outlook",

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from scaup_bayes.analysis.record_inputs import for_pool, with_records
 from scaup_bayes.common import shipped
 from scaup_bayes.common.errors import AnalysisWarning, InputError, suggest
 from scaup_bayes.evidence.counts.reader import parse_year_choice, read_counts
@@ -16,7 +17,7 @@ from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.evidence.covariates import parse_terms, read_covariates
 from scaup_bayes.evidence.estimates.reader import read_evidence
 from scaup_bayes.evidence.estimates.review import precision_note
-from scaup_bayes.evidence.evidence import SET_ASIDE_COLUMNS, Evidence, as_frame
+from scaup_bayes.evidence.evidence import SET_ASIDE_COLUMNS, Evidence, as_frame, no_evidence
 from scaup_bayes.evidence.partly_read import PartlyReadError
 from scaup_bayes.evidence.tables.advice import COUNTS, COVARIATES
 from scaup_bayes.evidence.tables.table import Table
@@ -26,10 +27,12 @@ from scaup_bayes.life_cycle.agreement import needs_of_counts, settled
 from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, for_pooling
 from scaup_bayes.life_cycle.over_time import review_time
 from scaup_bayes.life_cycle.reader import read_life_cycle
+from scaup_bayes.life_cycle.records import counted_twice, tallies_shown, undated_records
 from scaup_bayes.life_cycle.review import review_life_cycle
 
 OneTable: TypeAlias = Table | str | os.PathLike[str] | pd.DataFrame
 Tables: TypeAlias = OneTable | Sequence[OneTable] | None
+Records: TypeAlias = Mapping[str, Tables] | None
 Model = str | os.PathLike[str]
 
 
@@ -63,13 +66,28 @@ def _as_tables(tables: Tables, shipped_tables: Mapping[str, Path] = shipped.NAME
 
 @dataclass(frozen=True)
 class OverTime:
-    """The user's choices of counts and covariates. ``trend`` and ``terms`` are for pooling."""
+    """The user's choices of counts, covariates and records. ``trend``, ``terms`` and ``keys`` are for
+    pooling.
+    """
 
     counts: Tables = None
     years: Any = None
     covariates: Tables = None
     trend: bool = False
     terms: str | Sequence[str] | None = None
+    records: Records = None
+    keys: Mapping[str, Any] | None = None
+
+    @property
+    def tables_of_records(self) -> dict[str, list[Table]]:
+        if not isinstance(self.records, Mapping | None):
+            raise InputError('records should give each table under its name, as in {"rings": "rings.csv"}.')
+        return {name: _as_tables(tables, {}) for name, tables in (self.records or {}).items()}
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        given = (self.counts, self.covariates, *self.tables_of_records.values())
+        return tuple(path for tables in given for path in _files(tables))
 
 
 def read_inputs(
@@ -79,6 +97,10 @@ def read_inputs(
     over_time: OverTime | None = None,
 ) -> Inputs:
     over_time = over_time or OverTime()
+    if over_time.keys:
+        raise InputError(
+            "--records-key is for pooling. With a life cycle, write the keys under its [records.NAME]."
+        )
     cycle = read_life_cycle(model)
     publication = str(model) if str(model) in shipped.model_names() else ""
     users_tables = _as_tables(tables)
@@ -86,12 +108,15 @@ def read_inputs(
         name: (measure.kind, (measure.label, *measure.aliases)) for name, measure in cycle.measures.items()
     }
     try:
-        evidence = read_evidence(
-            users_tables or [Table(path) for path in shipped.evidence_for(publication)],
-            _as_tables(add),
-            vocabulary=vocabulary,
-            regions=cycle.regions,
-        )
+        evidence = replace(no_evidence(), listed_first=cycle.regions)
+        if users_tables or _as_tables(add) or not over_time.records:
+            evidence = read_evidence(
+                users_tables
+                or [Table(path) for path in shipped.evidence_for(publication) if not over_time.records],
+                _as_tables(add),
+                vocabulary=vocabulary,
+                regions=cycle.regions,
+            )
     except InputError as error:
         if (
             users_tables
@@ -103,14 +128,12 @@ def read_inputs(
             f"No table was given, and the shipped scaup evidence does not fit {cycle.file}. Name your table.",
             *error.problems[:3],
         ) from None
+    cycle, evidence = with_records(cycle, evidence, over_time.tables_of_records)
     if users_tables and publication:
         cycle = replace(cycle, caveat="")  # It is about the shipped evidence.
     _check_against_life_cycle(cycle, evidence, bool(_as_tables(over_time.counts)))
     cycle, evidence = _with_time(cycle, evidence, over_time, [*users_tables, *_as_tables(add)])
-    files = (
-        Path(model),
-        *(path for given in (tables, add, over_time.counts, over_time.covariates) for path in _files(given)),
-    )
+    files = (Path(model), *_files(tables), *_files(add), *over_time.files)
     return Inputs(cycle, _with_remarks(evidence, review_life_cycle(cycle)), publication, files)
 
 
@@ -118,20 +141,23 @@ def read_pool_inputs(tables: Tables, kind: str | None, over_time: OverTime | Non
     over_time = over_time or OverTime()
     if kind not in (None, *DEFAULT_PRIORS):
         raise InputError(f'No kind of rate is called "{kind}". {suggest(str(kind), DEFAULT_PRIORS)}')
-    if not _as_tables(tables):
-        raise InputError("Pooling needs a table.")
-    evidence = read_evidence(_as_tables(tables), kind=kind)
+    if not (_as_tables(tables) or over_time.records):
+        raise InputError("Pooling needs a table, or --records.")
+    evidence = read_evidence(_as_tables(tables), kind=kind) if _as_tables(tables) else no_evidence()
     terms = parse_terms([over_time.terms] if isinstance(over_time.terms, str) else over_time.terms or ())
-    cycle = for_pooling(evidence.rate_kinds, trend=bool(over_time.trend), covariates=terms)
+    schemes, evidence = for_pool(evidence, over_time.tables_of_records, over_time.keys or {})
+    cycle, evidence = settled(
+        for_pooling(evidence.rate_kinds, False, bool(over_time.trend), terms, schemes), evidence
+    )
     _check_against_life_cycle(cycle, evidence)
     cycle, evidence = _with_time(cycle, evidence, over_time, _as_tables(tables))
-    return Inputs(cycle, _with_remarks(evidence, []), files=(*_files(tables), *_files(over_time.covariates)))
+    return Inputs(cycle, _with_remarks(evidence, []), files=(*_files(tables), *over_time.files))
 
 
 def read_for_check(
     tables: Tables, add: Tables, model: Model | None, kind: str | None, over_time: OverTime
 ) -> Inputs:
-    if kind is None:
+    if kind is None and (model is not None or not over_time.records):
         return read_inputs(tables, add, model or shipped.DEFAULT_MODEL, over_time)
     if model is not None:
         raise InputError("Give a model or a kind, and not both: a life cycle states the kind of each rate.")
@@ -147,18 +173,23 @@ def check(
     counts: Tables = None,
     years: Any = None,
     covariates: Tables = None,
+    records: Records = None,
+    records_keys: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """The study estimates as ``fit`` would understand them; or, given ``kind``, as ``pool`` would.
 
     ``attrs`` holds the ``notes``, and as lists of records the ``summaries``, ``set_aside``, ``counts``,
-    ``growth_rates`` and ``transfers``.
+    ``growth_rates`` and ``transfers``, and the tallies of any field ``records``.
     """
     try:
-        evidence = read_for_check(tables, add, model, kind, OverTime(counts, years, covariates)).evidence
+        inputs = read_for_check(
+            tables, add, model, kind, OverTime(counts, years, covariates, records=records, keys=records_keys)
+        )
     except PartlyReadError as error:
         if len(understood := as_understood(error.evidence)):
             error.add_note(f"Understood so far:\n{understood.iloc[:, :6].to_string(max_rows=40)}")
         raise
+    evidence = inputs.evidence
     for message in evidence.warnings:
         warnings.warn(message, AnalysisWarning, stacklevel=2)
     rows = as_understood(evidence)
@@ -167,6 +198,7 @@ def check(
         for name in ("summaries", "set_aside", "counts", "growth_rates")
     }
     rows.attrs["transfers"] = transfers_in(evidence).to_dict("records")
+    rows.attrs["records"] = tallies_shown(inputs.cycle, evidence).to_dict("records")
     rows.attrs["notes"] = list(evidence.notes)
     return rows
 
@@ -221,7 +253,7 @@ def _with_time(
         )
         raise InputError(f"No rate uses a covariate. To use one, {how}.")
     cycle, evidence = settled(cycle, evidence)
-    if problems := needs_of_counts(cycle, evidence):
+    if problems := undated_records(cycle, evidence) or needs_of_counts(cycle, evidence):
         raise InputError(*problems)
     notes, warnings = review_time(cycle, evidence)
     aside = [
@@ -233,7 +265,11 @@ def _with_time(
         if findings.set_aside
         else evidence.set_aside,
         notes=(*evidence.notes, *findings.notes, *notes),
-        warnings=tuple(dict.fromkeys([*evidence.warnings, *findings.warnings, *warnings])),
+        warnings=tuple(
+            dict.fromkeys(
+                [*evidence.warnings, *findings.warnings, *warnings, *counted_twice(cycle, evidence)]
+            )
+        ),
     )
 
 

@@ -18,6 +18,7 @@ from scaup_bayes.common.messages import MessageKind, texts
 from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.inference.timeline import COVARIATE, DENSITY, TREND
 from scaup_bayes.life_cycle.over_time import treatments_in
+from scaup_bayes.life_cycle.records import tallies_shown
 
 SLOW_CHECKS = ("power_scaling", "refits", "influence", "alternatives")
 TABLE_NAMES = (
@@ -36,7 +37,7 @@ TABLE_NAMES = (
         "forecast",
         "projection_check",
     ),
-    *("treatments", "without_treatments", "equilibrium", "transfers"),
+    *("treatments", "without_treatments", "equilibrium", "transfers", "records", "record_checks"),
     *("published", "surveys", "diagnostics", "with_and_without", "face_value", "actions", *SLOW_CHECKS),
 )
 
@@ -75,6 +76,7 @@ def _makers(analysis: Analysis) -> dict[str, Callable[[Fitted], pd.DataFrame]]:
         "without_treatments": (is_treated and len(evidence.counts), other_paths.without_treatments),
         "equilibrium": (fitted.cycle.regulated, other_paths.equilibrium),
         "transfers": (len(transfers_in(evidence)), lambda _: transfers_in(evidence)),
+        "records": (evidence.has_records, lambda _: tallies_shown(fitted.cycle, evidence)),
         "drivers": (evidence.has_counts, drivers.drivers),
         "forecast": (len(evidence.counts), forecast.forecast),
         "changes": (evidence.has_counts, over_time.changes),

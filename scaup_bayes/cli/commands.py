@@ -8,7 +8,7 @@ import typer
 
 import scaup_bayes
 from scaup_bayes.cli import options as o
-from scaup_bayes.cli.reading import ReadingCommand, Tables, tables_of
+from scaup_bayes.cli.reading import ReadingCommand, Tables, keys_of, records_of, tables_of
 from scaup_bayes.cli.starters import STARTERS, write_starter
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.messages import texts
@@ -40,12 +40,17 @@ def _finish(result: "Result", out: Path) -> None:
         raise InputError(f"{out} does not hold this fit. See the warning above.")
 
 
-def _read(given: Tables, model: str | None, kind: str | None, years: str | None) -> "Inputs":
+def _read(context: typer.Context, given: Tables, model: str | None, kind: str | None) -> "Inputs":
     from scaup_bayes.analysis.inputs import OverTime, read_for_check
 
-    return read_for_check(
-        given["tables"], given["add"], model, kind, OverTime(given["counts"], years, given["covariates"])
+    over_time = OverTime(
+        given["counts"],
+        context.params["years"],
+        given["covariates"],
+        records=records_of(context, given),
+        keys=keys_of(context.params.get("records_key")),
     )
+    return read_for_check(given["tables"], given["add"], model, kind, over_time)
 
 
 def _version(wanted: bool) -> None:
@@ -94,9 +99,10 @@ def run(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     options_for: o.OptionsFor = None,
+    records: o.Records = None,
 ) -> None:
     """Fit the model, and write report.html, summary.csv and posterior.nc."""
-    with tables_of(context, lambda given: _read(given, model, None, years)) as given:
+    with tables_of(context, lambda given: _read(context, given, model, None)) as given:
         result = scaup_bayes.fit(
             given["tables"],
             add=given["add"],
@@ -113,6 +119,7 @@ def run(
             years=years,
             covariates=given["covariates"],
             scenario=scenario,
+            records=records_of(context, given),
         )
     _finish(result, out)
 
@@ -141,16 +148,18 @@ def check(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     options_for: o.OptionsFor = None,
+    records: o.Records = None,
+    records_key: o.RecordsKey = None,
 ) -> None:
     """Show the matrix and every row as understood, without sampling."""
-    from scaup_bayes.cli.understood import show_evidence, show_matrix
+    from scaup_bayes.cli.understood import show_evidence, show_matrix, show_records
     from scaup_bayes.evidence.partly_read import PartlyReadError
 
-    with tables_of(context, lambda given: _read(given, model, kind, years)) as given:
-        if not (kind or csv) and (model or not tables):
+    with tables_of(context, lambda given: _read(context, given, model, kind)) as given:
+        if not (kind or csv) and (model or not (tables or records)):
             show_matrix(model or DEFAULT_MODEL)
         try:
-            inputs = _read(given, model, kind, years)
+            inputs = _read(context, given, model, kind)
         except InputError as error:
             if isinstance(error, PartlyReadError) and len(error.evidence.rows):
                 show_evidence(error.evidence, csv)
@@ -166,6 +175,7 @@ def check(
                 raise InputError(*error.problems, hint) from None
             raise
     show_evidence(inputs.evidence, csv)
+    show_records(inputs.cycle, inputs.evidence, csv)
 
 
 @app.command(cls=o.Command)
@@ -221,7 +231,9 @@ def report(
 @app.command(cls=ReadingCommand)
 def pool(
     context: typer.Context,
-    tables: Annotated[list[str], typer.Argument(metavar="TABLE", help="CSV, TSV, xlsx, rds or rda.")],
+    tables: Annotated[
+        list[str] | None, typer.Argument(metavar="TABLE", help="CSV, TSV, xlsx, rds or rda.")
+    ] = None,
     kind: Annotated[
         str | None, typer.Option(metavar="probability|positive", help="By default, probability.")
     ] = None,
@@ -245,14 +257,17 @@ def pool(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
     options_for: o.OptionsFor = None,
+    records: o.Records = None,
+    records_key: o.RecordsKey = None,
 ) -> None:
     """Regional means and process SDs beside Burnham's estimate, with no life cycle."""
 
     def read(given: Tables) -> object:
         from scaup_bayes.analysis.inputs import OverTime, read_pool_inputs
 
+        named = records_of(context, given), keys_of(records_key)
         return read_pool_inputs(
-            given["tables"], kind, OverTime(None, None, given["covariates"], trend, covariate)
+            given["tables"], kind, OverTime(None, None, given["covariates"], trend, covariate, *named)
         )
 
     with tables_of(context, read) as given:
@@ -270,6 +285,8 @@ def pool(
             covariates=given["covariates"],
             trend=trend,
             covariate=covariate,
+            records=records_of(context, given),
+            records_keys=keys_of(records_key),
         )
     _finish(result, out)
 

@@ -96,6 +96,23 @@ Covariate = Annotated[
     list[str] | None,
     _over_time("A covariate for every rate: ponds, ponds^2 or lag(ponds). Repeatable.", "NAME"),
 ]
+Records = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=FILE",
+        help="Field records, by the life cycle's name for them. With no life cycle, by their kind: "
+        "recapture, recovery, known_fate, nest or offspring. Repeatable.",
+        rich_help_panel="Field records",
+    ),
+]
+RecordsKey = Annotated[
+    list[str] | None,
+    Option(
+        metavar="KEY=VALUE",
+        help="With no life cycle, a key for the records, as in start_year=2002. Repeatable.",
+        rich_help_panel="Field records",
+    ),
+]
 Scenario = Annotated[Path | None, Option(metavar="FILE", help="Actions to compare with none, in TOML.")]
 Csv = Annotated[bool, Option("--csv", metavar=NO_VALUE, help="Print CSV.")]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tomllib
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -21,7 +22,13 @@ _TARGET = "options_for"
 _SINGLE = ("sheet", "rate", "region", "percent", "decimal", "encoding")
 _OPTIONS = (*_SINGLE, "column", "where", _TARGET)
 # The parameters that name tables, and the word for each that --options-for takes.
-_ROLES = {"tables": "estimates", "add": "estimates", "counts": "counts", "covariates": "covariates"}
+_ROLES = {
+    "tables": "estimates",
+    "add": "estimates",
+    "counts": "counts",
+    "covariates": "covariates",
+    "records": "records",
+}
 
 Given = list[tuple[str, Any]]
 Place = tuple[str, int]
@@ -50,6 +57,7 @@ def tables_of(context: Any, read: Callable[[Tables], object]) -> Iterator[Tables
     }
     given: Given = [(name, next(values[name])) for name in context.meta[__name__]]
     paths = {name: list(context.params.get(name) or ()) for name in _ROLES}
+    paths["records"] = [path for _, path in _named_files(context)]
     places = {
         (name, position): path
         for name in paths
@@ -100,6 +108,38 @@ def tables_of(context: Any, read: Callable[[Tables], object]) -> Iterator[Tables
             hint = f"Before you add an option with --options-for, end those that you have with {first}."
             raise InputError(*error.problems, hint) from None
         raise
+
+
+def _named_files(context: Any) -> list[tuple[str, str]]:
+    pairs = [(given, *given.partition("=")[::2]) for given in context.params.get("records") or ()]
+    for given, name, path in pairs:
+        if not (name.strip() and path):
+            raise InputError(f'--records "{given}" should be NAME=FILE, as in rings=rings.csv.')
+    return [(name.strip(), path) for _, name, path in pairs]
+
+
+def records_of(context: Any, given: Tables) -> Tables:
+    """The tables of field records, by their names."""
+    records: Tables = {}
+    for (name, _), table in zip(_named_files(context), given["records"], strict=True):
+        records.setdefault(name, []).append(table)
+    return records
+
+
+def keys_of(given: Sequence[str] | None) -> dict[str, Any]:
+    """Each value is as in TOML, or else is text."""
+    keys: dict[str, Any] = {}
+    for pair in given or ():
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals or name in keys:
+            raise InputError(
+                f'--records-key "{pair}" should be KEY=VALUE, as in start_year=2002, once for each key.'
+            )
+        try:
+            keys[name] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            keys[name] = value
+    return keys
 
 
 def _places(target: str, places: Mapping[Place, str]) -> list[Place]:

@@ -10,9 +10,11 @@ from scaup_bayes.common.progress import tell
 from scaup_bayes.common.words import counted, listed
 from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.evidence.evidence import Evidence
+from scaup_bayes.evidence.records.scheme import NOUNS
 from scaup_bayes.life_cycle.census import age_at_first_breeding, late_rates
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.reader import read_life_cycle
+from scaup_bayes.life_cycle.records import schemes_in, tallies_shown
 from scaup_bayes.life_cycle.transitions import is_zero
 from scaup_bayes.reporting.formats import aligned, as_csv
 
@@ -35,7 +37,7 @@ def show_evidence(evidence: Evidence, csv: bool) -> None:
         f"{counted(len(evidence.set_aside), 'row')} set aside": evidence.set_aside.drop(columns="cells"),
     }
     if csv:
-        sys.stdout.write(as_csv(rows))
+        sys.stdout.write(as_csv(rows) * bool(len(rows) or not evidence.has_records))
         tell(
             *(
                 f"Note: {title}. Leave out --csv to see which."
@@ -55,6 +57,20 @@ def show_evidence(evidence: Evidence, csv: bool) -> None:
         *(f"Note: {note}" for note in evidence.notes),
         *(f"Warning: {warning}" for warning in evidence.warnings),
     )
+
+
+def show_records(cycle: LifeCycle, evidence: Evidence, csv: bool) -> None:
+    """With ``csv``, the tallies are printed only where there are no estimates to print."""
+    shown = tallies_shown(cycle, evidence)
+    if csv and evidence.has_records:
+        sys.stdout.write(as_csv(shown) * evidence.rows.empty)
+        tell("Note: there are field records too. Leave out --csv to see them." * len(evidence.rows[:1]))
+    for scheme, tallies in schemes_in(cycle, evidence) * (not csv):
+        rows = shown[shown["records"] == scheme.name].dropna(axis=1, how="all").drop(columns="records")
+        print(
+            f"{scheme.name}: {NOUNS[scheme.kind]}, from "
+            f"{listed([*tallies['file'].unique()])}\n{aligned(rows)}\n"
+        )
 
 
 def show_matrix(model: str) -> None:

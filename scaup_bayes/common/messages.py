@@ -17,6 +17,7 @@ class MessageKind(StrEnum):
     GONE = auto()
     IMMIGRATION = auto()
     DIVERGENCES = auto()
+    RECORDS = auto()
     STRUCTURE = auto()
     RANGE = auto()
     MATRIX = auto()

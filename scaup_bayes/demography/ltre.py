@@ -8,12 +8,17 @@ from scaup_bayes.demography.program import MatrixModel
 _PATH_NODES = 5
 
 
-def yearly_contributions(model: MatrixModel, rates: Array, shares: Array, counted: Flags) -> Array:
+def yearly_contributions(
+    model: MatrixModel, rates: Array, shares: Array, counted: Flags, of_outside: int = -1
+) -> Array:
     """Each rate's part, and last the stage structure's, of each year's log growth less an average year's.
 
     ``rates`` is shaped (..., year, rate), and ``shares`` (..., year, stage). With c flagging the ``counted``
     stages and n the shares, a year's log growth is log(c′An) − log(c′n). Its derivatives are averaged along
     the line from the means, so that the parts add up.
+
+    If the last stage is the outside, its share is 1 over the size, and ``of_outside`` is the number of
+    immigrants, to which that part belongs: as many immigrants add less to a larger population.
     """
     mean_rates, mean_shares = (array.mean(axis=-2, keepdims=True) for array in (rates, shares))
     rate_gap, share_gap = rates - mean_rates, shares - mean_shares
@@ -25,7 +30,9 @@ def yearly_contributions(model: MatrixModel, rates: Array, shares: Array, counte
         parts[..., :-1] += (
             scale * model.chain_rule(at_rates, counted[:, None] * at_shares[..., None, :]) * rate_gap
         )
-        parts[..., -1:] += scale * (by_stage * share_gap).sum(axis=-1, keepdims=True)
+        of_stages = scale * by_stage * share_gap
+        parts[..., -1] += of_stages[..., :-1].sum(axis=-1)
+        parts[..., of_outside] += of_stages[..., -1]
     parts[..., -1] -= np.log(shares @ counted / (mean_shares @ counted))
     return parts
 

@@ -12,6 +12,8 @@ from scaup_bayes.evidence.tables.filters import LeftOut
 
 COMPOSITE = "composite"
 WHOLE_RANGE = "all"
+# The tables of field records, among the ``others``.
+TALLIES, RECORDED = "tallies", "recorded"
 
 _PLACE = {"file": str, "row": int}
 ROW_COLUMNS: dict[str, type] = {
@@ -56,6 +58,16 @@ GROWTH_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("first_year", "last_year"), int),
     **dict.fromkeys(("log_growth", "se"), float),
 }
+# records/tallies.py describes a tally. ``last_year`` is the last of its region's study.
+TALLY_COLUMNS: dict[str, type] = {
+    **dict.fromkeys(("file", "records", "region"), str),
+    **dict.fromkeys(("year", "age"), int),
+    "fate": str,
+    "length": float,
+    "is_new": bool,
+    **dict.fromkeys(("period", "parents", "offspring", "number", "last_year"), int),
+}
+RECORDED_COLUMNS: dict[str, type] = {"records": str, "rate": str, "region": str, "year": int}
 COVARIATE_COLUMNS: dict[str, type] = {"name": str, "region": str, "year": int, "value": float}
 SET_ASIDE_COLUMNS: dict[str, type] = {**_PLACE, "reason": str, "cells": str}
 
@@ -100,6 +112,25 @@ class Evidence:
     def has_counts(self) -> bool:
         """Counts themselves, or growth rates that were published from them."""
         return bool(len(self.counts) or len(self.growth_rates))
+
+    @cached_property
+    def tallies(self) -> pd.DataFrame:
+        """Of all the field records."""
+        return self.others[TALLIES] if TALLIES in self.others else as_frame([], TALLY_COLUMNS)
+
+    @cached_property
+    def recorded(self) -> pd.DataFrame:
+        """Each rate in each region and year of which the field records speak."""
+        return self.others[RECORDED] if RECORDED in self.others else as_frame([], RECORDED_COLUMNS)
+
+    @property
+    def has_records(self) -> bool:
+        return TALLIES in self.others and not self.tallies.empty
+
+    @property
+    def follows_years(self) -> bool:
+        """Whether the rates themselves have year effects, because some evidence observes a region's years."""
+        return self.has_counts or self.has_records
 
     @cached_property
     def regions(self) -> list[str]:

@@ -33,6 +33,10 @@ def structure_for(
     """By default, as the life cycle asks."""
     varying = tuple(measure for measure in evidence.rate_kinds if cycle.varies(measure))
     structure = choose_structure(evidence.rows, varying, name or cycle.structure, split_sites)
+    if evidence.has_records and not evidence.has_counts:
+        # These get year effects too, but nothing shows how much of their variation is the whole region's.
+        known = {*structure.shared_years, *evidence.recorded["rate"]}
+        structure = replace(structure, for_regions_alone=tuple(each for each in varying if each not in known))
     if (name or cycle.structure) != AUTO or cycle.predates(4):
         return structure
     # Without year effects that regions share, a covariate would get the credit for a run of good years.
@@ -41,7 +45,7 @@ def structure_for(
         [] if correlation is None else np.compress((correlation != 0).sum(axis=0) > 1, cycle.free_rates)
     )
     changing = [rate for rate in cycle.free_rates if cycle.rates[rate].covariates]
-    if evidence.has_counts:
+    if evidence.follows_years:
         across = [rate for rate in changing if rate not in paired and len(evidence.regions) > 1]
         return replace(structure, across_regions=tuple(across))
     measures = [measure for measure in varying if cycle.free_rates_in(measure) & {*changing}]
@@ -90,7 +94,7 @@ def build_design(
         [kind for kind in kinds_in(evidence) if kind not in without],
     )
     years: list[int] = []
-    if evidence.has_counts or changing_rates(cycle):
+    if evidence.follows_years or changing_rates(cycle):
         years = sorted({year for kind in kinds_in(evidence) for year in kind.years(evidence)})
     parts, seen = {}, []
     for family in FAMILIES:
@@ -100,6 +104,12 @@ def build_design(
                 (measures[cell // len(regions)], regions[cell % len(regions)], year) for cell, year in effects
             ]
     wanted = (place for kind in kinds for place in kind.year_effects(cycle, evidence, regions))
+    recorded = {
+        place
+        for kind in kinds
+        if kind.observes_years
+        for place in kind.year_effects(cycle, evidence, regions)
+    }
     design = Design(
         cycle=cycle,
         regions=regions,
@@ -112,7 +122,7 @@ def build_design(
         region_sd=region_sd,
         parts=parts,
         timeline=build_timeline(
-            cycle, evidence, regions, scales, years, seen, wanted, structure.across_regions
+            cycle, evidence, regions, scales, years, seen, wanted, structure.across_regions, recorded
         )
         if years
         else None,
@@ -131,7 +141,7 @@ def _part(
 ) -> tuple[Part, list[tuple[int, int]]]:
     """The part, and the cell and year of each of its year effects."""
     varying = varying_rates(cycle, evidence)
-    if evidence.has_counts:
+    if evidence.follows_years:
         structure = replace(structure, shared_years=varying)
     rows = evidence.rows[evidence.rows["rate"].isin(measures)]
     cells = [f"{measure}, {region}" for measure in measures for region in regions]

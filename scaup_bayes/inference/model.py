@@ -177,7 +177,9 @@ def _recorded(kind: EvidenceKind, design: Design, values: Values) -> Tensor:
     from scaup_bayes.engine.formula_op import FormulaOp
 
     def total(*arrays: Tensor) -> Tensor:
-        terms = kind.log_density(State(design, dict(zip(values, arrays, strict=True)), NUMPY))
+        terms = kind.log_density(
+            State(design, design.with_derived(dict(zip(values, arrays, strict=True))), NUMPY)
+        )
         return sum(term.sum() for term in terms.values())
 
     return FormulaOp(total)(*values.values())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scaup_bayes.inference.families import FAMILIES, Family
-from scaup_bayes.inference.tensors import Ops, Tensor
+from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor
 from scaup_bayes.life_cycle.model import DEFAULT_PRIORS, LifeCycle, natural_bounds
 
 # A Student t with this many degrees of freedom is a normal, to six figures.
@@ -43,6 +43,21 @@ class Scale:
             family.site_link(mean, ops), sd * family.to_site_scale(mean, ops) * has_effect, effect, 1.0, ops
         )
         return (self.limits or (0.0,))[0] + width * family.site_mean(value, ops)
+
+    def year_effect_near(
+        self, rough: Tensor, precision: Tensor, link: Tensor, sd: Tensor, ops: Ops
+    ) -> tuple[Tensor, Tensor]:
+        """What a year's ``rough`` link value says of its effect in ``in_year``: a score, and a precision."""
+        family, _ = self._family
+        seen, mean = family.natural(rough, NUMPY), family.natural(link, ops)
+        step, weight = (
+            sd * family.to_site_scale(mean, ops),
+            precision / family.to_site_scale(seen, NUMPY) ** 2,
+        )
+        gap = family.site_link(seen, NUMPY) - family.in_years(
+            family.site_link(mean, ops), step, 0.0, 1.0, ops
+        )
+        return weight * step * gap, weight * step**2
 
     def shifted(self, rate: Tensor, shift: Tensor, ops: Ops) -> Tensor:
         """The rate, moved by ``shift`` on the link scale."""

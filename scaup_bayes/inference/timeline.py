@@ -78,10 +78,11 @@ class Common:
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """With counts, ``varying`` free rates have shared-year effects, with ``prior`` and ``shape``.
+    """With counts or records, ``varying`` free rates have shared-year effects, with ``prior`` and ``shape``.
 
     ``effect``, shaped (year, region, free rate), indexes the year effects of each part in turn, then
-    those that no row is of (``unseen``), and then 0.
+    those that no row is of (``unseen``), and then 0. ``is_recorded``, of the same shape, is 1 where field
+    records observe a rate.
     """
 
     years: tuple[int, ...]
@@ -92,16 +93,25 @@ class Timeline:
     shape: Tensor
     effect: Index
     has_effect: Tensor
+    is_recorded: Tensor
     correlated: Pairs
     common: Common
 
 
 def varying_rates(cycle: LifeCycle, evidence: Evidence) -> tuple[str, ...]:
+    """With counts, all that may vary. With field records alone, those of which any evidence speaks."""
+
     def is_constant(name: str) -> bool:
         stated = cycle.rates[name].process_sd
         return not cycle.varies(name) or bool(stated and not stated.names and stated.evaluate({}) == 0)
 
-    return tuple(name for name in cycle.free_rates if evidence.has_counts and not is_constant(name))
+    measures = evidence.rate_kinds if evidence.has_records else ()
+    followed = {
+        *cycle.free_rates * evidence.has_counts,
+        *(name for each in measures for name in cycle.free_rates_in(each)),
+    }
+    followed |= cycle.free_among(evidence.recorded["rate"].unique())
+    return tuple(name for name in cycle.free_rates if name in followed and not is_constant(name))
 
 
 def slopes_of(
@@ -151,6 +161,7 @@ def build_timeline(
     seen: Sequence[tuple[str, str, int]],
     wanted: Iterable[tuple[str, str, int]],
     across_regions: Collection[str],
+    recorded: Collection[tuple[str, str, int]],
 ) -> Timeline:
     """``seen`` is the rate, region and year of each of the parts' year effects.
 
@@ -183,6 +194,10 @@ def build_timeline(
         shape=np.array([prior.effect_shape for prior in priors]),
         effect=effect,
         has_effect=(effect < len(places)).astype(float),
+        is_recorded=np.array(
+            [[[(name, region, year) in recorded for name in free] for region in regions] for year in years],
+            float,
+        ),
         correlated=_correlated(cycle, effect, effect < len(places)),
         common=_common([*seen, *unseen], across_regions),
     )

@@ -23,12 +23,18 @@ def reported_regions(regions: Sequence[str]) -> list[str]:
 
 
 def count_estimates(evidence: Evidence) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Estimates of each mean, by measure and region: those that are rows, and those only in a summary."""
+    """Estimates of each mean, by measure and region: those that are rows, and those only in a summary.
+
+    Each year of field records counts as a row.
+    """
 
     def spread_out(counts: pd.Series) -> pd.DataFrame:
         return (
             counts.unstack()
-            .reindex(index=list(evidence.rate_kinds), columns=evidence.regions)
+            .reindex(
+                index=list(dict.fromkeys([*evidence.rate_kinds, *evidence.recorded["rate"]])),
+                columns=evidence.regions,
+            )
             .fillna(0)
             .astype(int)
         )
@@ -37,7 +43,10 @@ def count_estimates(evidence: Evidence) -> tuple[pd.DataFrame, pd.DataFrame]:
     rows = evidence.rows
     summarised = spread_out(evidence.summaries.dropna(subset="estimate").groupby(by)["n_estimates"].sum())
     inside = spread_out(rows[rows["in_summary"]].groupby(by).size())
-    return spread_out(rows[~rows["spread_only"]].groupby(by).size()), (summarised - inside).clip(lower=0)
+    seen = spread_out(rows[~rows["spread_only"]].groupby(by).size())
+    if evidence.has_records:
+        seen += spread_out(evidence.recorded.groupby(by)["year"].nunique())
+    return seen, (summarised - inside).clip(lower=0)
 
 
 def estimates_behind(cycle: LifeCycle, counts: pd.DataFrame, name: str) -> Array:

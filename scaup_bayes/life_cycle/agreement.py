@@ -11,6 +11,7 @@ from scaup_bayes.evidence.estimates.structure import AHEAD
 from scaup_bayes.evidence.evidence import Evidence
 from scaup_bayes.life_cycle.census import is_late, late_rates
 from scaup_bayes.life_cycle.model import NO_MISMATCH, LifeCycle
+from scaup_bayes.life_cycle.records import with_rates_of_records, with_recorded_years
 
 # How far a count may be too low, where it has no SE; and how far a year may beat the best one measured.
 _UNDERCOUNT, _BETTER_YEAR = 1.25, 1.1
@@ -26,7 +27,11 @@ def in_steps(cycle: LifeCycle, rows: pd.DataFrame) -> pd.DataFrame:
 
 def unmeasured_immigration(cycle: LifeCycle, evidence: Evidence) -> list[str]:
     """The rates of immigration that only the counts speak of."""
-    measured = {name for measure in evidence.rate_kinds for name in cycle.free_rates_in(measure)}
+    measured = {
+        name
+        for measure in {*evidence.rate_kinds, *evidence.recorded["rate"]}
+        for name in cycle.free_rates_in(measure)
+    }
     return [
         name
         for name in cycle.immigration_rates
@@ -40,6 +45,8 @@ def settled(cycle: LifeCycle, evidence: Evidence) -> tuple[LifeCycle, Evidence]:
     Counts that are all by stage say which stages are counted. Immigration that is estimated from the counts
     would explain the same growth as the constant mismatch, and so takes its place.
     """
+    cycle = with_rates_of_records(cycle, evidence)
+    evidence = with_recorded_years(cycle, evidence)
     labels = {*evidence.counts["stage"]}
     if labels and "" not in labels and "observes" not in cycle.count_keys:
         counted = {stage for label in labels for stage in stages_in(label)}

@@ -1,6 +1,6 @@
 """A validated life cycle."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ from scaup_bayes.common.arrays import Array
 from scaup_bayes.evidence.counts.survey import Survey
 from scaup_bayes.evidence.covariates import Term
 from scaup_bayes.evidence.estimates.structure import AUTO
+from scaup_bayes.evidence.records.scheme import OFFSPRING, Scheme
 from scaup_bayes.life_cycle.formula import Formula, parse_formula
 from scaup_bayes.life_cycle.schema import MISMATCH_SD, YEARLY_MISMATCH_SD, Alternative
 from scaup_bayes.life_cycle.transitions import Immigration, Matrix, Split, added
@@ -111,6 +112,7 @@ class LifeCycle:
     immigration: Immigration | None = None
     census: str = ""
     count_keys: frozenset[str] = frozenset()
+    records: tuple[Scheme, ...] = ()
 
     def predates(self, version: int) -> bool:
         """Whether this is of a fit that was saved before that version of the format."""
@@ -145,6 +147,17 @@ class LifeCycle:
     def free_rates(self) -> list[str]:
         """The rates that are estimated, and not set by a value or by other rates."""
         return [name for name, rate in self.rates.items() if rate.equals is None]
+
+    @cached_property
+    def seen_by(self) -> frozenset[str]:
+        """The rates of detection and reporting, which take no part in the life of the animals."""
+        named = {name for scheme in self.records for name in scheme.seen_by if name in self.rates}
+        return frozenset(named | self.free_among(named))
+
+    @property
+    def vital_rates(self) -> list[str]:
+        """All the rates but those of detection and reporting."""
+        return [name for name in self.rates if name not in self.seen_by]
 
     @property
     def followers(self) -> list[str]:
@@ -194,15 +207,21 @@ def for_pooling(
     format_1_priors: bool = False,
     trend: bool = False,
     covariates: tuple[Term, ...] = (),
+    records: Sequence[Scheme] = (),
 ) -> LifeCycle:
     """Unrelated rates, each measured directly."""
     rates, measures, priors = {}, {}, FORMAT_1_PRIORS if format_1_priors else DEFAULT_PRIORS
-    for name, kind in kinds.items():
+    recorded = {
+        name: "positive" if scheme.kind == OFFSPRING else "probability"
+        for scheme in records
+        for name in scheme.rates
+    }
+    for name, kind in {**kinds, **recorded}.items():
         rates[name] = Rate(
             name, kind, name, priors[kind], *natural_bounds(kind), trend=trend, covariates=covariates
         )
         measures[name] = Measure(name, kind, name, just(name), priors[kind])
-    return LifeCycle("", rates, measures, format_1_priors=format_1_priors)
+    return LifeCycle("", rates, measures, format_1_priors=format_1_priors, records=tuple(records))
 
 
 def just(name: str) -> Formula:

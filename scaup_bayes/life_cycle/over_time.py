@@ -54,10 +54,23 @@ def rows_of(cycle: LifeCycle, evidence: Evidence, rates: list[str]) -> pd.DataFr
     return placed(evidence.rows[evidence.rows["rate"].isin(measures) & ~evidence.rows["spread_only"]])
 
 
+def recorded_years(cycle: LifeCycle, evidence: Evidence, rates: Sequence[str], region: str = "") -> set[int]:
+    """Those in which field records observe any of these free rates, in one region or in any."""
+    recorded = evidence.recorded
+    holding = [name for name in recorded["rate"].unique() if cycle.free_among([name]) & {*rates}]
+    return {
+        *recorded["year"][
+            recorded["rate"].isin(holding) & ((recorded["region"] == region) | (not region))
+        ].tolist()
+    }
+
+
 def years_in_use(cycle: LifeCycle, evidence: Evidence) -> list[int]:
     """Trends and covariates are centred on these: the counts' years, or else those of their own rows."""
     dated = rows_of(cycle, evidence, changing_rates(cycle))["years"]
-    return count_years(evidence) or sorted({year for years in dated for year in years})
+    return count_years(evidence) or sorted(
+        {year for years in dated for year in years} | recorded_years(cycle, evidence, changing_rates(cycle))
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +144,7 @@ def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[s
                 f"With no year, {counted(undated, 'row')} can inform the means and SDs, but no one year."
             )
         counted_years = count_years(evidence)
-        measured = sorted({year for years in rows["years"] for year in years})
+        measured = sorted({year for years in rows["years"] for year in years} | {*evidence.recorded["year"]})
         if len(evidence.counts) and measured and not {*measured} & {*counted_years}:
             warnings.append(
                 f"The counts are of the years {counted_years[0]} to {counted_years[-1]}, and the estimates "
@@ -140,7 +153,9 @@ def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[s
             )
     for name in changing:
         rows = rows_of(cycle, evidence, [name])
-        dated = sorted({year for years in rows["years"] for year in years})
+        dated = sorted(
+            {year for years in rows["years"] for year in years} | recorded_years(cycle, evidence, [name])
+        )
         if len(dated) < 2 and not evidence.has_counts:
             raise InputError(
                 f"A trend or a covariate needs counts, or estimates of {name} from two or more years."
@@ -156,8 +171,9 @@ def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[s
             for region, is_known, values in zip(regions, scores.is_known.T, scores.values.T, strict=True):
                 where = f" in {region}" * (len(regions) > 1)
                 needed = {
-                    *count_years(evidence)[: -1 if term.ahead else None],
+                    *count_years(evidence)[: -1 if term.ahead else None] * (name not in cycle.seen_by),
                     *(year for covered in rows["years"][rows["region"] == region] for year in covered),
+                    *recorded_years(cycle, evidence, [name], region),
                 }
                 if not is_known.any():
                     warnings.append(

@@ -31,6 +31,7 @@ from scaup_bayes.life_cycle.model import (
     just,
     natural_bounds,
 )
+from scaup_bayes.life_cycle.records import record_problems, scheme_of
 from scaup_bayes.life_cycle.schema import MAX_STAGES, FileKeys, PriorKeys, RateKeys, read_keys
 from scaup_bayes.life_cycle.transitions import (
     Immigration,
@@ -113,8 +114,12 @@ class _Reader:
             immigration=self.immigration(),
             census=keys.census or "",
             count_keys=frozenset(keys.counts.model_fields_set),
+            records=tuple(scheme_of(name, entry) for name, entry in keys.records.items()),
         )
-        for key, cause in alternative_problems(cycle):
+        for key, cause in (
+            *alternative_problems(cycle),
+            *(() if self.problems else record_problems(cycle, keys.records)),
+        ):
             self.problem(key, cause)
         if self.problems:
             raise InputError(*self.problems)
@@ -122,13 +127,13 @@ class _Reader:
 
     def check_names(self) -> None:
         seen: dict[str, str] = {}
-        for table in ("constants", "rates", "observed"):
+        for table in ("constants", "rates", "observed", "records"):
             for name in getattr(self.keys, table):
                 if not re.fullmatch(NAME, name):
                     self.problem(
                         f"{table}.{name}", "a name starts with a letter, and holds letters, digits, _ or ."
                     )
-                if seen.setdefault(name, table) != table:
+                if table != "records" and seen.setdefault(name, table) != table:
                     self.problem(f"{table}.{name}", f"that name is already used under {seen[name]}.")
         for stage, count in Counter(self.keys.stages).items():
             if count > 1 or not stage.strip() or not stage.isprintable():

@@ -19,7 +19,7 @@ def review_life_cycle(cycle: LifeCycle) -> list[str]:
     used |= {name for key, measure in cycle.measures.items() for name in measure.formula.names if name != key}
     warnings = [
         f"the rate {name} is not in the matrix, so it cannot affect λ."
-        for name in cycle.rates
+        for name in cycle.vital_rates
         if name not in used
     ]
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from scaup_bayes.common.errors import InputError, suggest
+from scaup_bayes.evidence.records.scheme import KINDS
 
 FORMAT_VERSION = 1
 MAX_STAGES = 200
@@ -22,6 +23,8 @@ PRE_BREEDING, POST_BREEDING = "pre-breeding", "post-breeding"
 
 Kind = Annotated[Literal["probability", "positive"], BeforeValidator(lambda kind: str(kind).strip().lower())]
 Positive = Annotated[float, Field(gt=0)]
+Year = Annotated[int, Field(ge=1, le=9999)]
+RateNames = Annotated[list[str], BeforeValidator(lambda names: [names] if isinstance(names, str) else names)]
 
 
 class Keys(BaseModel):
@@ -83,6 +86,26 @@ class CountKeys(Keys):
     strata: dict[str, list[int | str]] = {}
 
 
+class RecordKeys(Keys):
+    """docs/records.md describes each key."""
+
+    kind: Literal["recapture", "recovery", "known_fate", "nest", "offspring"]
+    survival: RateNames = []
+    rate: RateNames = []
+    detection: RateNames = []
+    reporting: RateNames = []
+    columns: dict[str, str] = {}
+    start_year: Year | None = None
+    end_year: Year | None = None
+    first_month: Annotated[int, Field(ge=1, le=12)] | None = None
+    days: Positive | None = None
+    intervals: Annotated[int, Field(ge=1)] = 1
+    recovery_year: Literal["death", "next"] | None = None
+    groups: Annotated[int, Field(ge=1)] | None = None
+    group_regions: list[str] = []
+    group_ages: list[Annotated[int, Field(ge=1)]] = []
+
+
 class AddedRow(Keys):
     rate: str
     region: str = ""
@@ -135,6 +158,7 @@ class FileKeys(Keys):
     correlations: list[CorrelationKeys] = []
     counts: CountKeys = CountKeys()
     alternatives: list[Alternative] = []
+    records: dict[str, RecordKeys] = {}
 
 
 def parse_toml(text: str, file: str) -> dict[str, Any]:
@@ -183,7 +207,8 @@ def _explain(keys: type[Keys], problem: Any) -> str:
     if problem["type"] == "extra_forbidden":
         return f"{key}: no such key. {suggest(place[-1], _keys_at(keys, place[:-1]))}"
     if problem["type"] == "missing":
-        allowed = ' Allowed: "probability" or "positive".' if place[-1] == "kind" else ""
+        kinds = ", ".join(KINDS) if place[0] == "records" else '"probability" or "positive"'
+        allowed = f" Allowed: {kinds}." if place[-1] == "kind" else ""
         return f"{key}: this key is required.{allowed}"
     if problem["type"] == "model_type":
         return f"{key}: should be a table, with keys from: {', '.join(_keys_at(keys, place))}."

@@ -11,7 +11,7 @@ from scaup_bayes.analysis.posterior.measured_years import has_yearly_growth
 from scaup_bayes.analysis.tables import table_names
 from scaup_bayes.common.messages import LOUD, texts, texts_except
 from scaup_bayes.reporting import console
-from scaup_bayes.reporting.sections import answers, methods, outside_draws, over_time, results
+from scaup_bayes.reporting.sections import answers, methods, outside_draws, over_time, records, results
 from scaup_bayes.reporting.sections.blocks import MOST_ROWS, Section
 from scaup_bayes.reporting.sentences import findings, time_findings
 
@@ -29,6 +29,7 @@ def sections(analysis: Analysis) -> list[Section]:
         ("actions" in analysis.tables, answers.actions),
         (matrix, methods.doubts),
         (fitted.has_model, results.rates),
+        (fitted.evidence.has_records, records.records),
         (not fitted.has_model, outside_draws.rates),
         ("yearly" in fitted.tree.children, over_time.rates),
         (fitted.evidence.has_counts, over_time.drivers),

@@ -23,6 +23,7 @@ from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.messages import Message, MessageKind, texts
 from scaup_bayes.evidence.covariates import Term
 from scaup_bayes.evidence.evidence import COVARIATE_COLUMNS, SET_ASIDE_COLUMNS, no_evidence
+from scaup_bayes.evidence.records.scheme import Scheme
 from scaup_bayes.inference.likelihoods import EVIDENCE_KINDS
 from scaup_bayes.life_cycle.agreement import settled
 from scaup_bayes.life_cycle.model import for_pooling
@@ -55,6 +56,7 @@ def write_posterior(analysis: Analysis, path: Path) -> None:
     if not cycle.text:  # In pooling, every rate has the same trend and covariates.
         rate = next(iter(cycle.rates.values()))
         about |= {"trend": rate.trend, "covariates": [asdict(term) for term in rate.covariates]}
+        about |= {"records": [asdict(scheme) for scheme in cycle.records]} if cycle.records else {}
     inputs = {name: _to_json(evidence.tables[name]) for name in _stored_columns() if name in evidence.tables}
     tree["inputs"] = xr.Dataset(inputs | {"life_cycle": cycle.text, "about": json.dumps(about)})
     tree["tables"] = xr.Dataset({name: _to_json(table) for name, table in analysis.tables.items()})
@@ -153,10 +155,11 @@ def _restore(tree: xr.DataTree) -> Analysis:
             }
             evidence = evidence.with_tables({name: table.assign(**lacking)})
     terms = tuple(Term(**term) for term in about.get("covariates", ()))
+    schemes = list(map(Scheme.of, about.get("records", ())))
     cycle = (
         parse_life_cycle(inputs["life_cycle"], about["file"], format_1_priors)
         if inputs["life_cycle"]
-        else for_pooling(evidence.rate_kinds, format_1_priors, about.get("trend", False), terms)
+        else for_pooling(evidence.rate_kinds, format_1_priors, about.get("trend", False), terms, schemes)
     )
     draws = tree.drop_nodes(["inputs", "tables"])
     draws.attrs = {"versions": tree.attrs["versions"]}

@@ -9,6 +9,7 @@ from scipy import special
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks import choices
+from scaup_bayes.analysis.checks.records import confounded, record_checks
 from scaup_bayes.analysis.population.matrices import NO_SPLIT, matrix_model
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
 from scaup_bayes.analysis.posterior.over_time import p_gone
@@ -20,6 +21,7 @@ from scaup_bayes.demography.environment import LARGEST_SHARE_OF_LIMIT, feasible_
 from scaup_bayes.inference.sampling.samplers import FEW_DIVERGENCES, LARGEST_R_HAT, SMALLEST_ESS
 from scaup_bayes.inference.vital_rates import count_estimates, estimates_behind, sd_source
 from scaup_bayes.life_cycle.agreement import unmeasured_immigration
+from scaup_bayes.life_cycle.over_time import recorded_years
 
 LARGEST_MONTE_CARLO_SD = 0.005
 # The paper estimates no process variance from fewer estimates than this.
@@ -38,6 +40,9 @@ def review(analysis: Analysis) -> None:
     analysis.tables["diagnostics"] = checked = diagnostics(fitted)
     warnings[:0] = _convergence_warnings(fitted, checked)
     warnings += _of_open_and_lost_populations(fitted)
+    if fitted.evidence.has_records:
+        analysis.tables["record_checks"] = checks = record_checks(fitted)
+        warnings += MessageKind.RECORDS.of(*checks["warning"], *confounded(fitted))
     if fitted.has_model:
         notes += MessageKind.STRUCTURE.of(choices.structure_sentence(fitted))
         warnings += MessageKind.STRUCTURE.of(choices.structure_warning(fitted))
@@ -210,6 +215,8 @@ def support(fitted: Fitted) -> pd.DataFrame:
             chosen = [name] if is_own and both.loc[name, region] else sources
             seen, hidden = int(rows.loc[chosen, region].sum()), int(unseen.loc[chosen, region].sum())
             label = " and ".join(filter(None, ["own studies" * bool(seen), "a summary" * bool(hidden)]))
+            if recorded := len(recorded_years(cycle, fitted.evidence, [name], region)):
+                label = " and ".join(["field records", *["own studies"] * (seen > recorded)])
             if remaining[place, column] > _PRIOR_SHARE or not total.any():
                 label = MOSTLY_PRIOR
             few = cycle.process_variance and total.sum() < FEW_ESTIMATES

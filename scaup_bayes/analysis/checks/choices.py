@@ -34,7 +34,10 @@ def structure_sentence(fitted: Fitted) -> str:
         why = "as asked" if settings.split_sites else "because a site has several years"
         parts.append(f"site effects{where(structure.sites)}, {why}")
     if fitted.design.varying:
-        parts.append("shared-year effects, because only they move the counts")
+        why = (
+            "only they move the counts" if fitted.evidence.has_counts else "records observe each year's rates"
+        )
+        parts.append(f"shared-year effects, because {why}")
     elif of_sites := tuple(
         name for name in structure.shared_years if name not in structure.for_regions_alone
     ):

@@ -12,7 +12,7 @@ from scaup_bayes.common.errors import InputError
 from scaup_bayes.demography import ltre
 from scaup_bayes.inference.likelihoods.counts import series_in
 from scaup_bayes.inference.years.history import spans
-from scaup_bayes.life_cycle.over_time import rows_of
+from scaup_bayes.life_cycle.over_time import recorded_years, rows_of
 
 VARIANCE, CHANGE = "variance", "change"
 STRUCTURE, TRANSFERS, MISMATCH = "stage structure", "removals and releases", "mismatch"
@@ -42,6 +42,10 @@ def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.D
     model, counted = open_model(cycle, following), np.append(np.isin(cycle.stages, cycle.observes), False)
     others = [STRUCTURE, *[TRANSFERS] * ("lambda_from_transfers" in yearly), MISMATCH]
     names = [*fitted.cycle.rates, *others]
+    arriving = cycle.free_among(
+        name for cell in (cycle.immigration.numbers if cycle.immigration else ()) for name in cell.names
+    )
+    of_outside = next((place for place, name in enumerate(cycle.rates) if name in arriving), -1)
     for region, start, end in zip(series.regions, *spans(series), strict=True):
         # Growth has no parts from the year in which the population may have died out.
         end = (
@@ -56,7 +60,7 @@ def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.D
         # The outside is a stage that holds 1, and so its share is 1 over the whole population.
         outside = shares @ counted[:-1] / flat(regional["size"]) * cycle.has_immigrants_in_numbers
         parts = ltre.yearly_contributions(
-            model, rates, np.concatenate([shares, outside[..., None]], axis=-1), counted
+            model, rates, np.concatenate([shares, outside[..., None]], axis=-1), counted, of_outside
         )
         factors = [regional["lambda_from_transfers"]] if TRANSFERS in others else []
         factors.append(regional["lambda"] / regional["lambda_from_rates"])
@@ -89,6 +93,7 @@ def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.D
                 "p_first": np.bincount(np.nan_to_num(size).argmax(axis=-1), minlength=len(names)) / len(size)
             }
             table = pd.DataFrame(columns | {"years_with_estimates": with_data, "rests_on": basis})
+            table = table[~table["driver"].isin(cycle.seen_by)]
             frames.append(table.sort_values("p_first", ascending=False, kind="stable"))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
@@ -106,13 +111,15 @@ def _checked(period: Any, start: int, end: int) -> tuple[int, int]:
 
 
 def _years_with_data(fitted: Fitted, name: str, region: str, years: np.ndarray) -> int:
-    """Those with an estimate of that one year: of the rate or, if it has none, of a formula that holds it."""
+    """Those with records, or an estimate of that one year: of the rate or, if it has none, of a formula that
+    holds it.
+    """
     equals = fitted.cycle.rates[name].equals
     rows = rows_of(fitted.cycle, fitted.evidence, list(equals.names) if equals else [name])
     rows = rows[rows["rate"] == name] if (rows["rate"] == name).any() else rows
-    return len(
-        {covered[0] for covered in rows["years"][rows["region"] == region] if len(covered) == 1} & {*years}
-    )
+    estimated = {covered[0] for covered in rows["years"][rows["region"] == region] if len(covered) == 1}
+    recorded = recorded_years(fitted.cycle, fitted.evidence, [*fitted.cycle.free_among([name])], region)
+    return len((estimated | recorded) & {*years})
 
 
 def _basis(fitted: Fitted, name: str, share_of_years: float) -> str:

@@ -12,16 +12,18 @@ MOST_RATES = 20
 
 def leading_rates(fitted: Fitted, most: int = MOST_RATES) -> list[str]:
     """Those with the largest elasticities, in the life cycle's order."""
-    size = np.nan_to_num(np.abs(flat(fitted.posterior["elasticity"])[:, -1])).mean(axis=0)
-    names = list(fitted.cycle.rates)
+    names = fitted.cycle.vital_rates
+    size = np.nan_to_num(np.abs(flat(fitted.posterior["elasticity"].sel(vital_rate=names))[:, -1])).mean(
+        axis=0
+    )
     return [names[column] for column in sorted(np.argsort(-size, kind="stable")[:most])]
 
 
 def ranks(fitted: Fitted) -> pd.DataFrame:
-    names, frames = np.array(list(fitted.cycle.rates)), []
+    names, frames = np.array(fitted.cycle.vital_rates), []
     for quantity in ("sensitivity", "elasticity", "variance_stabilised_sensitivity"):
         for region in fitted.regions:
-            draws = flat(fitted.posterior[quantity].sel(region=region))
+            draws = flat(fitted.posterior[quantity].sel(region=region, vital_rate=names))
             draws = draws[np.isfinite(draws).all(axis=1)]
             if not len(draws):
                 continue

@@ -32,6 +32,7 @@ def uncertainty(fitted: Fitted) -> pd.DataFrame:
                     "removed_if_known": alone,
                 }
             )
+            frame = frame[frame["rate"].isin(fitted.cycle.vital_rates)]
             frames.append(frame.sort_values("share", ascending=False, kind="stable"))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
@@ -45,11 +46,13 @@ def next_study(
     variance that the study is expected to remove. The composite's weights are held as they are.
     """
     fitted.population  # noqa: B018 - refuses a result with no life cycle.
-    posterior, measures, rng = (
+    posterior, estimated, rng = (
         fitted.posterior,
         fitted.posterior["measure"].values.tolist(),
         fitted.rng("next study"),
     )
+    recorded = [name for name in fitted.cycle.vital_rates if name in {*fitted.evidence.recorded["rate"]}]
+    measures = list(dict.fromkeys([*estimated, *recorded]))
     if not 1 <= n <= 1e8:
         raise InputError(f"The size of a study must be from 1 to 100,000,000; found {n}.")
     if rate is not None and rate not in measures:
@@ -60,17 +63,24 @@ def next_study(
         raise InputError(f'No study can be placed in "{region}". {suggest(region, fitted.own_regions)}')
     growth, records = flat(posterior["lambda"]), []
     defined = np.isfinite(growth).all(axis=1)
-    means = flat(posterior["observed_mean"])[defined]
-    sds = flat(posterior["observed_process_sd"])[defined] if fitted.cycle.process_variance else 0 * means
     for name in [rate] if rate else measures * bool(defined.sum() > 1):
-        column, kind = measures.index(name), fitted.cycle.measures[name].kind
+        kind, (names, label) = (
+            fitted.cycle.measures[name].kind,
+            (
+                (("observed_mean", "observed_process_sd"), {"measure": name})
+                if name in estimated
+                else (("rate", "process_sd"), {"vital_rate": name})
+            ),
+        )
+        means = flat(posterior[names[0]].sel(label))[defined]
+        sds = flat(posterior[names[1]].sel(label))[defined] if fitted.cycle.process_variance else 0 * means
         rows = fitted.evidence.rows
         cv = individual_cv(rows.loc[rows["rate"] == name, ["estimate", "se", "n"]].itertuples(index=False))
         for where in [region] if region else fitted.own_regions:
             place = fitted.regions.index(where)
-            mean = means[:, place, column]
+            mean = means[:, place]
             size = n if kind == "probability" else n / (np.median(mean) * cv**2)
-            estimate = new_study(kind, mean, sds[:, place, column], size, rng)
+            estimate = new_study(kind, mean, sds[:, place], size, rng)
             regional, whole = (
                 np.sqrt(1 - importance.explained_share(growth[defined, at], estimate)) for at in (place, -1)
             )

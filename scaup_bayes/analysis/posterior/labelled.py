@@ -19,6 +19,8 @@ def labelled_draws(specification: Specification, values: dict[str, Array]) -> xr
     means, by_rate, by_measure = named["rate"], (*SAMPLE, "region", RATE), (*SAMPLE, "region", "measure")
     variables: dict[str, Any] = {"rate": (by_rate, means)}
     observed = vital_rates.observed(design, values, specification.weights)
+    if cycle.process_variance and not observed:
+        variables |= {quantity: (by_rate, sds) for quantity, sds in named.items()}
     for quantity, measures in observed.items():
         if quantity != "mean" and cycle.process_variance:
             variables[quantity] = by_rate, named[quantity]
@@ -37,7 +39,7 @@ def labelled_draws(specification: Specification, values: dict[str, Array]) -> xr
     labels = {
         "region": vital_rates.reported_regions(design.regions),
         RATE: list(cycle.rates),
-        "measure": list(observed["mean"]),
+        "measure": list(observed.get("mean", ())),
     }
     sizes = {dim: np.arange(size) for dim, size in zip(SAMPLE, means.shape, strict=False)}
     return xr.Dataset(variables, sizes | labels | coordinates_of(design))

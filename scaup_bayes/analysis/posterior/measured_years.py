@@ -1,4 +1,4 @@
-"""Each year's rates and λ from yearly estimates, in a fit without counts.
+"""Each year's rates and λ from yearly estimates or field records, in a fit without counts.
 
 A rate takes its fitted value in a year that has an estimate. In any other year it is drawn from its
 variation among years, so that the year's λ is as unsure as it should be.
@@ -23,7 +23,7 @@ from scaup_bayes.inference.likelihoods.estimates import Estimates
 from scaup_bayes.inference.process import processes, regional_rates
 from scaup_bayes.inference.tensors import NUMPY, Values
 from scaup_bayes.inference.years.history import stacked
-from scaup_bayes.inference.years.yearly_rates import yearly_rates
+from scaup_bayes.inference.years.yearly_rates import year_effects, yearly_rates
 from scaup_bayes.life_cycle.model import LifeCycle
 
 _DRAWS, _FEWEST_DRAWS, _NUMBERS_HELD = 2000, 40, 10_000_000
@@ -71,6 +71,14 @@ def measured_years(fitted: Fitted) -> dict[str, xr.Dataset]:
         rng,
     )
     effects = {name: np.full(shape, np.nan) for name in cycle.rates}
+    if design.timeline and design.varying:
+        # The expected values then hold the year effects, and rows add only what is local.
+        scores = year_effects(design, design.timeline, values)
+        for column, name in enumerate(cycle.free_rates):
+            is_known = design.timeline.has_effect[..., column] > 0
+            rates[name] = np.where(is_known, expected[name], rates[name])
+            effects[name] = np.where(is_known, scores[..., column], np.nan)
+        rows = rows[rows["rate"].isin(design.structure.for_regions_alone)]
     observed = dict(_true_values(design, values, rows, years, expected, fitted.rng("true values")))
     # The rates that are measured directly come first, because formulas may hold them.
     for measure in sorted(

@@ -79,7 +79,8 @@ def summary(fitted: Fitted) -> pd.DataFrame:
     table = pd.concat(frames, ignore_index=True)
     # A part that was not told apart for some rate is unknown there, and not 0.
     is_unknown = table["quantity"].str.endswith(("site_sd", "shared_year_sd")) & (table["upper"] == 0)
-    return table[~is_unknown]
+    is_of_growth = table["quantity"].str.contains("sensitivity|elasticity|r_squared|r2")
+    return table[~is_unknown & ~(is_of_growth & table["rate"].isin(fitted.cycle.seen_by))]
 
 
 def share(flags: np.ndarray, defined: np.ndarray) -> Any:

@@ -141,6 +141,7 @@ def treatment_kept(fitted: Fitted, name: str, regions: Sequence[str]) -> str:
 def _has_measured_years(setting: Setting) -> bool:
     rows = placed(setting.fitted.evidence.rows)
     years = [year for years in rows["years"][rows["region"] == setting.region] for year in years]
+    years += setting.fitted.evidence.recorded["year"].tolist()
     return bool(setting.past and setting.year and years and max(years) >= setting.year)
 
 

@@ -81,7 +81,11 @@ class ComingYears:
         setting, cycle, past = self.setting, self.setting.fitted.cycle, self._past_effects
         shared = [*(setting.timeline.varying if setting.timeline else ()), *[MISMATCH] * setting.has_mismatch]
         years_known = {} if past is None else past[0, 0].notnull().sum("year").to_series().to_dict()
-        measured = [name for name, count in years_known.items() if count >= _FEWEST_YEARS]
+        measured = [
+            name
+            for name, count in years_known.items()
+            if count >= _FEWEST_YEARS and name not in cycle.seen_by
+        ]
         declared = np.eye(len(cycle.rates)) if cycle.correlation is None else cycle.correlation
         paired = [name for name, row in zip(cycle.rates, declared, strict=True) if np.count_nonzero(row) > 1]
         if not (names := sorted({*shared, *paired, *measured * (len(measured) > 1)})):
@@ -148,7 +152,9 @@ class ComingYears:
         shared = self._values(setting.fitted.regional_sd.sel(draw=setting.draws))
         has_effects = bool(setting.timeline and setting.timeline.varying)
         if has_effects:
-            sds = np.sqrt(np.maximum(sds**2 - shared**2, 0)) * (setting.scope != REGION)
+            in_effects = self._values(setting.posterior.get("shared_year_sd", 0 * setting.posterior["rate"]))
+            is_local = (setting.scope != REGION) | ((shared == 0) & (in_effects > 0))
+            sds = np.sqrt(np.maximum(sds**2 - in_effects**2, 0)) * is_local
         elif setting.scope == REGION:
             sds = np.where(shared > 0, shared, sds)
         environment = Environment(self._means, feasible_sd(self._means, sds, *cycle.bounds), *cycle.bounds)
@@ -171,7 +177,8 @@ class ComingYears:
         for name, years in self._around_the_means.items() if self.vary else ():
             mean = self._means[:, list(cycle.rates).index(name), None]
             rates[name] = recentred(years, mean, expected[name], *bounds[name]) if setting.timeline else years
-        if "year_effect" in setting.past and setting.year is not None:
+        has_effects = setting.timeline and setting.timeline.varying
+        if "year_effect" in setting.past and setting.year is not None and not has_effects:
             measured = self._kept(setting.past["rate"].where(setting.past["year_effect"].notnull()))
             usual = self._expected({}, self.vary, with_effects=False)
             for name, values in zip(cycle.rates, np.moveaxis(measured, -1, 0), strict=True):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from scaup_bayes.evidence.tables.table import Table
 
-ESTIMATES, COUNTS, COVARIATES = ROLES = ("estimates", "counts", "covariates")
+ESTIMATES, COUNTS, COVARIATES, RECORDS = ROLES = ("estimates", "counts", "covariates", "records")
 _ADVISED = re.compile(
     r"""(?<!Leave out )--(?:percent|(column|where|sheet|rate|region|decimal|encoding)"""
     r"""( "[^"]*"| \w+=[^\s,]+| NAME))"""

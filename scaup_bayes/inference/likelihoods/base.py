@@ -69,6 +69,8 @@ class EvidenceKind(ABC):
         can put new arrays into the same graph.
     needs_long_paths : bool
         Whether samplers should take smaller steps.
+    observes_years : bool
+        Whether it observes each year's rates directly, and so has ``log_likelihood_of_years``.
     """
 
     name: ClassVar[str]
@@ -76,6 +78,7 @@ class EvidenceKind(ABC):
     loops_over_years: ClassVar[bool] = False
     shares_graph: ClassVar[bool] = False
     needs_long_paths: ClassVar[bool] = False
+    observes_years: ClassVar[bool] = False
 
     @classmethod
     def of(cls, design: Design) -> Self:
@@ -173,6 +176,10 @@ class EvidenceKind(ABC):
     def frames(self, design: Design) -> dict[str, Frame]:
         """Where samplers should look for each of its parameters. By default, where its prior lies."""
         return {name: _frame_of(parameter) for name, parameter in self.parameters(design).items()}
+
+    def log_likelihood_of_years(self, yearly: Values) -> Tensor:
+        """Roughly, for each region, from rates shaped (..., year, region). It only guides the samplers."""
+        return 0.0
 
     def observe(self, state: State, model: PymcModel, plain: Design) -> bool:
         """Add the same log density to a user's model as an observed variable, and say whether it did.

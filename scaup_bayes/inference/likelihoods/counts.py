@@ -67,6 +67,7 @@ class Counts(EvidenceKind):
             for region in counted_regions(evidence, regions)
             for year in years
             for name in cycle.free_rates
+            if name not in cycle.seen_by
         )
 
     @classmethod
@@ -198,10 +199,12 @@ def yearly_mismatch_prior(design: Design) -> Parameter:
 
 
 def _has_unmeasured_rate(design: Design, series: Series) -> bool:
-    """Whether most of some rate's year effects, in some region, have no row."""
+    """Whether most of some rate's year effects, in some region, have no row and no records."""
     assert design.timeline
     effects, unseen = design.timeline.effect, design.effect_places.get("unseen_year_effect", slice(0, 0))
-    counts = ((effects >= unseen.start) & (effects < unseen.stop)).sum(axis=0)
+    counts = ((effects >= unseen.start) & (effects < unseen.stop) & (design.timeline.is_recorded == 0)).sum(
+        axis=0
+    )
     return bool((counts > series.n_years / 2).any())
 
 

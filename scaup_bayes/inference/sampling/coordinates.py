@@ -15,6 +15,7 @@ from scaup_bayes.inference.priors import REGION_LOG_SD, shapes_of
 from scaup_bayes.inference.process import processes
 from scaup_bayes.inference.sampling.approximations import approximate_rates, approximate_slopes
 from scaup_bayes.inference.sampling.effects import Effects, with_common_years
+from scaup_bayes.inference.sampling.recorded_years import RecordedYears
 from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor
 from scaup_bayes.inference.timeline import SLOPE_REGION_SD, Slopes
 
@@ -33,6 +34,7 @@ class Coordinates:
         self.shapes = shapes_of(design)
         self.size = sum(int(np.prod(shape)) for shape in self.shapes.values())
         self.effects = {kind: Effects(design, kind) for kind in design.parts}
+        self.recorded = RecordedYears.of(design)
         self.rates = approximate_rates(
             design, {kind: effects.cells for kind, effects in self.effects.items()}
         )
@@ -67,7 +69,7 @@ class Coordinates:
         for evidence_kind in self.design.evidence_kinds.values():
             yield from evidence_kind.frames(self.design).items()
         has_common_years = "common_year_effect" in self.shapes
-        if "unseen_year_effect" in self.shapes and not has_common_years:
+        if "unseen_year_effect" in self.shapes and not (has_common_years or self.recorded):
             yield "unseen_year_effect", PlainFrame(0.0, 1.0)
         yield from self._means(values, ops)
         by_kind = processes(self.design, values, ops)
@@ -76,6 +78,7 @@ class Coordinates:
             for kind, process in by_kind.items()
             if (name := f"year_effect_{kind}") in self.shapes
         }
+        years = self.recorded.of_years(years, values, ops) if self.recorded else years
         yield from with_common_years(self.design, years, values, ops) if has_common_years else years.items()
         for start, frame_for in (
             ("site_effect", Effects.of_sites),
@@ -136,6 +139,12 @@ class Coordinates:
             effects = values[f"{name}_slope"] * self._in_rows_years(slopes)
             centre = centre - (effects[..., None] * slopes.on).sum(axis=-2)
         data_variance = (variance * approximate.factor + approximate.extra) * informed
+        if self.recorded:
+            typical, of_records = self.recorded.of_means(values, ops)
+            of_rows = informed / (data_variance + 1 - informed)
+            informed = np.maximum(informed, self.recorded.precision.any(axis=0))
+            data_variance = informed / (of_rows + of_records + 1 - informed)
+            centre = centre + of_records * data_variance * (typical - centre)
         overall, between = design.prior_mean, design.prior_sd**2
         if "region_sd" in self.shapes:
             yield "region_sd", LogFrame(np.log(design.region_sd), REGION_LOG_SD)

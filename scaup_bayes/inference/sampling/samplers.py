@@ -146,9 +146,12 @@ def _mixes_slowly(drawn: Draws) -> bool:
 
 
 def _mostly_unseen(design: Design) -> bool:
-    """Whether most year effects have no row. Their SDs then move slowly, and need a run twice as long."""
+    """Whether most year effects have no data. Their SDs then move slowly, and need a run twice as long."""
+    if not (timeline := design.timeline):
+        return False
     seen = sum(len(part.years) for part in design.parts.values())
-    return bool(design.timeline and len(design.timeline.unseen) > seen)
+    recorded = (timeline.is_recorded * timeline.has_effect * (timeline.effect >= seen)).sum()
+    return bool(len(timeline.unseen) - recorded > seen + recorded)
 
 
 def sample(

@@ -84,7 +84,7 @@ def _forest(
 
 def _derivative(fitted: Fitted, quantity: str, title: str) -> Figure:
     regions = limits.regions(fitted)
-    draws = fitted.posterior[quantity].sel(region=regions)
+    draws = fitted.posterior[quantity].sel(region=regions, vital_rate=fitted.cycle.vital_rates)
     size = np.abs(fitted.describe(flat(draws)[:, -1])["median"]).round(9)
     names = draws["vital_rate"].values[np.argsort(-size, kind="stable")[: limits.RATES]].tolist()
     colours = [canvas.colour(fitted, region) for region in regions]

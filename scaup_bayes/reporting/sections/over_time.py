@@ -132,7 +132,10 @@ def yearly_growth(analysis: Analysis) -> Section:
     unmeasured = [
         rate_name(fitted.cycle, name)
         for name in fitted.cycle.free_rates
-        if effects is not None and fitted.cycle.varies(name) and effects.sel(vital_rate=name).isnull().all()
+        if effects is not None
+        and name not in fitted.cycle.seen_by
+        and fitted.cycle.varies(name)
+        and effects.sel(vital_rate=name).isnull().all()
     ]
     caption = (
         "The λ of each year's rates: the growth that would follow if every year were like that one."

@@ -7,16 +7,22 @@ from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.words import counted, listed, percent
 from scaup_bayes.evidence.counts.totals import transfers_in
+from scaup_bayes.evidence.records.scheme import NOUNS
+from scaup_bayes.life_cycle.records import schemes_in
 from scaup_bayes.life_cycle.scenarios import NO_ACTION
 from scaup_bayes.reporting.formats import capitalised, estimate, level, limits_of, rate_name, within
 from scaup_bayes.reporting.sentences import management, time_findings
-from scaup_bayes.reporting.sentences.trust import largest_alternative, trust, weak_points
+from scaup_bayes.reporting.sentences.trust import apparent_survival, largest_alternative, trust, weak_points
 
 _MOST_SENTENCES = 4
 
 
 def title(fitted: Fitted) -> str:
-    files = [*fitted.evidence.rows["file"].unique(), *fitted.evidence.summaries["file"].unique()]
+    files = [
+        *fitted.evidence.rows["file"].unique(),
+        *fitted.evidence.summaries["file"].unique(),
+        *fitted.evidence.tallies["file"].unique(),
+    ]
     subject = "Population growth" if fitted.has_matrix else "Pooled estimates"
     return (
         fitted.cycle.title
@@ -32,6 +38,9 @@ def basis(fitted: Fitted) -> str:
     for frame, name in ((evidence.counts, "count"), (evidence.growth_rates, "published growth rate")):
         summaries += f", with {counted(len(frame), name)}" * bool(len(frame))
     source = counted(len(evidence.rows), "study estimate") if fitted.has_model else "draws made elsewhere"
+    if evidence.has_records:
+        kinds = dict.fromkeys(NOUNS[scheme.kind] for scheme, _ in schemes_in(fitted.cycle, evidence))
+        source = f"records of {listed(list(kinds))}" + f", and {source}" * bool(len(evidence.rows))
     return (
         f"From {source}{summaries}; {counted(sizes['chain'], 'chain')} of "
         f"{sizes['draw']:,} draws; seed {fitted.settings.seed}. Figures are posterior medians with "
@@ -76,6 +85,7 @@ def answers(analysis: Analysis) -> dict[str, list[str]]:
     }
     wrong = [
         fitted.cycle.caveat,
+        apparent_survival(fitted),
         *management.risk_both_ways(analysis),
         largest_alternative(analysis),
         *weak_points(analysis),
@@ -178,7 +188,8 @@ def _next_steps(analysis: Analysis) -> list[str]:
         sentences.append(
             f"raising {rate_name(fitted.cycle, row['raised_by_a_tenth'])} by a tenth would make λ "
             f"{estimate(row, 2)} {within(row['region'])}"
-            + ", in an average year with the treatment partly given" * ("treatments" in table_names(analysis))
+            + ", in an average year with the treatment partly given"
+            * ("treatments" in table_names(analysis))
         )
     for study in table(analysis, "next_study").to_dict("records")[:1]:
         where = f" {within(study['region'])}" * (len(fitted.regions) > 1)

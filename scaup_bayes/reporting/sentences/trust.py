@@ -5,10 +5,13 @@ import pandas as pd
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.cautions import BORROWED, FEW_ESTIMATES
 from scaup_bayes.analysis.checks.refits import AS_FITTED, declared
+from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.messages import MessageKind, texts
 from scaup_bayes.common.words import counted, listed
 from scaup_bayes.evidence.estimates.precision import DEFAULT_N
+from scaup_bayes.evidence.records.scheme import RECAPTURE
+from scaup_bayes.life_cycle.records import schemes_in
 from scaup_bayes.reporting.formats import (
     number,
     place,
@@ -54,7 +57,19 @@ def trust(analysis: Analysis) -> list[str]:
             f"The sampler converged: {divergences}R-hat at most {number(checked['r_hat'].max())}, "
             f"and at least {checked['ess_bulk'].min():,.0f} effective draws."
         )
-    return [*filter(None, [fitted.cycle.caveat]), *sentences]
+    return [*filter(None, [fitted.cycle.caveat, apparent_survival(fitted)]), *sentences]
+
+
+def apparent_survival(fitted: Fitted) -> str:
+    schemes = [scheme for scheme, _ in schemes_in(fitted.cycle, fitted.evidence) if scheme.kind == RECAPTURE]
+    names = [
+        rate_name(fitted.cycle, name)
+        for name in dict.fromkeys(name for each in schemes for name in each.rates)
+    ]
+    return (
+        f"Recaptures give apparent survival ({listed(names, 3)}): an animal that leaves for good counts as "
+        "dead, so true survival" + " and λ" * fitted.has_matrix + " may be higher."
+    ) * bool(names)
 
 
 def weak_points(analysis: Analysis) -> list[str]:

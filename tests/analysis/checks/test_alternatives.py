@@ -17,7 +17,9 @@ adult_survival,0.4,0.01,B"""
 def test_each_shipped_alternative_changes_what_it_says():
     inputs = read_inputs()
     *_, duckling, small, twice = (
-        evidence_under(own, inputs.cycle, inputs.evidence) for own in inputs.cycle.alternatives
+        evidence_under(own, inputs.cycle, inputs.evidence)
+        for own in inputs.cycle.alternatives
+        if not own.density
     )
     before = inputs.evidence
     assert duckling.summaries.query("rate == 'DS'")["region"].tolist() == ["prairie_parkland"]

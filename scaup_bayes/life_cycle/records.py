@@ -1,0 +1,242 @@
+"""The tables [records.NAME] of a life cycle, and what a life cycle makes of their tallies."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from scaup_bayes.common.errors import suggest
+from scaup_bayes.common.words import listed
+from scaup_bayes.evidence.estimates.structure import placed
+from scaup_bayes.evidence.evidence import RECORDED, RECORDED_COLUMNS, Evidence, as_frame
+from scaup_bayes.evidence.records.entries import HEADERS
+from scaup_bayes.evidence.records.reader import FIRST_CALENDAR_YEAR
+from scaup_bayes.evidence.records.scheme import (
+    KNOWN_FATE,
+    NEST,
+    OFFSPRING,
+    RECAPTURE,
+    RECOVERY,
+    SEEN_BY,
+    Scheme,
+)
+from scaup_bayes.evidence.records.tallies import DIED, LIVED, Marked
+from scaup_bayes.evidence.tables.cells import tidy_years
+from scaup_bayes.life_cycle.census import is_late
+from scaup_bayes.life_cycle.model import LifeCycle, for_pooling
+from scaup_bayes.life_cycle.schema import RecordKeys
+
+# The keys that suit only some kinds.
+_ONLY_FOR = {
+    "detection": (RECAPTURE,),
+    "reporting": (RECOVERY,),
+    "recovery_year": (RECOVERY,),
+    "end_year": (RECOVERY,),
+    "intervals": (KNOWN_FATE,),
+    "days": (NEST,),
+    "first_month": (KNOWN_FATE, OFFSPRING),
+}
+
+
+def by_age(name: str, classes: int) -> tuple[str, ...]:
+    return tuple(name + f"_{age}" * (classes > 1) for age in range(1, classes + 1))
+
+
+def scheme_of(name: str, keys: RecordKeys) -> Scheme:
+    rates, seen_by = tuple(keys.survival or keys.rate), tuple(keys.detection or keys.reporting)
+    if keys.kind in SEEN_BY and not seen_by:
+        seen_by = by_age(f"{name}_{SEEN_BY[keys.kind]}", len(rates))
+    settings = keys.model_dump(exclude={"survival", "rate", "detection", "reporting"}, exclude_none=True)
+    return Scheme.of(settings | {"name": name, "rates": rates, "seen_by": seen_by})
+
+
+def key_problems(keys: RecordKeys) -> Iterator[tuple[str, str]]:
+    """Each key that does not suit the kind, and why."""
+    for name, kinds in _ONLY_FOR.items():
+        if name in keys.model_fields_set and keys.kind not in kinds:
+            yield name, f"this is only for the kind {' or '.join(kinds)}."
+    for name in keys.columns.keys() - HEADERS:
+        yield f"columns.{name}", f"no such column. {suggest(name, HEADERS)}"
+
+
+def record_problems(cycle: LifeCycle, records: Mapping[str, RecordKeys]) -> Iterator[tuple[str, str]]:
+    """Each key of the life cycle's records that is at fault, and the cause."""
+    in_matrix = cycle.free_among(name for row in cycle.open_matrix for cell in row for name in cell.names)
+    for name, keys in records.items():
+        problems = list(key_problems(keys))
+        if bool(keys.survival) == bool(keys.rate):
+            problems.append(
+                (
+                    "rate" if keys.kind == OFFSPRING else "survival",
+                    "name the rates that these records observe, once.",
+                )
+            )
+        if keys.kind == NEST and keys.days is None:
+            problems.append(
+                ("days", "give the days of the nesting period, or 1 if the rate is daily survival.")
+            )
+        for key in ("survival", "rate", "detection", "reporting"):
+            for rate in getattr(keys, key):
+                if rate not in cycle.rates:
+                    problems.append((key, f'no rate "{rate}". {suggest(rate, cycle.rates)}'))
+                elif keys.kind != OFFSPRING and cycle.rates[rate].kind != "probability":
+                    problems.append((key, f"{rate} must be a probability."))
+                elif key in SEEN_BY.values() and cycle.free_among([rate]) & in_matrix:
+                    problems.append((key, f"{rate} is in the matrix, and {key} can take no part in λ."))
+                elif key not in SEEN_BY.values() and not cycle.free_among([rate]):
+                    problems.append((key, f"{rate} is fixed, so the records could not inform it."))
+        if not (keys.detection or keys.reporting):
+            problems += [
+                (
+                    "kind",
+                    f"{rate} would be the name of a rate of these records. List it under "
+                    f"{SEEN_BY[keys.kind]}, or rename it.",
+                )
+                for rate in scheme_of(name, keys).seen_by
+                if rate in cycle.measures
+            ]
+        yield from ((f"records.{name}.{key}", cause) for key, cause in problems)
+
+
+def schemes_in(cycle: LifeCycle, evidence: Evidence) -> list[tuple[Scheme, pd.DataFrame]]:
+    """Each set of records that has tallies, with them. The last age class goes on."""
+    return [
+        (scheme, rows.assign(age=rows["age"].clip(upper=scheme.classes)))
+        for scheme in cycle.records
+        if evidence.has_records and len(rows := evidence.tallies[evidence.tallies["records"] == scheme.name])
+    ]
+
+
+def with_rates_of_records(cycle: LifeCycle, evidence: Evidence) -> LifeCycle:
+    """The life cycle with any rates of detection and reporting that it leaves to the default."""
+    wanted = [name for scheme, _ in schemes_in(cycle, evidence) for name in scheme.seen_by]
+    added = for_pooling({name: "probability" for name in wanted if name not in cycle.rates})
+    if not added.rates:
+        return cycle
+    return replace(
+        cycle,
+        rates={**cycle.rates, **added.rates},
+        measures={**cycle.measures, **added.measures},
+        correlation=None
+        if cycle.correlation is None
+        else block_diag(cycle.correlation, np.eye(len(added.rates))),
+    )
+
+
+def years_ahead(cycle: LifeCycle, scheme: Scheme, rate: str) -> int:
+    """What to add to a tally's year, for the model's year of one of its rates.
+
+    Survivors are detected in the next year. After a post-breeding census, breeding ends the step before.
+    """
+    if rate in scheme.seen_by:
+        return int(scheme.kind == RECAPTURE)
+    return -int(scheme.kind in (NEST, OFFSPRING) and is_late(cycle, rate))
+
+
+def with_recorded_years(cycle: LifeCycle, evidence: Evidence) -> Evidence:
+    """The evidence, with the table of the rates and years of which its records speak."""
+    if not evidence.has_records:
+        return evidence
+    records = []
+    for scheme, tallies in schemes_in(cycle, evidence):
+        if scheme.kind in SEEN_BY:
+            study = Marked.of(tallies, scheme.kind, evidence.regions, scheme.classes)
+            informed = [
+                [
+                    (study.first_year + year, evidence.regions[region], age)
+                    for year, region, age in np.argwhere(flags)
+                ]
+                for flags in (study.is_informed, study.is_informed * study.is_watched)
+            ]
+        else:
+            informed = [
+                list(dict.fromkeys(zip(tallies["year"], tallies["region"], tallies["age"] - 1, strict=True))),
+                [],
+            ]
+        for names, places in zip(map(scheme.by_class, (scheme.rates, scheme.seen_by)), informed, strict=True):
+            ahead = [years_ahead(cycle, scheme, name) for name in names]
+            records += [(scheme.name, names[age], region, year + ahead[age]) for year, region, age in places]
+    table = as_frame(
+        [dict(zip(RECORDED_COLUMNS, record, strict=True)) for record in sorted({*records})], RECORDED_COLUMNS
+    )
+    return evidence.with_tables({RECORDED: table})
+
+
+def undated_records(cycle: LifeCycle, evidence: Evidence) -> list[str]:
+    """Problems: records whose occasions are only numbered, beside tables that have years."""
+    years = [
+        *evidence.counts["year"],
+        *evidence.growth_rates["last_year"],
+        *evidence.covariates["year"],
+        *evidence.recorded["year"],
+        *(year for years in placed(evidence.rows)["years"] for year in years),
+    ]
+    return [
+        f"{tallies['file'].iloc[0]} has no years, and other tables do. Date its first occasion with "
+        f"start_year = YEAR, under [records.{scheme.name}] or after pool's --records-key."
+        for scheme, tallies in schemes_in(cycle, evidence)
+        if tallies["year"].max() < FIRST_CALENDAR_YEAR <= max(years)
+    ]
+
+
+def counted_twice(cycle: LifeCycle, evidence: Evidence) -> list[str]:
+    """Warnings of estimates that may have been made from the records themselves."""
+    rows, warnings = placed(evidence.rows), []
+    for scheme, tallies in schemes_in(cycle, evidence):
+        recorded = evidence.recorded[evidence.recorded["records"] == scheme.name]
+        places = {*zip(recorded["rate"], recorded["region"], recorded["year"], strict=True)}
+        for (file, rate), same in rows[rows["rate"].isin(scheme.rates)].groupby(["file", "rate"], sort=False):
+            shared = {
+                year + is_late(cycle, str(rate))
+                for region, years in zip(same["region"], same["years"], strict=True)
+                for year in years
+                if (rate, region, year) in places
+            }
+            # An estimate with no year and no study of its own could well be the records' average.
+            is_plain = (same["years"].map(len) == 0) & (same["study"] + same["site"] == "")
+            if shared or (is_plain & same["region"].isin(recorded["region"])).any():
+                when = f" for {tidy_years(' '.join(map(str, sorted(shared))))}" * bool(shared)
+                warnings.append(
+                    f"{file} has estimates of {rate}{when}, and {listed([*tallies['file'].unique()])} has "
+                    "records of it in the same region. If they are of the same animals, those count twice, "
+                    "and the intervals are too narrow: leave out the estimates."
+                )
+    return warnings
+
+
+def tallies_shown(cycle: LifeCycle, evidence: Evidence) -> pd.DataFrame:
+    """The tallies as a person would check them: a row for each region, year and age class."""
+    place, frames = ["region", "year", "age"], []
+    for scheme, tallies in schemes_in(cycle, evidence):
+        number, length, fate = tallies["number"], tallies["length"], tallies["fate"]
+        if scheme.kind in SEEN_BY:
+            study = Marked.of(tallies, scheme.kind, evidence.regions, scheme.classes)
+            year, region, age = at = np.nonzero(study.is_informed)
+            met = {"seen_at_end": study.seen} if scheme.kind == RECAPTURE else {"found_dead": study.found}
+            arrays = {
+                "released": study.released,
+                "never_met_again": study.lost,
+                "known_to_live": study.lived,
+            } | met
+            rows = pd.DataFrame(
+                {
+                    "region": np.array(evidence.regions)[region],
+                    "year": study.first_year + year,
+                    "age": age + 1,
+                }
+                | {name: array[at].astype(int) for name, array in arrays.items()}
+            )
+        else:
+            sums = {"parents": number * tallies["parents"], "offspring": number * tallies["offspring"]}
+            if scheme.kind != OFFSPRING:
+                time = "days_survived" if scheme.kind == NEST else "years_survived"
+                sums = {
+                    time: (number * length * scheme.days * (fate == LIVED)).round(9),
+                    "deaths": number * (fate == DIED),
+                }
+            rows = tallies[place].assign(**sums).groupby(place, as_index=False).sum()
+        frames.append(rows.sort_values(place).assign(records=scheme.name))
+    shown = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["records"])
+    return shown[["records", *shown.columns.drop("records")]]
