@@ -283,7 +283,7 @@ def rates_without_evidence(cycle: LifeCycle, evidence: Evidence) -> list[str]:
     """Free rates with no prior of their own, whose mean no evidence speaks of."""
     measured = {name for kind in kinds_in(evidence) for name in kind.measures(evidence)}
     informed = {rate for name in measured for rate in cycle.free_rates_in(name)}
-    informed |= {*cycle.immigration_rates * evidence.has_counts}
+    informed |= {*cycle.immigration_rates * evidence.has_counts, *cycle.seen_by}
     return [name for name in cycle.free_rates if name not in informed and not cycle.rates[name].has_own_prior]
 
 

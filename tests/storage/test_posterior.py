@@ -39,7 +39,7 @@ def test_a_saved_result_opens_whole(scaup, scaup_folder):
 @pytest.mark.slow
 def test_other_programs_can_read_it(scaup_folder):
     with xr.open_datatree(scaup_folder / "posterior.nc", engine="h5netcdf") as tree:
-        assert tree.attrs["format_version"] == 3
+        assert tree.attrs["format_version"] == 4
         assert "pymc" in tree.attrs["versions"]
         assert "[rates.NS]" in tree["inputs"]["life_cycle"].item()
         assert tree["posterior"]["lambda"].shape == (4, 1500, 3)

@@ -20,6 +20,7 @@ _ALARM = 0.025
 _DRAWS, _FEWEST_DRAWS, _NUMBERS_HELD = 400, 80, 4_000_000
 # Survival and detection are told apart poorly where their means have a stronger correlation than this.
 _CONFOUNDED = 0.7
+_WEEK = 7
 _CAUSES = {
     RECAPTURE: "animals that differ in survival or detection, or that learn to seek or avoid traps",
     RECOVERY: "survival or reporting that changes with age, or with the time since marking",
@@ -48,7 +49,9 @@ def record_checks(fitted: Fitted) -> pd.DataFrame:
         elif study.scheme.kind == OFFSPRING:
             checks = {OVERDISPERSION: _of_offspring(study, yearly, records.parent_cv(study, values), rng)}
         else:
-            checks = {OVERDISPERSION: _of_deaths(study, yearly, rng)}
+            checks = {
+                OVERDISPERSION: (_of_nests if study.scheme.kind == NEST else _of_collars)(study, yearly, rng)
+            }
         for check, (observed, replicated) in checks.items():
             p_value = np.mean(replicated >= observed)
             warning = _warning(study, check, observed.mean(), replicated.mean()) if p_value < _ALARM else ""
@@ -122,26 +125,39 @@ def _of_marked(study: Study, yearly: Values, rng: np.random.Generator) -> Iterat
         yield TRANSIENTS, (np.full(len(never), excess / weight), replicated / weight)
 
 
-def _of_deaths(study: Study, yearly: Values, rng: np.random.Generator) -> Compared:
-    """By the deaths in each part of each year, or for nests in each week since they were found."""
+def _of_collars(study: Study, yearly: Values, rng: np.random.Generator) -> Compared:
+    """By the deaths in each part of each year, and in each such part over all the years."""
     tallies = study.tallies
     number, is_death = tallies["number"].to_numpy(), (tallies["fate"] == DIED).to_numpy()
     risk = 1 - study.at_cells(yearly, NUMPY) ** tallies["length"].to_numpy()
-    if study.scheme.kind == NEST:  # A nest that fails was at risk for about half of its last interval.
-        risk = -np.log1p(-risk * (1 - 1e-9)) * (1 - is_death / 2)
-    statistics = []
-    # Years are also added together, because a season's excess of deaths is too small to show in any one.
+    deaths, statistics = ((number * is_death)[None], rng.binomial(number, risk), number * risk), []
     for by in (["region", "year", "age", "period"], ["period"]):
         group = tallies.groupby(by).ngroup().to_numpy()
-        expected = pd.DataFrame((number * risk).T).groupby(group).sum().to_numpy().T
-        replicated = (
-            rng.poisson(expected)
-            if study.scheme.kind == NEST
-            else pd.DataFrame(rng.binomial(number, risk).T).groupby(group).sum().to_numpy().T
+        statistics.append(
+            _freeman_tukey(*(pd.DataFrame(each.T).groupby(group).sum().to_numpy().T for each in deaths))
         )
-        statistics.append(_freeman_tukey(np.bincount(group, number * is_death), replicated, expected))
     observed, replicated = np.sum(statistics, axis=0)
     return observed, replicated
+
+
+def _of_nests(study: Study, yearly: Values, rng: np.random.Generator) -> Compared:
+    """By the failures in each week since nests were found. Each is spread evenly over its last interval."""
+    tallies, days = study.tallies, study.scheme.days
+    number, start, length, failed = (
+        column.to_numpy()[:, None]
+        for column in (
+            tallies["number"],
+            tallies["period"],
+            tallies["length"] * days,
+            tallies["fate"] == DIED,
+        )
+    )
+    passed = np.clip(np.arange(0, (start + length).max() + _WEEK, _WEEK) - start, 0, length)
+    at_risk = np.diff(passed - failed * passed**2 / (2 * length)) * number
+    expected = -np.log(study.at_cells(yearly, NUMPY)) / days @ at_risk
+    return _freeman_tukey(
+        (np.diff(passed) / length * failed * number).sum(axis=0), rng.poisson(expected), expected
+    )
 
 
 def _of_offspring(study: Study, yearly: Values, parent_cv: Array, rng: np.random.Generator) -> Compared:

@@ -24,7 +24,8 @@ def _difference(
         "quantity": ["difference"] + ["contribution"] * len(fitted.cycle.rates),
         "rate": ["", *fitted.cycle.rates],
     }
-    return pd.DataFrame(place | fitted.describe(draws) | {"p_above_0": share(draws > 0, ~np.isnan(draws))})
+    rows = pd.DataFrame(place | fitted.describe(draws) | {"p_above_0": share(draws > 0, ~np.isnan(draws))})
+    return rows[~rows["rate"].isin(fitted.cycle.seen_by)]
 
 
 def compare_regions(fitted: Fitted, region: str | None = None, reference: str | None = None) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from scaup_bayes.evidence.records.histories import live_and_dead
 from scaup_bayes.evidence.records.tallies import BRED, DIED, LIVED, Tallies, Tally
 from scaup_bayes.evidence.tables.cells import key
 
-_WEEK, _LONGEST_NESTING = 7, 366
+_LONGEST_NESTING = 366
 _SUCCEEDED = {"0", "success", "successful", "hatch", "hatched", "fledged", "active"}
 _FAILED = {"1", "fail", "failed", "failure", "depredated", "predated", "abandoned", "deserted"}
 
@@ -75,13 +75,9 @@ def nests(entries: Entries) -> tuple[Tallies, None]:
     for entry in entries.rows(["found", "last_present", "last_checked", "fate", "freq", "year"]):
         with entries.reading(entry):
             year, lived, doubtful = _visits(entry)
-            tally = Tally(entry.region, year, entry.age, LIVED)
-            for week, start in enumerate(range(0, lived, _WEEK)):
-                tallies[tally._replace(length=min(lived - start, _WEEK) / days, period=week)] += entry.number
-            if doubtful:
-                tallies[tally._replace(fate=DIED, length=doubtful / days, period=lived // _WEEK)] += (
-                    entry.number
-                )
+            place = entry.region, year, entry.age
+            tallies[Tally(*place, LIVED, lived / days)] += entry.number * bool(lived)
+            tallies[Tally(*place, DIED, doubtful / days, period=lived)] += entry.number * bool(doubtful)
     return tallies, None
 
 

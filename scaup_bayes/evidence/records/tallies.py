@@ -20,7 +20,7 @@ class Tally(NamedTuple):
     """What some animals have in common. ``age`` is their class at the start of ``year``, from 1.
 
     ``is_new`` and ``period`` serve only the checks of fit. The period is a part of the year for known fates,
-    and for nests the week since they were found.
+    and for a failed nest the days that it had lived since it was found.
     """
 
     region: str

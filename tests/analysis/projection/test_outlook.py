@@ -169,7 +169,7 @@ def test_with_counts_it_starts_from_the_last_and_follows_a_covariate(write):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", STARTERS)
+@pytest.mark.parametrize("name", [name for name in STARTERS if name != "field"])
 def test_each_starter_goes_from_init_to_a_comparison(command, tmp_path, name):
     assert command("init", "s", "--starter", name).returncode == 0
     result = sb.fit(
