@@ -27,6 +27,8 @@ def main_table(analysis: Analysis) -> pd.DataFrame:
             f"process SD ({interval})": estimates(sds),
         }
         columns |= {"Burnham SD": sds["burnham"].map(number), "weighted": sds["weighted"].map(number)}
+        if fitted.evidence.has_records and fitted.evidence.rows.empty:  # The other columns are of estimates.
+            return pd.DataFrame(columns).iloc[:, 1:3].reset_index()
         for part, title in PARTS.items():
             if len(rows := findings.quantity(analysis, part)):
                 columns[title] = estimates(rows.set_index(["rate", "region"]).reindex(sds.index))

@@ -122,3 +122,17 @@ def test_saved_records_are_refitted_without_their_files():
     assert result.table("records")["seen_at_end"].sum() > 0
     result.run_checks()
     assert len(result.table("power_scaling"))
+
+
+def test_a_rate_with_one_estimate_keeps_to_the_fast_sampler(monkeypatch):
+    monkeypatch.setattr("scaup_bayes.inference.sampling.samplers.SAMPLERS", ("fast",))
+    field = Path(sb.__file__).parent / "starter" / "field"
+    result = sb.fit(
+        pd.DataFrame({"rate": ["fledglings"], "estimate": 4, "se": 0.2}),
+        model=field / "life_cycle.toml",
+        records={"rings": field / "simulated_rings.csv"},
+        draws=100,
+        progress=False,
+    )
+    fitted, at_face_value = result.table("face_value")["sd"]
+    assert at_face_value < fitted

@@ -98,7 +98,7 @@ def _of_marked(study: Study, yearly: Values, rng: np.random.Generator) -> Iterat
     tallies, release = study.tallies, np.full((years + 1, *study.marked.released.shape[1:]), -1)
     release[year, region, age] = np.arange(len(year))
     row, number, is_lost = (
-        release[study.cells],
+        release[(study.cells[0].clip(max=years), *study.cells[1:])],
         tallies["number"].to_numpy(),
         (tallies["fate"] == NEVER).to_numpy(),
     )

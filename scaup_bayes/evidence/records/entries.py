@@ -84,7 +84,7 @@ class Entry:
         return self.whole_at(self.columns[name], lowest)
 
     def whole_at(self, index: int, lowest: int = 0) -> int:
-        text = as_text(self.cells[index]).replace("−", "-")
+        text = as_text(self.cells[index]).replace("−", "-").lower()
         # 1,200 and 1.000 could each be read in two ways.
         if re.fullmatch(r"[-+]?\d{1,10}(?:[.,]0{1,2})?|\d(?:\.\d+)?e\+?0?\d", text):
             number = float(text.replace(",", "."))

@@ -107,7 +107,7 @@ def _note_years_without_survey(entries: Entries, tallies: pd.DataFrame) -> None:
             str(study.first_year + 1 + year) for year, seen in enumerate(study.is_watched) if not seen.any()
         ]:
             entries.note(
-                f"no animal was met in {tidy_years(' '.join(years))}"
+                f"no animal was recaptured or released in {tidy_years(' '.join(years))}"
                 + f" in {region}" * bool(region)
                 + ", so it is taken that there was no survey then."
             )

@@ -130,6 +130,8 @@ class Estimates(EvidenceKind):
         return True
 
     def methods(self, evidence: Evidence, design: Design) -> Methods:
+        if evidence.rows.empty and evidence.summaries.empty and evidence.has_records:
+            return Methods()
         structure = design.structure
         effects = ["site"] * bool(structure.sites)
         effects += ["shared-year"] * bool(structure.shared_years or design.varying)

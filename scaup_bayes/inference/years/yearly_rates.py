@@ -51,7 +51,7 @@ def shared_sds(design: Design, timeline: Timeline, values: Values, ops: Ops = NU
     """On the link scale, shaped (..., region, free rate). A stated process SD is their limit."""
     unlimited, links, columns = values["shared_sd"], values["link_mean"], []
     for column, (name, scale) in enumerate(zip(design.cycle.free_rates, design.scales, strict=True)):
-        sd, stated = 0 * links[..., column], design.cycle.rates[name].process_sd
+        sd, stated = 0 * links[..., column] + 0 * unlimited[..., :1], design.cycle.rates[name].process_sd
         if name in timeline.varying:
             place = timeline.varying.index(name)
             sd = sd + unlimited[..., place, None]

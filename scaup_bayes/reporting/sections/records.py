@@ -18,7 +18,7 @@ def records(analysis: Analysis) -> Section:
         files = listed([*tallies["file"].unique()])
         words = f"The records of {NOUNS[scheme.kind]} in {files} observe {listed([*scheme.rates])}."
         if scheme.kind in SEEN_BY:
-            words += f" Their {SEEN_BY[scheme.kind]} ({listed([*scheme.seen_by])}) takes no part in growth."
+            words += f" The chance of meeting an animal again is given by {listed([*scheme.seen_by])}."
         if scheme.kind == RECAPTURE:
             words += (
                 f" Survival from {tallies['last_year'].max()} to {tallies['last_year'].max() + 1} cannot be "

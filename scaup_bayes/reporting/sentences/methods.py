@@ -48,7 +48,9 @@ def _priors(fitted: Fitted) -> list[str]:
         family = "Normal(" if freedom >= AS_NORMAL else f"t({freedom:g}, "
         means.setdefault(f"{family}{centre:.2g}, {sd:.2g}) on the {link}", []).append(name)
     spreads: dict[str, list[str]] = {}
-    for name in [name for name in fitted.evidence.rate_kinds if cycle.varies(name)]:
+    for name in filter(
+        cycle.varies, dict.fromkeys([*fitted.evidence.rate_kinds, *fitted.evidence.recorded["rate"]])
+    ):
         prior, is_probability = cycle.measures[name].prior, cycle.measures[name].kind == "probability"
         what = (
             "the logit SD"

@@ -67,7 +67,8 @@ def apparent_survival(fitted: Fitted) -> str:
         for name in dict.fromkeys(name for each in schemes for name in each.rates)
     ]
     return (
-        f"Recaptures give apparent survival ({listed(names, 3)}): an animal that leaves for good counts as "
+        f"From recaptures, {listed(names, 3)} {'are' if names[1:] else 'is'} only apparent survival: an "
+        "animal that leaves for good counts as "
         "dead, so true survival" + " and λ" * fitted.has_matrix + " may be higher."
     ) * bool(names)
 

@@ -37,7 +37,8 @@ def test_recaptures_with_ages_losses_and_years_with_no_survey(animals, seed):
     animals = [("10001", 1, 1), ("10000", 2, 1), *animals]
     table = dict(zip(("ch", "age", "freq"), zip(*animals, strict=True), strict=True))
     ours, rate = likelihood("recapture", table, seed, survival=["s1", "s2"], detection=["p1", "p2"])
-    surveyed = {year for history, _, _ in animals for year, mark in enumerate(history, 1) if mark == "1"}
+    released = [history for history, _, number in animals if number > 0 or history.count("1") > 1]
+    surveyed = {year for history in released for year, mark in enumerate(history, 1) if mark == "1"}
     expected = 0
     for history, age, number in animals:
         first, last = history.index("1") + 1, history.rindex("1") + 1
