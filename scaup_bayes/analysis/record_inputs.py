@@ -16,7 +16,7 @@ from scaup_bayes.evidence.tables.table import Table
 from scaup_bayes.evidence.yearly import Findings
 from scaup_bayes.life_cycle.agreement import settled
 from scaup_bayes.life_cycle.model import LifeCycle
-from scaup_bayes.life_cycle.records import by_age, key_problems, scheme_of
+from scaup_bayes.life_cycle.record_keys import by_age, key_problems, scheme_of
 from scaup_bayes.life_cycle.schema import RecordKeys, validated
 
 Files = Mapping[str, Sequence[Table]]

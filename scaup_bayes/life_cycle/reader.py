@@ -31,7 +31,7 @@ from scaup_bayes.life_cycle.model import (
     just,
     natural_bounds,
 )
-from scaup_bayes.life_cycle.records import record_problems, scheme_of
+from scaup_bayes.life_cycle.record_keys import record_problems, scheme_of
 from scaup_bayes.life_cycle.schema import MAX_STAGES, FileKeys, PriorKeys, RateKeys, read_keys
 from scaup_bayes.life_cycle.transitions import (
     Immigration,
