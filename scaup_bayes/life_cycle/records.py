@@ -55,7 +55,7 @@ def years_ahead(cycle: LifeCycle, scheme: Scheme, rate: str) -> int:
     """
     if rate in scheme.seen_by:
         return int(scheme.kind == RECAPTURE)
-    return -int(scheme.kind in (NEST, OFFSPRING) and is_late(cycle, rate))
+    return -int(is_late(cycle, rate))
 
 
 def with_recorded_years(cycle: LifeCycle, evidence: Evidence) -> Evidence:
