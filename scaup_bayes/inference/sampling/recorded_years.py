@@ -14,7 +14,7 @@ from scaup_bayes.common.arrays import Array
 from scaup_bayes.engine.frames import Frame
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor, Values
-from scaup_bayes.inference.years.yearly_rates import shared_sds
+from scaup_bayes.inference.years.yearly_rates import shared_sds, slope_effects
 
 _STEP, _ITERATIONS = 1e-3, 150
 # The SDs that keep the rough values finite: of a year around its rate's average, and of that average.
@@ -79,8 +79,7 @@ class RecordedYears:
         """What trends, covariates and density add to the links, shaped (..., year, region, free rate)."""
         assert self.design.timeline
         return sum(
-            ((values[f"{name}_slope"][..., None, :, :] * slopes.values)[..., None] * slopes.on).sum(axis=-2)
-            for name, slopes in self.design.timeline.slopes.items()
+            slope_effects(name, slopes, values) for name, slopes in self.design.timeline.slopes.items()
         )
 
     def of_means(self, values: Values, ops: Ops) -> tuple[Tensor, Tensor]:
@@ -90,10 +89,7 @@ class RecordedYears:
         total, variance = self.precision.sum(axis=0), np.zeros(self.link.shape[1:])
         if timeline.varying:
             rough = {"link_mean": (self.link * self.precision).sum(axis=0) / (total + 1e-9)}
-            zero = 0 * values["shared_sd"][..., :1, None]
-            variance = (
-                shared_sds(design, timeline, {**values, "link_mean": zero + rough["link_mean"]}, ops) ** 2
-            )
+            variance = shared_sds(design, timeline, {**values, **rough}, ops) ** 2
         weights = self.precision / (1 + self.precision * variance[..., None, :, :])
         precision = weights.sum(axis=-3)
         typical = (weights * (self.link - self._explained(values))).sum(axis=-3) / (precision + (total == 0))

@@ -10,13 +10,18 @@ from scaup_bayes.inference.timeline import DENSITY, Slopes, Timeline
 LOG_DENSITY = "log_density"
 
 
+def slope_effects(name: str, predictors: Slopes, values: Values) -> Tensor:
+    """What one kind of slope adds to the links, shaped (..., year, region, free rate)."""
+    effects = values[f"{name}_slope"][..., None, :, :] * predictors.values
+    return (effects[..., None] * predictors.on).sum(axis=-2)
+
+
 def yearly_links(slopes: Mapping[str, Slopes], values: Values) -> Tensor:
     """Shaped (..., year, region, free rate), with no year effects. With no slopes, that axis has length 1."""
     links = values["link_mean"][..., None, :, :]
     for name, predictors in slopes.items():
         if name != DENSITY:
-            effects = values[f"{name}_slope"][..., None, :, :] * predictors.values
-            links = links + (effects[..., None] * predictors.on).sum(axis=-2)
+            links = links + slope_effects(name, predictors, values)
     return links
 
 
