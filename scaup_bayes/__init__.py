@@ -1,4 +1,14 @@
-"""From published vital-rate estimates to posteriors of population growth, sensitivities and elasticities."""
+"""Bayesian matrix population models, from estimates of vital rates to population growth.
+
+``fit`` combines estimates of vital rates, and any counts or field records, into
+posteriors of the population growth rate λ and of its sensitivities and elasticities. It
+returns a ``Result``, whose methods give tables, figures and projections. ``check``
+shows how your tables will be read, and ``pool`` combines estimates with no life cycle.
+``Population`` runs the matrix analyses on rates that you supply.
+
+``help(scaup_bayes.fit)`` describes a function, as ``?fit`` would in R. The names that
+``dir(scaup_bayes)`` lists are public. Anything in a submodule may change.
+"""
 
 import sys
 from importlib import import_module

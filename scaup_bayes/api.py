@@ -1,5 +1,7 @@
 """Fit, pool, take draws from elsewhere, and load."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -63,29 +65,125 @@ def fit(
     scenario: Any = None,
     records: Records = None,
 ) -> Result:
-    """Fit the model to tables of estimates, and put every draw through the life cycle.
+    """Fit a matrix population model to estimates of its vital rates.
+
+    A hierarchical model combines the estimates of each rate, with any counts and field
+    records, into a mean for each region and a process SD (the true variation among
+    years and sites). Each posterior draw of the rates then goes through the life cycle,
+    which gives posteriors of the population growth rate λ and of its sensitivities and
+    elasticities. With no arguments, this is the re-analysis of the Lesser Scaup model
+    of Koons et al. (2006). The command ``scaup-bayes run`` does the same job.
 
     Parameters
     ----------
-    tables : paths, DataFrames or ``Table``s. By default, the shipped evidence.
-    add : more of the same. The result then also shows the answer without them.
-    model : a shipped model's name, or a life-cycle file.
-    out : a folder for the report, tables, figures and posterior.nc. By default nothing is written.
-    seed : the same seed gives the same result.
-    draws : for each of four chains.
-    interval : the probability inside each equal-tailed interval.
-    split_sites : True gives every rate site effects, and False none. Given alone, it adds no other effect.
-    checks : also run the slow checks of the priors and of each study's influence.
-    progress : show progress bars, on standard error.
-    sampler : "fast", "nutpie" or "pymc". The last two compile the model first, and give the same posterior.
-    structure : "auto" allows for sites, shared years and pooled years where the table shows them, and
-        "independent" takes each row as one study-year. By default the life cycle's, or else "auto".
-    counts : a table of counts, or of growth rates published from them. "brook2002" names the shipped ones.
-    years : the counts' years to use, such as "1974-2022".
-    covariates : a table of the covariates that the life cycle names, by year.
-    scenario : a file of scenarios, whose comparison then joins the report. ``Result.outlook`` gives more.
-    records : files of field records, by the names that the life cycle gives them, as in
-        ``{"rings": "rings.inp"}``. With them, ``tables`` may be left out.
+    tables : path, DataFrame, Table or list of these, optional
+        Tables with one row for each estimate of a vital rate. For their columns, see
+        docs/tables.md. The default is the scaup evidence that comes with the package,
+        or no estimates if ``records`` is given.
+    add : path, DataFrame, Table or list of these, optional
+        Further estimates to fit together with ``tables``. The result then also shows
+        the answer without them, in its table ``"with_and_without"``. The name
+        ``"after2006"`` gives the package's scaup estimates from after the paper.
+    model : str or path, default "koons2006"
+        The life cycle: the path of a TOML file, or the name of a model that comes with
+        the package. For both, see docs/life-cycles.md.
+    out : path, optional
+        A folder in which to write the report, tables, figures and posterior.nc. By
+        default nothing is written, and you can call ``Result.save`` later.
+    seed : int, default 1
+        The seed of the random numbers. The same seed gives the same result with the
+        same library versions on the same kind of processor.
+    draws : int, default 1500
+        The number of posterior draws to keep from each of the four chains, from 10 to
+        100,000.
+    interval : float, default 0.95
+        The probability inside each equal-tailed credible interval, from 0.5 to 0.999.
+    split_sites : bool, optional
+        True gives every rate random effects of site, and False gives them to none.
+        Unless ``structure`` is also given, either value leaves out the effects of
+        shared and pooled years. By default ``structure`` decides.
+    checks : bool, default False
+        Whether also to run the slow checks of the priors and of each study's influence,
+        as ``Result.run_checks`` does.
+    progress : bool, default True
+        Whether to show progress bars, which go to standard error.
+    sampler : {"fast", "nutpie", "pymc"}, default "fast"
+        The MCMC sampler. All three sample the same posterior, but the last two must
+        first compile the model, which is slow.
+    structure : {"auto", "independent"}, optional
+        How the rows are related. ``"auto"`` allows for rows that share a site or a
+        year, and for rows that pool several years, wherever the table shows them.
+        ``"independent"`` takes each row as one independent study-year. The default is
+        what the life cycle states, or else ``"auto"``.
+    counts : path, DataFrame, Table or list of these, optional
+        Yearly counts of the population, or growth rates that were published from
+        counts. They make this an integrated population model: see docs/counts.md. The
+        name ``"brook2002"`` gives the scaup growth rates of Brook (2002).
+    years : str, tuple, range or list of int, optional
+        The years of ``counts`` to use, as in ``"1974-2022"`` or
+        ``"1988-2014, 2016-2019"``. A tuple of two years is the first and the last,
+        whereas a list names each year. The default is every year.
+    covariates : path, DataFrame, Table or list of these, optional
+        The yearly values of the covariates that the life cycle names. By default they
+        are sought among the columns of the estimates and the counts.
+    scenario : path or dict, optional
+        Management scenarios to compare with no action, as a TOML file or as a
+        dictionary with the same keys: see docs/projections.md. The comparison joins the
+        report, and is the table ``"actions"``. ``Result.outlook`` gives more detail.
+    records : dict, optional
+        Field records, such as capture histories or nest visits: see docs/records.md.
+        Each key is the NAME of a section ``[records.NAME]`` in the life cycle, and its
+        value is the file or table, as in ``{"rings": "rings.inp"}``.
+
+    Returns
+    -------
+    Result
+        The posterior, with its tables and figures. Print it for the main answers.
+
+    Raises
+    ------
+    InputError
+        If a table, the life cycle or an argument cannot be used. The message gives the
+        place of each fault.
+
+    Warns
+    -----
+    AnalysisWarning
+        If the result needs a second look, for instance because the chains did not
+        converge. There is also a warning if the results could not be written to
+        ``out``. The fit is still returned, and the warning says whether it was saved
+        elsewhere.
+
+    See Also
+    --------
+    check : Show how the tables will be read, without fitting.
+    pool : Combine estimates with no life cycle.
+    load : Read a saved result.
+
+    Notes
+    -----
+    For the model and its priors, see docs/method.md.
+
+    References
+    ----------
+    Koons, D. N., et al. (2006). Lesser Scaup population dynamics: what can be learned
+    from available data? *Avian Conservation and Ecology* 1(3):6.
+
+    Examples
+    --------
+    Add a made-up study of nest success (NS) to the scaup evidence. In place of the
+    DataFrame you could give a path, such as ``"nests.xlsx"``.
+
+    >>> import pandas as pd
+    >>> import scaup_bayes as sb
+    >>> nests = pd.DataFrame(
+    ...     {"rate": "NS", "region": "boreal", "estimate": [0.31, 0.22], "se": [0.05, 0.04]}
+    ... )
+    >>> updated = sb.fit(add=nests)
+    >>> growth = updated.table("growth")
+    >>> growth["region"].unique().tolist()
+    ['boreal', 'prairie_parkland', 'composite']
+    >>> effect_of_the_study = updated.table("with_and_without")
     """
     inputs = read_inputs(tables, add, model, OverTime(counts, years, covariates, records=records))
     plan = None if scenario is None else read_plan(scenario, inputs.cycle)
@@ -118,12 +216,88 @@ def pool(
     records: Records = None,
     records_keys: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Regional means and process SDs, with no life cycle.
+    """Combine estimates or field records into a mean and a process SD for each rate.
 
-    ``kind`` is "probability" (the default) or "positive". ``trend`` gives every rate a trend, and
-    ``covariate`` names one or more covariates for them all. ``records`` gives files of field records by
-    their kind, as in ``{"recapture": "rings.inp"}``, and ``records_keys`` the keys that a life cycle would
-    have for them, as in ``{"start_year": 2002}``. The other choices are those of ``fit``.
+    This is a Bayesian random-effects meta-analysis, and needs no life cycle. It answers
+    the question of the variance components in Program MARK: what is a rate's mean in
+    each region, and how much does the rate truly vary once sampling error is removed?
+    That variation is the process SD. The command ``scaup-bayes pool`` does the same
+    job.
+
+    Parameters
+    ----------
+    tables : path, DataFrame, Table or list of these, optional
+        Tables with one row for each estimate: see docs/tables.md. The rates may have
+        any names. Give ``tables``, ``records`` or both.
+    kind : {"probability", "positive"}, optional
+        Whether the rates lie between 0 and 1, as survival does, or may be any positive
+        number, as clutch size may. By default a rate is a probability, unless it has
+        values above 1 and is plainly not one.
+    out : path, optional
+        A folder in which to write the report, tables, figures and posterior.nc. By
+        default nothing is written.
+    seed : int, default 1
+        The seed of the random numbers.
+    draws : int, default 1500
+        The number of posterior draws to keep from each of the four chains.
+    interval : float, default 0.95
+        The probability inside each equal-tailed credible interval, from 0.5 to 0.999.
+    split_sites : bool, optional
+        True gives every rate random effects of site, and False gives them to none, as
+        in ``fit``. By default ``structure`` decides.
+    checks : bool, default False
+        Whether also to run the slow checks of the priors and of each study's influence.
+    progress : bool, default True
+        Whether to show progress bars, which go to standard error.
+    sampler : {"fast", "nutpie", "pymc"}, default "fast"
+        The MCMC sampler, as in ``fit``.
+    structure : {"auto", "independent"}, optional
+        How the rows are related, as in ``fit``. The default is ``"auto"``, which allows
+        for shared sites, shared years and pooled years.
+    covariates : path, DataFrame, Table or list of these, optional
+        The yearly values of the covariates that ``covariate`` names. By default they
+        are sought among the columns of ``tables``.
+    trend : bool, default False
+        Whether to give every rate a trend over the years, which is linear on the logit
+        or log scale.
+    covariate : str or list of str, optional
+        The covariates that act on every rate, each written like ``"ponds"``,
+        ``"ponds^2"``, ``"lag(ponds)"`` or ``"lag(ponds, 2)"``.
+    records : dict, optional
+        Field records: see docs/records.md. Each key is a kind of record, and its value
+        is the file or table, as in ``{"recapture": "rings.inp"}``.
+    records_keys : dict, optional
+        The settings that a life cycle would state for those records, as in
+        ``{"start_year": 2002}``.
+
+    Returns
+    -------
+    Result
+        The posterior. It has no matrix, and so no λ and no projections.
+
+    Raises
+    ------
+    InputError
+        If a table or an argument cannot be used.
+
+    See Also
+    --------
+    fit : Also put the rates through a life cycle.
+    burnham : Estimate a process SD by the method of moments.
+
+    Examples
+    --------
+    Pool five made-up yearly estimates of survival.
+
+    >>> import pandas as pd
+    >>> import scaup_bayes as sb
+    >>> survival = pd.DataFrame(
+    ...     {"rate": "survival", "estimate": [0.52, 0.61, 0.70, 0.58, 0.66], "se": 0.04}
+    ... )
+    >>> summary = sb.pool(survival).summary()
+    >>> mean = summary.query("quantity == 'rate'")
+    >>> mean["median"].round(1).tolist()
+    [0.6]
     """
     inputs = read_pool_inputs(
         tables,
@@ -148,15 +322,65 @@ def from_draws(
     interval: float = 0.95,
     progress: bool = True,
 ) -> Result:
-    """Put draws of the rates that were made elsewhere through a life cycle. Their correlations are kept.
+    """Put posterior draws of vital rates that were made elsewhere through a life cycle.
+
+    Use this if you have estimated the rates in JAGS, Stan, MARK's MCMC or your own PyMC
+    model. Each draw stays whole, so the correlations among the rates are kept.
 
     Parameters
     ----------
-    draws : a table with a column for each rate or a row for each rate in each draw, on the natural scale, as
-        a DataFrame or a file; a list of such files, one for each chain; CODA's index file; or ArviZ data,
-        with a variable for each rate or with ``rate`` as ``pymc_model()`` has it. See docs/pymc.md.
-    model : a shipped model's name, or a life-cycle file.
-    out, seed, interval, progress : as for ``fit``. The seed is for the simulated years.
+    draws : DataFrame, path, Table, list of paths or ArviZ data
+        Draws of the mean rates on their natural scale, and so not as logits. A table
+        has either a column for each rate, or a row for each rate in each draw. A list
+        of files is a list of chains, and for CODA's files you can name the index file.
+        ArviZ data has a variable for each rate, or the variable ``rate`` as
+        ``Result.pymc_model`` has it. For regions, chains and process SDs, see
+        docs/pymc.md.
+    model : str or path, default "koons2006"
+        The life cycle: the path of a TOML file, or the name of a model that comes with
+        the package.
+    out : path, optional
+        A folder in which to write the report, tables, figures and posterior.nc. By
+        default nothing is written.
+    seed : int, default 1
+        The seed of the random numbers with which years are simulated.
+    interval : float, default 0.95
+        The probability inside each equal-tailed credible interval, from 0.5 to 0.999.
+    progress : bool, default True
+        Whether to show progress bars, which go to standard error.
+
+    Returns
+    -------
+    Result
+        The posterior of λ and of the other matrix results. It holds no evidence or
+        priors, and so has no PyMC model, no slow checks and no tables about studies.
+
+    Raises
+    ------
+    InputError
+        If a rate is missing, or a draw is blank or impossible.
+
+    Examples
+    --------
+    Simulated draws stand in here for the output of another program.
+
+    >>> from pathlib import Path
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import scaup_bayes as sb
+    >>> _ = Path("bird.toml").write_text('''
+    ... stages = ["young", "adult"]
+    ... matrix = [["0", "fertility"], ["survival", "survival"]]
+    ... rates.fertility.kind = "positive"
+    ... rates.survival.kind = "probability"
+    ... ''')
+    >>> rng = np.random.default_rng(1)
+    >>> draws = pd.DataFrame(
+    ...     {"fertility": rng.gamma(100, 0.007, 4000), "survival": rng.beta(60, 40, 4000)}
+    ... )
+    >>> growth = sb.from_draws(draws, model="bird.toml").table("growth")
+    >>> growth.query("quantity == 'lambda'")["median"].round(1).tolist()
+    [1.0]
     """
     cycle = read_life_cycle(model)
     if str(model) in model_names():
@@ -169,7 +393,47 @@ def from_draws(
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Read a saved posterior.nc, or the one in a folder of results."""
+    """Read a result that was saved earlier.
+
+    Nothing is sampled again. Files that earlier versions of the package wrote can still
+    be read.
+
+    Parameters
+    ----------
+    path : path
+        A ``.nc`` file that ``Result.save`` wrote, or a folder of results that holds
+        posterior.nc.
+
+    Returns
+    -------
+    Result
+        The result as it was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, or has a newer format than this version of
+        the package can read.
+
+    Warns
+    -----
+    AnalysisWarning
+        If the fit did not converge, or its counts conflict with its rates, that warning
+        is given again. ``Result.warnings`` lists all the fit's warnings.
+
+    See Also
+    --------
+    Result.save : Write a result.
+
+    Examples
+    --------
+    Here ``result`` is what ``sb.fit()`` returned.
+
+    >>> import scaup_bayes as sb
+    >>> result.save("scaup.nc")
+    >>> sb.load("scaup.nc").table_names == result.table_names
+    True
+    """
     analysis = read_posterior(path)
     for message in texts(analysis.warnings, LOUD):
         warnings.warn(message, AnalysisWarning, stacklevel=2)
@@ -197,7 +461,8 @@ def _settings(
 ) -> Settings:
     if split_sites and not inputs.cycle.process_variance:
         raise InputError(
-            f"{inputs.cycle.file} has process_variance = false, so there is none to split among sites."
+            f"{inputs.cycle.file} has process_variance = false, so the model has no process variance to "
+            "split between sites and years. Leave out --split-sites, or remove that line from the file."
         )
     if sampler not in SAMPLERS:
         raise InputError(f'No sampler is called "{sampler}". {suggest(str(sampler), SAMPLERS)}')
@@ -262,7 +527,10 @@ def _keep(result: Result, out: Path, progress: bool, stacklevel: int) -> None:
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}."
     result._is_where_asked = False
-    outcome = "No other folder would take them. In Python, free some space and call result.save(FOLDER)."
+    outcome = (
+        "They could not be saved in any other folder either. In Python, the result is still in memory, so "
+        "you can free some disk space and call result.save(FOLDER)."
+    )
     for spare in spare_folders(out):
         try:
             result.save(spare / POSTERIOR)
@@ -270,7 +538,10 @@ def _keep(result: Result, out: Path, progress: bool, stacklevel: int) -> None:
             with suppress(OSError):
                 spare.rmdir()
             continue
-        outcome = f"The posterior is in {spare}, and the command report makes the rest from it."
+        outcome = (
+            f"The posterior is in {spare}. To make the report, tables and figures from it without fitting "
+            f'again, run: scaup-bayes report "{spare / POSTERIOR}"'
+        )
         with suppress(Exception):  # The cause has been told.
             result._write(spare, progress)
             outcome = f"They are in {spare} instead."

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib
 import pytest
@@ -86,6 +87,34 @@ def typed(tmp_path, monkeypatch, capsys):
         return out, "\n".join([err, *told])
 
     return typed
+
+
+@pytest.fixture
+def pymc_log_density():
+    """Of a design's PyMC model at some values, by PyTensor's own arithmetic unless it is taped."""
+    from pytensor.compile.mode import Mode
+
+    from scaup_bayes.engine.frames import LogFrame
+    from scaup_bayes.inference.model import build_model
+    from scaup_bayes.inference.priors import parameters_of
+
+    def pymc_log_density(design, values, taped=False):
+        # PyMC keeps its own transforms for this kind of frame, which makes the smallest graph.
+        unframed = SimpleNamespace(
+            frames=lambda *_: ((name, LogFrame(0.0, 1.0)) for name in parameters_of(design))
+        )
+        model = build_model(design, unframed, taped=taped)
+        point = {
+            model.rvs_to_values[variable].name: (
+                transform.forward(values[variable.name], *variable.owner.inputs).eval(mode=Mode("py", None))
+                if (transform := model.rvs_to_transforms[variable])
+                else values[variable.name]
+            )
+            for variable in model.free_RVs
+        }
+        return model.compile_logp(jacobian=False, mode=Mode("py", None))(point)
+
+    return pymc_log_density
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,7 @@
 """From the user's choices to a life cycle and its evidence. Nothing here loads PyMC."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -99,7 +101,8 @@ def read_inputs(
     over_time = over_time or OverTime()
     if over_time.keys:
         raise InputError(
-            "--records-key is for pooling. With a life cycle, write the keys under its [records.NAME]."
+            "--records-key applies only when records are pooled without a life cycle. With a life cycle, "
+            "write the keys in its file, under [records.NAME]."
         )
     cycle = read_life_cycle(model)
     publication = str(model) if str(model) in shipped.model_names() else ""
@@ -125,7 +128,8 @@ def read_inputs(
         ):
             raise
         raise InputError(
-            f"No table was given, and the shipped scaup evidence does not fit {cycle.file}. Name your table.",
+            f"No table was given, and the shipped scaup evidence does not fit {cycle.file}. "
+            "Give the name of the file that holds your estimates.",
             *error.problems[:3],
         ) from None
     cycle, evidence = with_records(cycle, evidence, over_time.tables_of_records)
@@ -176,10 +180,83 @@ def check(
     records: Records = None,
     records_keys: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """The study estimates as ``fit`` would understand them; or, given ``kind``, as ``pool`` would.
+    """Show how tables of estimates will be read, without fitting anything.
 
-    ``attrs`` holds the ``notes``, and as lists of records the ``summaries``, ``set_aside``, ``counts``,
-    ``growth_rates`` and ``transfers``, and the tallies of any field ``records``.
+    Run this before ``fit`` or ``pool`` to see that each column, unit and standard error
+    was understood. The command ``scaup-bayes check`` does the same job.
+
+    Parameters
+    ----------
+    tables : path, DataFrame, Table or list of these, optional
+        Tables with one row for each estimate: see docs/tables.md. The default is the
+        scaup evidence that comes with the package, unless ``kind`` or ``records`` is
+        given.
+    add : path, DataFrame, Table or list of these, optional
+        Further estimates, as in ``fit``.
+    model : str or path, optional
+        The life cycle against which to check the tables, as in ``fit``. The default is
+        ``"koons2006"``. But if you give ``kind`` or ``records`` and no model, the
+        inputs are read as ``pool`` would read them.
+    kind : {"probability", "positive"}, optional
+        The kind of the rates, as in ``pool``. It cannot be given with ``model``.
+    counts : path, DataFrame, Table or list of these, optional
+        Counts of the population, or published growth rates, as in ``fit``.
+    years : str, tuple, range or list of int, optional
+        The years of ``counts`` to use, as in ``"1974-2022"``. The default is every
+        year.
+    covariates : path, DataFrame, Table or list of these, optional
+        The yearly values of the covariates that the life cycle names.
+    records : dict, optional
+        Field records. The keys are the life cycle's names for them, as in ``fit``. With
+        no model they are the kinds of record, as in ``pool``.
+    records_keys : dict, optional
+        With no model, the settings of those records, as in ``pool``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each study estimate that will be used. ``estimate`` and ``se`` are
+        on the model's scale, after any conversion that ``note`` describes.
+        ``precision`` says where the standard error came from, and ``file`` and ``row``
+        say where the estimate was read.
+
+        The table's ``attrs`` is a dictionary of the other inputs. Its ``"notes"`` is a
+        list of sentences. Each of the others is a list of rows, which
+        ``pandas.DataFrame`` turns into a table:
+
+        - ``"summaries"``: published means and process SDs of several studies.
+        - ``"set_aside"``: the rows that will not be used, with the reasons.
+        - ``"counts"`` and ``"growth_rates"``: what was read from ``counts``.
+        - ``"transfers"``: removals and releases.
+        - ``"records"``: the tallies of the field records.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be used. The message gives the place of each fault.
+
+    Warns
+    -----
+    AnalysisWarning
+        If an input can be used but looks suspect.
+
+    See Also
+    --------
+    Table : Give options for reading a table.
+
+    Examples
+    --------
+    A confidence interval is turned into a standard error.
+
+    >>> import pandas as pd
+    >>> import scaup_bayes as sb
+    >>> study = pd.DataFrame(
+    ...     {"rate": ["survival"], "estimate": [0.5], "lower": [0.4], "upper": [0.6]}
+    ... )
+    >>> rows = sb.check(study, kind="probability")
+    >>> rows[["rate", "estimate", "se", "precision"]].round(2)
+           rate  estimate    se precision
+    0  survival       0.5  0.05  interval
     """
     try:
         inputs = read_for_check(
@@ -223,7 +300,9 @@ def _with_time(
         _as_tables(given.covariates),
     )
     if counts and not cycle.stages:
-        raise InputError("Counts need a life cycle. Give a model, and no kind.")
+        raise InputError(
+            "Counts can be used only with a life cycle. Give its file with --model, and leave out --kind."
+        )
     names = list(dict.fromkeys(term.name for rate in cycle.rates.values() for term in rate.covariates))
     if counts:
         with findings.about(counts, COUNTS) as of_counts:
@@ -233,7 +312,8 @@ def _with_time(
         evidence = evidence.with_tables(tables)
     elif given.years is not None:
         raise InputError(
-            '--years chooses among counts, and there are none. For estimates, use --where "year>=1990".'
+            "--years chooses which years of counts to use, but no counts were given. Give them with "
+            '--counts. To choose the years of estimates, use a filter such as --where "year>=1990".'
         )
     if names:
         # Without a table of their own, they may be columns beside the estimates or the counts.

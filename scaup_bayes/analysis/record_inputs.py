@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import pandas as pd
@@ -9,14 +10,14 @@ import pandas as pd
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.evidence.evidence import TALLIES, Evidence
 from scaup_bayes.evidence.records.reader import in_regions, read_records
-from scaup_bayes.evidence.records.scheme import KINDS, NEST, OFFSPRING, SEEN_BY, Scheme
+from scaup_bayes.evidence.records.scheme import KINDS, NEST, OFFSPRING, Scheme
 from scaup_bayes.evidence.records.tallies import NEVER
 from scaup_bayes.evidence.tables.advice import RECORDS
 from scaup_bayes.evidence.tables.table import Table
 from scaup_bayes.evidence.yearly import Findings
-from scaup_bayes.life_cycle.agreement import settled
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.record_keys import by_age, key_problems, scheme_of
+from scaup_bayes.life_cycle.records import with_rates_of_records, with_recorded_years
 from scaup_bayes.life_cycle.schema import RecordKeys, validated
 
 Files = Mapping[str, Sequence[Table]]
@@ -39,7 +40,8 @@ def with_records(cycle: LifeCycle, evidence: Evidence, files: Files) -> tuple[Li
     if not any(files.values()):
         return cycle, evidence
     evidence = _read(evidence, [(schemes[name], tables) for name, tables in files.items()], cycle.regions)
-    return settled(cycle, evidence)
+    cycle = with_rates_of_records(cycle, evidence)
+    return cycle, with_recorded_years(cycle, evidence)
 
 
 def for_pool(evidence: Evidence, files: Files, keys: Mapping[str, Any]) -> tuple[list[Scheme], Evidence]:
@@ -71,15 +73,11 @@ def _named(scheme: Scheme, keys: RecordKeys, tallies: pd.DataFrame) -> Scheme:
     if not scheme.rates and (classes > _MOST_CLASSES or first_met["age"].min() > 1):
         raise InputError(
             f"{own['file'].iloc[0]} has ages from {first_met['age'].min()} to {classes}. Name a rate for "
-            "each age class, of which the last goes on, as in --records-key \"rate=['young', 'adult']\"."
+            "each age class (the last also applies to all older animals), as in --records-key "
+            "\"rate=['young', 'adult']\"."
         )
     usual = {OFFSPRING: "offspring", NEST: "daily_survival" if scheme.days == 1 else "nest_success"}
-    seen_by = tuple(keys.detection or keys.reporting) or (
-        by_age(SEEN_BY[scheme.kind], classes) if scheme.kind in SEEN_BY else ()
-    )
-    return replace(
-        scheme, rates=scheme.rates or by_age(usual.get(scheme.kind, "survival"), classes), seen_by=seen_by
-    )
+    return scheme_of(scheme.name, keys, scheme.rates or by_age(usual.get(scheme.kind, "survival"), classes))
 
 
 def _read(
@@ -90,7 +88,13 @@ def _read(
         for table in tables:
             with findings.about([table], RECORDS) as of_file:
                 frames.append(read_records(table, scheme, of_file))
-    known = evidence.regions if len(evidence.rows) or len(evidence.summaries) else []
+    for first, second in combinations(frames, 2):
+        if first.drop(columns=["file", "records"]).equals(second.drop(columns=["file", "records"])):
+            findings.warnings.append(
+                f"{first['file'].iloc[0]} and {second['file'].iloc[0]} give the very same tallies. If they "
+                "describe the same animals, those animals count twice, so leave one file out."
+            )
+    known = evidence.regions if evidence.has_estimates else []
     tallies = in_regions(pd.concat(frames, ignore_index=True), known, spelling)
     for (_, region), rows in tallies.groupby(["records", "region"]):
         if (rows["fate"] == NEVER).any() and rows["last_year"].nunique() > 1:

@@ -32,7 +32,10 @@ def main() -> None:
             print(*(f"Error: {line}" for line in str(error).splitlines()), sep="\n", file=sys.stderr)
             sys.exit(2)
         except MemoryError:
-            print("Error: the run ran out of memory. Give fewer --draws, or free some.", file=sys.stderr)
+            print(
+                "Error: the run ran out of memory. Give fewer --draws, or close other programs.",
+                file=sys.stderr,
+            )
             sys.exit(2)
 
 

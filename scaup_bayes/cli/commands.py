@@ -68,7 +68,7 @@ def _all(
         ),
     ] = False,
 ) -> None:
-    """From published vital rates to posteriors of population growth, sensitivities and elasticities."""
+    """Estimate population growth, sensitivities and elasticities from vital rates, counts and records."""
 
 
 @app.command(cls=ReadingCommand)
@@ -132,7 +132,11 @@ def check(
     model: o.Model = None,
     kind: Annotated[
         str | None,
-        typer.Option(metavar="probability|positive", help="Read as pool would, with no life cycle."),
+        typer.Option(
+            metavar="probability|positive",
+            help="Read the table as the command pool would, with no life cycle, taking its rates to be of "
+            "this kind.",
+        ),
     ] = None,
     csv: o.Csv = False,
     counts: o.Counts = None,
@@ -151,7 +155,7 @@ def check(
     records: o.Records = None,
     records_key: o.RecordsKey = None,
 ) -> None:
-    """Show the matrix and every row as understood, without sampling."""
+    """Show how the life cycle and each row of your tables are read, without fitting."""
     from scaup_bayes.cli.understood import show_evidence, show_matrix, show_records
     from scaup_bayes.evidence.partly_read import PartlyReadError
 
@@ -170,7 +174,8 @@ def check(
                 and any(sign in text for text in error.problems for sign in signs)
             ):
                 hint = (
-                    "The scaup life cycle was assumed. For another species give --model, or for pool, --kind."
+                    "The scaup life cycle was assumed. For another species, give --model. To check a table "
+                    "for pool, which needs no life cycle, give --kind."
                 )
                 raise InputError(*error.problems, hint) from None
             raise
@@ -181,11 +186,15 @@ def check(
 @app.command(cls=o.Command)
 def reproduce(
     model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One shipped model. By default, all of them.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="One of the published models that come with the package. By default, all of them.",
+        ),
     ] = None,
     csv: o.Csv = False,
 ) -> None:
-    """Compute each published figure afresh, and show it beside the printed one."""
+    """Recompute the results of the published scaup models, and show each beside its printed value."""
     from scaup_bayes.reporting.formats import aligned, as_csv
 
     found = scaup_bayes.reproduce(model)
@@ -205,9 +214,12 @@ def reproduce(
 
 @app.command(cls=o.Command)
 def report(
-    posterior: Annotated[Path, typer.Argument(metavar="POSTERIOR.nc", help="A saved result.")],
+    posterior: Annotated[
+        Path, typer.Argument(metavar="POSTERIOR.nc", help="A saved fit, such as results/posterior.nc.")
+    ],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default, the folder of the saved result.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write. By default, the saved result's folder."),
     ] = None,
 ) -> None:
     """Write the report, tables and figures again from a saved result, without sampling."""
@@ -232,10 +244,18 @@ def report(
 def pool(
     context: typer.Context,
     tables: Annotated[
-        list[str] | None, typer.Argument(metavar="TABLE", help="CSV, TSV, xlsx, rds or rda.")
+        list[str] | None,
+        typer.Argument(
+            metavar="TABLE", help="Tables of vital-rate estimates, as CSV, TSV, xlsx, rds or rda files."
+        ),
     ] = None,
     kind: Annotated[
-        str | None, typer.Option(metavar="probability|positive", help="By default, probability.")
+        str | None,
+        typer.Option(
+            metavar="probability|positive",
+            help="Whether the rates are probabilities, such as survival, or positive numbers, such as clutch "
+            "size. By default, probability.",
+        ),
     ] = None,
     out: o.Out = _RESULTS,
     seed: o.Seed = DEFAULT_SEED,
@@ -260,7 +280,7 @@ def pool(
     records: o.Records = None,
     records_key: o.RecordsKey = None,
 ) -> None:
-    """Regional means and process SDs beside Burnham's estimate, with no life cycle."""
+    """Pool estimates of each rate into regional means and process SDs, with no life cycle."""
 
     def read(given: Tables) -> object:
         from scaup_bayes.analysis.inputs import OverTime, read_pool_inputs
@@ -293,28 +313,54 @@ def pool(
 
 @app.command(cls=o.Command)
 def project(
-    posterior: Annotated[Path, typer.Argument(metavar="POSTERIOR.nc", help="A saved result.")],
-    years: Annotated[int | None, typer.Option(metavar="N", help="By default, 20.")] = None,
+    posterior: Annotated[
+        Path, typer.Argument(metavar="POSTERIOR.nc", help="A saved fit, such as results/posterior.nc.")
+    ],
+    years: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of years to project. By default, 20.")
+    ] = None,
     start: Annotated[
         float | None,
-        typer.Option(metavar="N", help="The number at the start. By default the last fitted size, or 1."),
+        typer.Option(
+            metavar="N",
+            help="The number of individuals at the start. By default, the last fitted size if the fit has "
+            "counts, and otherwise a relative size of 1.",
+        ),
     ] = None,
-    threshold: Annotated[float | None, typer.Option(metavar="N", help="By default, half the start.")] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N",
+            help="The quasi-extinction threshold: the risk is the probability of falling below this size. By "
+            "default, half the size at the start.",
+        ),
+    ] = None,
     scenario: o.Scenario = None,
     risk: Annotated[
         float | None,
-        typer.Option(metavar="P", help="The risk that the largest harvest may have. By default, 0.1."),
+        typer.Option(
+            metavar="P",
+            help="The acceptable probability of falling below the threshold, which sets the largest harvest. "
+            "By default, 0.1.",
+        ),
     ] = None,
     scope: Annotated[
         str | None,
-        typer.Option(metavar="site|region", help="By default a region, where the evidence allows."),
+        typer.Option(
+            metavar="site|region",
+            help="Project one average site, or a whole region, which varies less among years. By default a "
+            "region, if the evidence shows how much variation its sites share.",
+        ),
     ] = None,
-    region: Annotated[str | None, typer.Option(metavar="NAME", help="By default, each in turn.")] = None,
+    region: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The region to project. By default, each in turn.")
+    ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default, the folder of the saved result.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write. By default, the saved result's folder."),
     ] = None,
 ) -> None:
-    """Project the population, and compare actions with none."""
+    """Project the population from a saved fit, and compare scenarios with no action."""
     from scaup_bayes.result import Result
     from scaup_bayes.storage.posterior import posterior_file, read_posterior
 
@@ -338,13 +384,22 @@ def project(
 
 @app.command(cls=o.Command)
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DIR", help="The folder for the example files. It is made if it does not exist."
+        ),
+    ],
     starter: Annotated[
         str | None,
         typer.Option(
-            "--starter", "--species", metavar="|".join(STARTERS), help="By default, a bird of three stages."
+            "--starter",
+            "--species",
+            metavar="|".join(STARTERS),
+            help='Which example to write. "field" has field records and counts in place of estimates. By '
+            "default, a bird with three stages.",
         ),
     ] = None,
 ) -> None:
-    """Write a life cycle, a table and scenarios to edit. Nothing is overwritten."""
+    """Write an example life cycle, data and scenarios for you to edit. Nothing is overwritten."""
     print(write_starter(folder, starter))

@@ -105,7 +105,10 @@ def tables_of(context: Any, read: Callable[[Tables], object]) -> Iterator[Tables
     except InputError as error:
         if options and not targets and any("--options-for" in problem for problem in error.problems):
             first = " ".join(dict.fromkeys(f"--options-for {_ROLES[name]}" for name, _ in named))
-            hint = f"Before you add an option with --options-for, end those that you have with {first}."
+            hint = (
+                f"Before you add an option with --options-for, put {first} after the options that you "
+                "already have, so that they keep applying to the same tables."
+            )
             raise InputError(*error.problems, hint) from None
         raise
 
@@ -232,7 +235,7 @@ def _pairs(option: str, given: Sequence[str]) -> dict[str, str]:
         ours, equals, header = (part.strip() for part in pair.partition("="))
         if not equals or columns.setdefault(ours.lower(), header) != header:
             raise InputError(
-                f'{option} "{pair}" should be OURS=HEADER, as in se=sigma, once for each of our columns in a '
-                "table."
+                f'{option} "{pair}" should be OURS=HEADER, as in se=sigma, where OURS is the name that '
+                "scaup_bayes uses and HEADER is your table's header. Give each name once for a table."
             )
     return columns

@@ -10,13 +10,13 @@ from scaup_bayes.common.progress import tell
 from scaup_bayes.common.words import counted, listed
 from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.evidence.evidence import Evidence
-from scaup_bayes.evidence.records.scheme import NOUNS
 from scaup_bayes.life_cycle.census import age_at_first_breeding, late_rates
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.reader import read_life_cycle
-from scaup_bayes.life_cycle.records import schemes_in, tallies_shown
+from scaup_bayes.life_cycle.records import tallies_shown
 from scaup_bayes.life_cycle.transitions import is_zero
 from scaup_bayes.reporting.formats import aligned, as_csv
+from scaup_bayes.reporting.sentences.records import described
 
 _WIDEST = 160
 
@@ -61,16 +61,14 @@ def show_evidence(evidence: Evidence, csv: bool) -> None:
 
 def show_records(cycle: LifeCycle, evidence: Evidence, csv: bool) -> None:
     """With ``csv``, the tallies are printed only where there are no estimates to print."""
-    shown = tallies_shown(cycle, evidence)
-    if csv and evidence.has_records:
-        sys.stdout.write(as_csv(shown) * evidence.rows.empty)
-        tell("Note: there are field records too. Leave out --csv to see them." * len(evidence.rows[:1]))
-    for scheme, tallies in schemes_in(cycle, evidence) * (not csv):
-        rows = shown[shown["records"] == scheme.name].dropna(axis=1, how="all").drop(columns="records")
-        print(
-            f"{scheme.name}: {NOUNS[scheme.kind]}, from "
-            f"{listed([*tallies['file'].unique()])}\n{aligned(rows)}\n"
-        )
+    studies = described(cycle, evidence)
+    if not csv:
+        for study in studies:
+            print(f"{study.name}: {study.noun}, from {study.files}\n{aligned(study.tallies)}\n")
+    elif studies and evidence.rows.empty:
+        sys.stdout.write(as_csv(tallies_shown(cycle, evidence)))
+    elif studies:
+        tell("Note: there are field records too. Leave out --csv to see them.")
 
 
 def show_matrix(model: str) -> None:
@@ -97,7 +95,7 @@ def _about(cycle: LifeCycle) -> Iterator[str]:
     if age := age_at_first_breeding(cycle):
         yield f"This matrix implies that the age at first breeding is {age}."
     if late := [name for name in cycle.rates if name in late_rates(cycle)]:
-        yield f"The census follows breeding, so a year's {listed(late)} acts just before its count."
+        yield f"The census follows breeding, so a year's {listed(late)} acts just before that year's count."
     if arriving := cycle.immigration:
         terms = [
             f"{cell.text} a year into {stage}"

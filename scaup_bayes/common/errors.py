@@ -9,7 +9,29 @@ MOST_PROBLEMS_SHOWN = 200
 
 
 class InputError(ValueError):
-    """Bad input. ``problems`` holds one sentence for each fault, with its place and remedy."""
+    """The error that is raised when a table, a life cycle or an argument cannot be used.
+
+    It is a kind of ``ValueError``. Its message lists the faults, one on each line.
+
+    Parameters
+    ----------
+    *problems : str
+        A description of each fault, with its place and its remedy.
+
+    Attributes
+    ----------
+    problems : list of str
+        Every fault. The message shows only the first 200.
+
+    Examples
+    --------
+    >>> import scaup_bayes as sb
+    >>> try:
+    ...     sb.nest_success_from_daily(96, days=35)
+    ... except sb.InputError as error:
+    ...     print(error.problems)
+    ['Daily survival must lie between 0 and 1.']
+    """
 
     def __init__(self, *problems: str) -> None:
         self.problems = list(dict.fromkeys(problems))
@@ -24,7 +46,22 @@ class InputError(ValueError):
 
 
 class AnalysisWarning(UserWarning):
-    """A result that should not be used without a second look."""
+    """The warning that an input or a result needs a second look before it is used.
+
+    It is a kind of ``UserWarning``. A fit also keeps the text of its warnings in
+    ``Result.warnings``, and shows them in its report.
+
+    Examples
+    --------
+    A script can be made to stop at the first warning, as with ``options(warn = 2)`` in
+    R.
+
+    >>> import warnings
+    >>> import scaup_bayes as sb
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", sb.AnalysisWarning)
+    ...     analysis = sb.eigen_analysis([[0.2, 1.1], [0.5, 0.6]])
+    """
 
 
 def suggest(name: str, allowed: Iterable[str], also: Iterable[str] = ()) -> str:

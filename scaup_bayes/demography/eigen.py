@@ -109,7 +109,8 @@ def remarks(matrices: Array, solution: Eigen) -> tuple[list[str], list[str]]:
     """What a reader should know of these results: what is unusual, and what is undefined."""
     valid, cycles = is_valid(matrices), solution.periodic
     unusual = {
-        "periodic: the stage distribution cycles for ever, and the stable one is its average": cycles,
+        "periodic: the stage distribution cycles for ever, and the stable stage distribution that is "
+        "reported is its average": cycles,
         "reducible: some stage cannot be reached from another, so growth can depend on the start": valid
         & is_reducible(matrices),
     }

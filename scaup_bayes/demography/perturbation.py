@@ -11,7 +11,7 @@ from scaup_bayes.demography.program import MatrixModel
 # A positive rate with no stated range is searched up to this multiple of its mean.
 LARGEST_MULTIPLE = 1000
 _BISECTIONS = 32
-_PATH_NODES = 8
+_PATH_NODES, _FINE_PATH_NODES, _PATH_ERROR = 8, 64, 1e-6
 
 
 def _with(rates: Array, index: int, values: Array) -> Array:
@@ -95,7 +95,17 @@ def contributions(model: MatrixModel, rates: Array, reference: Array) -> Array:
     The sensitivity is averaged along the line between the two, and not taken at its midpoint
     alone, so the parts add up to the difference.
     """
-    nodes, weights = np.polynomial.legendre.leggauss(_PATH_NODES)
+    rates, reference = np.broadcast_arrays(rates, reference)
+    parts = _along_the_line(model, rates, reference, _PATH_NODES)
+    total = growth_rate(model.matrices(rates)) - growth_rate(model.matrices(reference))
+    # Near a rate of 0 the sensitivity can change too sharply for a few nodes.
+    if (is_off := np.abs(parts.sum(axis=-1) - total) > _PATH_ERROR).any():
+        parts[is_off] = _along_the_line(model, rates[is_off], reference[is_off], _FINE_PATH_NODES)
+    return parts
+
+
+def _along_the_line(model: MatrixModel, rates: Array, reference: Array, n_nodes: int) -> Array:
+    nodes, weights = np.polynomial.legendre.leggauss(n_nodes)
     difference = rates - reference
     mean_sensitivity = sum(
         weight / 2 * rate_sensitivity(model, reference + (node + 1) / 2 * difference)[1]

@@ -23,11 +23,12 @@ def evaluate(tape: Integers, position: Array) -> tuple[float, Array]:
     """The log density and its gradient, as the sampler sees them."""
     gradient, density = np.empty_like(position), np.empty(1)
     pointers = (array.ctypes.data_as(POINTER(c_double)) for array in (position, gradient, density))
-    _density_kernel().ctypes(len(position), *pointers, tape.ctypes.data)
+    density_kernel().ctypes(len(position), *pointers, tape.ctypes.data)
     return density[0], gradient
 
 
-def _density_kernel() -> Any:
+def density_kernel() -> Any:
+    """The C function that runs any tape."""
     return kernel(tape_kernel.log_density, tape_kernel.DENSITY_SIGNATURE, True)
 
 
@@ -40,8 +41,9 @@ def _start(tape: Integers, size: int, seed: int) -> Array:
         if np.isfinite(density + gradient.sum()):
             return position
     raise InputError(
-        "No rates were found at which the evidence is possible. Check that each observed formula "
-        "gives a probability between 0 and 1, or a positive rate above 0."
+        "Sampling could not start, because the data were impossible under every set of starting values "
+        "that was tried. Check that each observed formula gives a value between 0 and 1 for a probability, "
+        "or above 0 for a positive rate."
     )
 
 
@@ -51,7 +53,7 @@ def _for_nutpie(tape: Integers, size: int) -> Any:
 
     _start(tape, size, 0)  # Inside nutpie, its error would lose its type.
     known = {
-        "compiled_logp_func": _density_kernel(),
+        "compiled_logp_func": density_kernel(),
         "compiled_expand_func": kernel(tape_kernel.position_copy, tape_kernel.COPY_SIGNATURE, True),
         "initial_point_func": partial(_start, tape, size),
         "user_data": tape,

@@ -8,6 +8,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -62,6 +64,58 @@ class GroupFrame(Frame):
 
     def log_slope(self, raw: Any, ops: Any) -> Any:
         return super().log_slope(raw, ops) + ops.log(self.stretch) * self.weights[self.group, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class JointFrame(Frame):
+    """centre + a triangular matrix × raw, along the last axis. ``scale`` is that matrix's diagonal.
+
+    ``mixing`` is the matrix and ``unmixing`` its inverse, each as a padded sum over an element's
+    ``partners``.
+    """
+
+    mixing: Any
+    unmixing: Any
+    partners: Any
+
+    moving = ("centre", "scale", "mixing", "unmixing")
+
+    def value(self, raw: Any, ops: Any) -> Any:
+        return self.centre + (self.mixing * raw[..., self.partners]).sum(axis=-1)
+
+    def raw(self, value: Any, ops: Any) -> Any:
+        return (self.unmixing * (value - self.centre)[..., self.partners]).sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class TailedFrame(JointFrame):
+    """Each element's standard score z then becomes (sinh(tail × z + skew) − sinh(skew)) / (tail ×
+    cosh(skew)).
+
+    That is Johnson's S_U distribution. It is z near 0, and has a long tail on the side of ``skew``.
+    """
+
+    tail: Any
+    skew: Any
+
+    def _sd(self, ops: Any) -> Any:
+        return ops.sqrt((self.mixing**2).sum(axis=-1))
+
+    def _growth(self, raw: Any, ops: Any) -> Any:
+        return ops.exp(self.tail * (super().value(raw, ops) - self.centre) / self._sd(ops) + self.skew)
+
+    def value(self, raw: Any, ops: Any) -> Any:
+        growth, unit = self._growth(raw, ops), self.tail * np.cosh(self.skew)
+        return self.centre + self._sd(ops) * ((growth - 1 / growth) / 2 - np.sinh(self.skew)) / unit
+
+    def raw(self, value: Any, ops: Any) -> Any:
+        sinh = (value - self.centre) / self._sd(ops) * self.tail * np.cosh(self.skew) + np.sinh(self.skew)
+        score = (ops.log(sinh + ops.sqrt(sinh**2 + 1)) - self.skew) / self.tail
+        return super().raw(self.centre + self._sd(ops) * score, ops)
+
+    def log_slope(self, raw: Any, ops: Any) -> Any:
+        growth = self._growth(raw, ops)
+        return ops.log(self.scale * (growth + 1 / growth) / (2 * np.cosh(self.skew)))
 
 
 class PlainFrame(Frame):

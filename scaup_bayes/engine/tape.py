@@ -93,6 +93,12 @@ class Recorder:
         )
 
 
+def inputs_read(tape: Integers, n_inputs: int) -> np.ndarray:
+    """Whether any instruction of the tape reads each input."""
+    operands = tape[len(tape) - tape[2] :].view(np.uint32)
+    return np.isin(np.arange(n_inputs), operands)
+
+
 def _merged(blocks: list[Any], size: int) -> list[Any]:
     """Join the instructions of one operation that are ready at the same time: long blocks run faster."""
     depth = np.zeros(size, dtype=np.int64)
@@ -141,6 +147,9 @@ class Traced(NDArrayOperatorsMixin):
         if name == "square" or (name == "power" and operands[0] is self and _is_two(operands[1])):
             base = self + np.zeros(np.shape(operands[-1]) if name == "power" else ())
             return record("multiply", base, base)
+        if name == "maximum":
+            first, second = operands
+            return np.where(first > second, first, second)
         if name == "greater":
             return record("less", *operands[::-1])
         if name in ("greater_equal", "less_equal"):
@@ -153,6 +162,8 @@ class Traced(NDArrayOperatorsMixin):
             return Traced(recorder, function([recorder.registers(part) for part in arguments[0]], **options))
         if function is np.moveaxis:
             return Traced(recorder, np.moveaxis(self.registers, *arguments[1:]))
+        if function is np.zeros_like:
+            return np.zeros(self.shape)
         if function is not np.where:
             return NotImplemented
         condition, chosen, otherwise = arguments

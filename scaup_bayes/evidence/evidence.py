@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import pandas as pd
@@ -98,7 +98,8 @@ class Evidence:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by name."""
-        return {name: table for name, table in vars(self).items() if isinstance(table, pd.DataFrame)} | {
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: table for name, table in values.items() if isinstance(table, pd.DataFrame)} | {
             **self.others
         }
 
@@ -107,6 +108,11 @@ class Evidence:
         named = {name: table for name, table in tables.items() if name in self.tables.keys() - self.others}
         others = {name: table for name, table in tables.items() if name not in named}
         return replace(self, others={**self.others, **others}, **named)  # type: ignore[arg-type]
+
+    @property
+    def has_estimates(self) -> bool:
+        """Study estimates or published summaries, which are the only evidence that knows of sites."""
+        return bool(len(self.rows) or len(self.summaries))
 
     @property
     def has_counts(self) -> bool:
@@ -147,6 +153,17 @@ class Evidence:
         return {
             rate: kind for frame in frames for rate, kind in zip(frame["rate"], frame["kind"], strict=True)
         }
+
+    @cached_property
+    def observed_rates(self) -> list[str]:
+        """The quantities that evidence of any kind observes directly."""
+        return list(dict.fromkeys([*self.rate_kinds, *self.recorded["rate"]]))
+
+    @property
+    def files_of_rates(self) -> list[str]:
+        """The files that hold such evidence."""
+        tables = self.rows, self.summaries, self.tallies
+        return list(dict.fromkeys(file for table in tables for file in table["file"].unique()))
 
     def without_added(self) -> Evidence:
         return replace(

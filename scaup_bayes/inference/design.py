@@ -13,7 +13,7 @@ import pandas as pd
 from scaup_bayes.common.arrays import Integers
 from scaup_bayes.evidence.estimates.structure import Structure
 from scaup_bayes.inference.scales import Scale
-from scaup_bayes.inference.tensors import NUMPY, Index, Tensor, Values
+from scaup_bayes.inference.tensors import NUMPY, Index, Ops, Tensor, Values
 from scaup_bayes.inference.timeline import Timeline
 from scaup_bayes.life_cycle.model import LifeCycle
 
@@ -121,10 +121,10 @@ class Design:
             if size
         }
 
-    def with_derived(self, values: Values) -> Values:
-        """NumPy's values of the parameters, with what the kinds of evidence derive from them."""
+    def with_derived(self, values: Values, ops: Ops = NUMPY) -> Values:
+        """The values of the parameters, with what the kinds of evidence derive from them."""
         for kind in self.evidence_kinds.values():
-            values = {**values, **kind.derived(self, values, NUMPY)}
+            values = {**values, **kind.derived(self, values, ops)}
         return values
 
     @property

@@ -1,7 +1,8 @@
 """The one builder of the PyMC model: the priors, and then each kind of evidence in turn."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from types import ModuleType
 from typing import Protocol
@@ -59,6 +60,7 @@ def build_model(
     coordinates: Reparameterisation | None,
     weights: vital_rates.Weights | None = None,
     studies: Sequence[str] = (),
+    taped: bool = True,
 ) -> PymcModel:
     """The model that every sampler samples.
 
@@ -74,6 +76,9 @@ def build_model(
         The composite's weights. With them, the model also names the rates.
     studies : sequence of str, optional
         A label for each row of the estimates.
+    taped : bool
+        In a model that will be compiled, whether each formula is one step that runs on a tape. Otherwise it
+        is PyTensor's own graph, which has the same values and takes many minutes to compile.
     """
     data, labels = open_data(design), coordinates_of(design)
     axes = {dims[0]: range(len(array)) for dims, array in data.values() if dims[0] not in labels}
@@ -87,13 +92,16 @@ def build_model(
         else:
             shared = {name: pm.Data(name, array) for name, array in data_of(design).items()}
         symbolic = map_arrays(design, lambda name, array: shared.get(f"data_{name}", array))
-        values = _add_parameters(pm, pt, design, symbolic, coordinates)
-        derived = _derived(design, symbolic, values, pt if coordinates else None)
-        state = State(symbolic, {**values, **derived}, pt)
+        taped = taped and coordinates is not None
+        values = _add_parameters(pm, pt, design, symbolic, coordinates, taped)
+        state = _TapedState(symbolic, values, pt, design, shared) if taped else State(symbolic, values, pt)
+        derived = state.evaluate(_derived) if coordinates else _recorded_derived(design, values)
+        state = replace(state, values={**values, **derived})
         if weights is not None:
             model.add_coord("region", vital_rates.reported_regions(design.regions))
             model.add_coord("vital_rate", list(design.cycle.rates))
-            for name, value in vital_rates.by_rate(symbolic, state.values, weights, pt).items():
+            rates = state.evaluate(lambda at: vital_rates.by_rate(at.design, at.values, weights, at.ops))
+            for name, value in rates.items():
                 pm.Deterministic(name, value, dims=("region", "vital_rate"))
         if symbolic.timeline and holds_any(symbolic.timeline.correlated.weight):
             pm.Potential("correlations", correlation_logp(symbolic, symbolic.timeline, state.values, pt))
@@ -101,9 +109,39 @@ def build_model(
             if not coordinates and kind.loops_over_years:
                 pm.Potential(name, _recorded(design.evidence_kinds[name], design, values))
             elif not (coordinates and kind.observe(state, model, design)):
-                for term, log_density in kind.log_density(state).items():
+                for term, log_density in state.evaluate(partial(_log_density, name)).items():
                     pm.Potential(term, log_density)
     return model
+
+
+@dataclass(frozen=True, eq=False)
+class _TapedState(State):
+    """``plain`` is the design with NumPy's arrays, and ``data`` the variables that stand for some of them."""
+
+    plain: Design
+    data: Values
+
+    def evaluate(self, formula: Callable[[State], Values]) -> Values:
+        from scaup_bayes.engine.taped import through_tape
+
+        plain, names = self.plain, list(self.values)
+
+        def of(given: Values, ops: Ops) -> Values:
+            design = map_arrays(plain, lambda name, array: given.get(f"data_{name}", array))
+            return formula(State(design, {name: given[name] for name in names}, ops))
+
+        variables = {**self.values, **self.data}
+        trial = {**plain.with_derived(_trial_values(plain)), **data_of(plain)}
+        return through_tape(of, variables, {name: trial[name] for name in variables}, NUMPY)
+
+
+def _trial_values(design: Design) -> dict[str, np.ndarray]:
+    """A value that every parameter can take."""
+    return {name: np.full(shape, 0.5) for name, shape in shapes_of(design).items()}
+
+
+def _log_density(kind: str, state: State) -> Values:
+    return state.design.evidence_kinds[kind].log_density(state)
 
 
 @contextmanager
@@ -121,7 +159,12 @@ def _new_model(labels: dict) -> Iterator[tuple[ModuleType, Ops, PymcModel]]:
 
 
 def _add_parameters(
-    pm: ModuleType, pt: Ops, design: Design, symbolic: Design, coordinates: Reparameterisation | None
+    pm: ModuleType,
+    pt: Ops,
+    design: Design,
+    symbolic: Design,
+    coordinates: Reparameterisation | None,
+    taped: bool,
 ) -> Values:
     priors, shapes = parameters_of(symbolic, pt), shapes_of(design)
     values: dict[str, Tensor] = {}
@@ -142,7 +185,9 @@ def _add_parameters(
         return values
     from scaup_bayes.engine.framed import framed
 
-    for name, frame in coordinates.frames(values, pt):
+    for name, frame in (
+        _taped_frames(coordinates, values, design) if taped else coordinates.frames(values, pt)
+    ):
         prior = priors[name]
         values[name] = framed(
             name, prior.distribution, arguments(prior), frame, dims=prior.dims, shape=shapes[name]
@@ -150,25 +195,39 @@ def _add_parameters(
     return values
 
 
-def _derived(design: Design, symbolic: Design, values: Values, pt: Ops | None) -> Values:
-    """As PyTensor's own graphs; or with no ``pt``, as formulas that the engine records."""
-    from scaup_bayes.engine.formula_op import FormulaOp
+def _taped_frames(
+    coordinates: Reparameterisation, values: Values, design: Design
+) -> Iterator[tuple[str, Frame]]:
+    """As ``coordinates.frames``, with each frame's arrays from one step."""
+    from scaup_bayes.engine.taped import through_tape
 
-    if pt:
-        return {
-            name: array
-            for kind in symbolic.evidence_kinds.values()
-            for name, array in kind.derived(symbolic, values, pt).items()
-        }
-    trial = {name: np.full(shape, 0.5) for name, shape in shapes_of(design).items()}
+    def arrays_of(wanted: str, given: dict[str, Tensor], ops: Ops) -> Values:
+        frame = next(frame for name, frame in coordinates.frames(given, ops) if name == wanted)
+        return dict(zip(frame.moving, frame.arrays(), strict=True))
+
+    trial: dict[str, Tensor] = {}
+    possible = _trial_values(design)
+    for name, frame in coordinates.frames(trial, NUMPY):
+        arrays = through_tape(partial(arrays_of, name), values, trial, NUMPY) if frame.moving else {}
+        yield name, frame.with_arrays(arrays.values())
+        trial[name] = possible[name]
+
+
+def _derived(state: State) -> Values:
+    values = state.design.with_derived(state.values, state.ops)
+    return {name: array for name, array in values.items() if name not in state.values}
+
+
+def _recorded_derived(design: Design, values: Values) -> Values:
+    """As formulas that the engine records."""
+    from scaup_bayes.engine.formula_op import FormulaOp
 
     def formula(name: str, *arrays: Tensor) -> Tensor:
         return design.with_derived(dict(zip(values, arrays, strict=True)))[name]
 
     return {
         name: FormulaOp(partial(formula, name), array.shape)(*values.values())
-        for name, array in design.with_derived(trial).items()
-        if name not in trial
+        for name, array in _derived(State(design, _trial_values(design), NUMPY)).items()
     }
 
 

@@ -62,13 +62,14 @@ def needs_of_counts(cycle: LifeCycle, evidence: Evidence) -> list[str]:
     problems = []
     if counts.empty:
         problems += [
-            f"{cycle.file}, key rates.{name}.density: density dependence needs counts in several years. Give "
-            "them, or leave this out."
+            f"{cycle.file}, key rates.{name}.density: density dependence needs counts in several years. "
+            "Give them with --counts, or remove this key."
             for name in cycle.regulated
         ]
         problems += [
-            f"{cycle.file}, key immigration: immigrants in numbers need counts of individuals. Give them, or "
-            'write a number for each individual, as in "adult -> young".'
+            f"{cycle.file}, key immigration: a yearly number of immigrants needs counts of individuals. "
+            "Give them with --counts, or write immigration as a rate per resident, with a key such as "
+            '"adult -> young".'
         ] * cycle.has_immigrants_in_numbers
     for region, rows in counts.groupby("region", sort=False):
         what = ["immigrants"] * cycle.has_immigrants_in_numbers + ["removals and releases"] * (
@@ -82,8 +83,8 @@ def needs_of_counts(cycle: LifeCycle, evidence: Evidence) -> list[str]:
             )
     if cycle.has_immigrants_in_numbers and len(counts):
         problems += [
-            f"{row.file}, row {row.row}: immigrants in numbers need counts, and {row.region} has only a "
-            "growth rate."
+            f"{row.file}, row {row.row}: a yearly number of immigrants needs counts, and {row.region} has "
+            "only a growth rate."
             for row in evidence.growth_rates.itertuples()
             if row.region not in {*counts["region"]}
         ]

@@ -26,14 +26,17 @@ def alternative_problems(cycle: LifeCycle) -> Iterator[tuple[str, str]]:
     for number, alternative in enumerate(cycle.alternatives):
         key = f"alternatives.{number + 1}"
         if alternative.name in names[:number]:
-            yield f"{key}.name", f'"{alternative.name}" is taken.'
+            yield (
+                f"{key}.name",
+                f'the name "{alternative.name}" is taken by an earlier alternative. Choose another.',
+            )
         if bool(alternative.where) != alternative.edits_rows or not (
             alternative.where or alternative.add or alternative.set or alternative.density
         ):
             yield (
                 key,
-                "give set, or add, or density, or where with one of use = false, multiply, n, cv and "
-                "se_factor.",
+                "an alternative must say what it changes. Give the key set, add or density; or choose rows "
+                "with the key where, and change them with one of use = false, multiply, n, cv and se_factor.",
             )
         for name, value in (*alternative.set.items(), *((row.rate, row.estimate) for row in alternative.add)):
             if name not in cycle.measures:
@@ -46,7 +49,11 @@ def alternative_problems(cycle: LifeCycle) -> Iterator[tuple[str, str]]:
             yield key, "give set or density, and not both."
         for name in alternative.set.keys() & cycle.measures.keys():
             if (alternative.through or name) not in (free := sorted(cycle.free_rates_in(name))):
-                yield f"{key}.through", f"name the rate that moves to set {name}. Allowed: {', '.join(free)}."
+                yield (
+                    f"{key}.through",
+                    f"use this key to name the rate that is adjusted so that {name} takes the value that "
+                    f"you set. Allowed: {', '.join(free)}.",
+                )
 
 
 def evidence_under(alternative: Alternative, cycle: LifeCycle, evidence: Evidence) -> Evidence:

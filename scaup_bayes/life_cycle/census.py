@@ -86,8 +86,8 @@ def missing_survival(cycle: LifeCycle) -> list[str]:
                 )
             elif cycle.census == PRE_BREEDING and not has_chance and "recruit" not in term.text.lower():
                 warnings.append(
-                    f"the fertility of {stage} ({term.text}) holds no survival. Under a pre-breeding census, "
-                    "offspring must survive a year before they are counted. That is right only if this rate "
-                    "counts those that did."
+                    f"the fertility of {stage} ({term.text}) holds no survival. Under a pre-breeding "
+                    "census, offspring must survive a year before they are counted. Multiply by their "
+                    "first-year survival, unless this rate already counts only the offspring that survived."
                 )
     return warnings

@@ -141,7 +141,8 @@ def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[s
         rows = placed(evidence.rows)
         if undated := int((rows["years"].map(len) == 0).sum()):
             notes.append(
-                f"With no year, {counted(undated, 'row')} can inform the means and SDs, but no one year."
+                f"With no year, {counted(undated, 'row')} can inform the means and SDs of the rates, but "
+                "not the rates of any particular year."
             )
         counted_years = count_years(evidence)
         measured = sorted({year for years in rows["years"] for year in years} | {*evidence.recorded["year"]})
@@ -192,11 +193,12 @@ def review_time(cycle: LifeCycle, evidence: Evidence) -> tuple[list[str], list[s
                 ]:
                     warnings.append(
                         f'The covariate "{term}" is missing{where} for {tidy_years(" ".join(lacking))}. '
-                        "Those years are kept, with its mean value."
+                        "Those years are kept, with the covariate at its mean value."
                     )
     if changing:
         notes.append(
             f"Trends and covariates are centred on {tidy_years(' '.join(map(str, in_use)))}. The mean rates "
-            "are those of an average year among these, and the process SDs are of what is left."
+            "are those of an average year among these, and the process SDs describe the variation among "
+            "years that the trends and covariates leave unexplained."
         )
     return list(dict.fromkeys(notes)), list(dict.fromkeys(warnings))

@@ -33,17 +33,8 @@ from scaup_bayes.life_cycle.model import (
 )
 from scaup_bayes.life_cycle.record_keys import record_problems, scheme_of
 from scaup_bayes.life_cycle.schema import MAX_STAGES, FileKeys, PriorKeys, RateKeys, read_keys
-from scaup_bayes.life_cycle.transitions import (
-    Immigration,
-    Matrix,
-    Split,
-    as_matrix,
-    cells_named,
-    evident_split,
-    expanded,
-    is_zero,
-    places,
-)
+from scaup_bayes.life_cycle.transition_keys import CellReader
+from scaup_bayes.life_cycle.transitions import evident_split, expanded, places
 
 MAX_BYTES = 2_000_000
 
@@ -85,10 +76,15 @@ class _Reader:
         for name, entry in keys.constants.items():
             self.constants[name] = float(self.formula(entry, f"constants.{name}", ()).evaluate({}))
         rates = {name: self.rate(name, entry) for name, entry in keys.rates.items()}
-        measures, split = self.measures(rates), self.transitions()
-        matrix = split.matrix if split else self.matrix()
+        cells = CellReader(keys, self.formula, self.problem)
+        measures, split = self.measures(rates), cells.split()
+        matrix = split.matrix if split else cells.matrix()
         if not self.problems and not any(cell.names for row in matrix for cell in row):
-            self.problem("survival" if split else "matrix", "no cell uses a rate.")
+            self.problem(
+                "survival" if split else "matrix",
+                "no cell uses a rate, so there is nothing to estimate. Write at least one cell as a formula "
+                "of the rates.",
+            )
         if not self.problems and not split:
             split = evident_split(matrix, {name: rate.kind for name, rate in rates.items()})
         cycle = LifeCycle(
@@ -111,7 +107,7 @@ class _Reader:
             survey=self.survey(),
             split=split,
             alternatives=tuple(keys.alternatives),
-            immigration=self.immigration(),
+            immigration=cells.immigration(),
             census=keys.census or "",
             count_keys=frozenset(keys.counts.model_fields_set),
             records=tuple(scheme_of(name, entry) for name, entry in keys.records.items()),
@@ -131,7 +127,9 @@ class _Reader:
             for name in getattr(self.keys, table):
                 if not re.fullmatch(NAME, name):
                     self.problem(
-                        f"{table}.{name}", "a name starts with a letter, and holds letters, digits, _ or ."
+                        f"{table}.{name}",
+                        "a name starts with a letter, and may hold only letters, digits, underscores "
+                        "and full stops.",
                     )
                 if table != "records" and seen.setdefault(name, table) != table:
                     self.problem(f"{table}.{name}", f"that name is already used under {seen[name]}.")
@@ -169,81 +167,14 @@ class _Reader:
                 f"{self.file}, key stages: {len(keys.stages):,} stages; the limit is {MAX_STAGES}."
             )
 
-    def transitions(self) -> Split | None:
-        keys, matrices = self.keys, []
-        if not (keys.survival or keys.reproduction):
-            return None
-        if keys.matrix is not None:
-            self.problem("matrix", "give a matrix, or [survival] and [reproduction], and not both.")
-        elif not keys.reproduction:
-            self.problem(
-                "reproduction", 'name at least one transition, as in "adult -> young" = "fecundity".'
-            )
-        for table, entries in (("survival", keys.survival), ("reproduction", keys.reproduction)):
-            cells: dict[tuple[int, int], Formula] = {}
-            for transition, entry in entries.items():
-                cell = self.cell(entry, key := f'{table}."{transition}"')
-                if table == "survival" and not cell.names and cell.evaluate({}) > 1:
-                    self.problem(key, "survival cannot be above 1.")
-                try:
-                    named = cells_named(transition, keys.stages)
-                except InputError as error:
-                    self.problem(key, str(error))
-                    continue
-                for row, column in cells.keys() & named:
-                    self.problem(key, f'"{keys.stages[column]} -> {keys.stages[row]}" is given twice.')
-                cells |= dict.fromkeys(named, cell)
-            matrices.append(as_matrix(cells, len(keys.stages)))
-        return Split(matrices[0], matrices[1])
-
-    def immigration(self) -> Immigration | None:
-        stages = self.keys.stages
-        numbers, cells = [constant(0)] * len(stages), dict[tuple[int, int], Formula]()
-        for transition, entry in self.keys.immigration.items():
-            cell = self.cell(entry, key := f'immigration."{transition}"')
-            arrow = re.match(r"\s*(?:-+>|→)(.*)", transition)
-            try:
-                if arrow:
-                    row, *more = places([arrow[1].strip()], stages)
-                    if more or not is_zero(numbers[row]):
-                        self.problem(key, "give a number of immigrants for one stage, and each stage once.")
-                    numbers[row] = cell
-                else:
-                    named = cells_named(transition, stages)
-                    if cells.keys() & named:
-                        self.problem(key, "this is given twice.")
-                    cells |= dict.fromkeys(named, cell)
-            except InputError as error:
-                self.problem(key, str(error))
-        return Immigration(tuple(numbers), as_matrix(cells, len(stages))) if self.keys.immigration else None
-
-    def matrix(self) -> Matrix:
-        size, rows = len(self.keys.stages), self.keys.matrix
-        if rows is None:
-            self.problem("matrix", "this key is required, or else the tables [survival] and [reproduction].")
-            return ()
-        if (lengths := [len(row) for row in rows]) != [size] * size:
-            self.problem(
-                "matrix", f"{size} stages need {size} rows of {size} cells; the rows have {lengths[:30]}."
-            )
-            return ()
-        return tuple(
-            tuple(self.cell(entry, f"matrix (row {i}, column {j})") for j, entry in enumerate(row, 1))
-            for i, row in enumerate(rows, 1)
-        )
-
-    def cell(self, entry: Any, key: str) -> Formula:
-        cell = self.formula(entry, key, self.keys.rates)
-        if not cell.names and cell.evaluate({}) < 0:
-            self.problem(key, "a cell cannot be negative.")
-        return cell
-
     def prior(self, given: PriorKeys, kind: str, key: str) -> Prior:
         prior = (FORMAT_1_PRIORS if self.format_1_priors else DEFAULT_PRIORS)[kind]
         for place, keys in ((f"priors.{kind}", getattr(self.keys.priors, kind)), (f"{key}.prior", given)):
             stated = keys.model_dump(exclude_none=True)
             if "logit_sd" in stated and (kind != "probability" or "variation" in stated):
-                self.problem(place, "logit_sd is for a probability, and takes the place of variation.")
+                self.problem(
+                    place, "logit_sd is for a probability only, and cannot be given together with variation."
+                )
             if stated.keys() & {"logit_sd", "variation"}:
                 stated |= {
                     "on_logit": "logit_sd" in stated,
@@ -279,7 +210,11 @@ class _Reader:
 
         has_own_prior = entry.prior.mean is not None
         if sum([entry.value is not None, entry.equals is not None, has_own_prior]) > 1:
-            self.problem(key, "give only one of value, equals and a prior mean.")
+            self.problem(
+                key,
+                "give only one of value (a fixed number), equals (a formula of other rates) and a prior "
+                "mean.",
+            )
         equals = process_sd = None
         if entry.process_sd is not None:
             process_sd = self.formula(
@@ -372,7 +307,9 @@ class _Reader:
             prior = self.prior(keys.prior, keys.kind, f"observed.{name}")
             if keys.prior.model_fields_set - {"variation", "logit_sd"}:
                 self.problem(
-                    f"observed.{name}.prior", "its mean follows from the rates. Allowed: variation, logit_sd."
+                    f"observed.{name}.prior",
+                    "the mean of an observed quantity follows from the rates in its formula, so its "
+                    "prior can describe only its variation. Allowed: variation, logit_sd.",
                 )
             measures[name] = Measure(
                 name,
@@ -404,6 +341,7 @@ class _Reader:
             matrix[i, j] = matrix[j, i] = entry.value or 1e-12
         if np.linalg.eigvalsh(matrix).min() < 1e-9:
             self.problem(
-                "correlations", "these cannot all hold at once: their matrix is not positive definite."
+                "correlations",
+                "these correlations cannot all hold at once: their matrix is not positive definite.",
             )
         return matrix

@@ -21,6 +21,7 @@ from scaup_bayes.evidence.records.tallies import DIED, LIVED, Marked
 from scaup_bayes.evidence.tables.cells import tidy_years
 from scaup_bayes.life_cycle.census import is_late
 from scaup_bayes.life_cycle.model import LifeCycle, for_pooling
+from scaup_bayes.life_cycle.record_keys import default_labels
 
 
 def schemes_in(cycle: LifeCycle, evidence: Evidence) -> list[tuple[Scheme, pd.DataFrame]]:
@@ -38,10 +39,13 @@ def with_rates_of_records(cycle: LifeCycle, evidence: Evidence) -> LifeCycle:
     added = for_pooling({name: "probability" for name in wanted if name not in cycle.rates})
     if not added.rates:
         return cycle
+    labels = {name: name for name in added.rates} | default_labels(cycle)
+    rates = {name: replace(rate, label=labels[name]) for name, rate in added.rates.items()}
+    measures = {name: replace(measure, label=labels[name]) for name, measure in added.measures.items()}
     return replace(
         cycle,
-        rates={**cycle.rates, **added.rates},
-        measures={**cycle.measures, **added.measures},
+        rates={**cycle.rates, **rates},
+        measures={**cycle.measures, **measures},
         correlation=None
         if cycle.correlation is None
         else block_diag(cycle.correlation, np.eye(len(added.rates))),
@@ -59,8 +63,8 @@ def years_ahead(cycle: LifeCycle, scheme: Scheme, rate: str) -> int:
 
 
 def with_recorded_years(cycle: LifeCycle, evidence: Evidence) -> Evidence:
-    """The evidence, with the table of the rates and years of which its records speak."""
-    if not evidence.has_records:
+    """The evidence, with the table of the rates and years of which its records speak, unless it has one."""
+    if not evidence.has_records or len(evidence.recorded):
         return evidence
     records = []
     for scheme, tallies in schemes_in(cycle, evidence):
@@ -97,10 +101,11 @@ def undated_records(cycle: LifeCycle, evidence: Evidence) -> list[str]:
         *(year for years in placed(evidence.rows)["years"] for year in years),
     ]
     return [
-        f"{tallies['file'].iloc[0]} has no years, and other tables do. Date its first occasion with "
-        f"start_year = YEAR, under [records.{scheme.name}] or after pool's --records-key."
+        f"{file} has no years, and other tables do. Give the year of its first occasion as start_year = "
+        f"YEAR, under [records.{scheme.name}] or after pool's --records-key."
         for scheme, tallies in schemes_in(cycle, evidence)
-        if tallies["year"].max() < FIRST_CALENDAR_YEAR <= max(years)
+        for file, last in tallies.groupby("file", sort=False)["year"].max().items()
+        if last < FIRST_CALENDAR_YEAR <= max(years)
     ]
 
 
@@ -123,8 +128,8 @@ def counted_twice(cycle: LifeCycle, evidence: Evidence) -> list[str]:
                 when = f" for {tidy_years(' '.join(map(str, sorted(shared))))}" * bool(shared)
                 warnings.append(
                     f"{file} has estimates of {rate}{when}, and {listed([*tallies['file'].unique()])} has "
-                    "records of it in the same region. If they are of the same animals, those count twice, "
-                    "and the intervals are too narrow: leave out the estimates."
+                    "records of it in the same region. If both come from the same animals, those animals "
+                    "count twice and the intervals are too narrow, so leave out the estimates."
                 )
     return warnings
 

@@ -136,14 +136,17 @@ def _problems(actions: Actions, cycle: LifeCycle) -> Iterator[tuple[str, str]]:
                 and action.last is not None
                 and action.first > action.last
             ):
-                yield key, f"the years are out of order: from {action.first} is after to {action.last}."
+                yield (
+                    key,
+                    f"the years are out of order: from = {action.first} is later than to = {action.last}.",
+                )
             if isinstance(action, Change | Density) and action.rate not in cycle.rates:
                 yield f"{key}.rate", f'no rate is called "{action.rate}". {suggest(action.rate, cycle.rates)}'
             elif isinstance(action, Change):
                 yield from ((key, cause) for cause in _of_a_change(action, cycle))
             elif isinstance(action, Transfer):
                 if (action.number is None) == (action.share is None):
-                    yield key, "give one of number and share."
+                    yield key, "give one of number (of individuals) and share (a proportion, such as 0.05)."
                 elif kind == "harvest" and (action.share or 0) > 1:
                     yield (
                         f"{key}.share",

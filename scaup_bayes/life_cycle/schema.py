@@ -189,7 +189,7 @@ def read_keys(text: str, file: str) -> FileKeys:
     version = document.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
-            f"{file} has format_version {version}; this release reads {FORMAT_VERSION}. Upgrade."
+            f"{file} has format_version {version}; this release reads {FORMAT_VERSION}. Upgrade scaup_bayes."
         )
     return validated(FileKeys, document, file)
 

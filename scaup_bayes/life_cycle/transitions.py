@@ -69,7 +69,7 @@ def expanded(name: str) -> list[str]:
     """The run "age 1..3" is age 1, age 2 and age 3."""
     run = _RUN.fullmatch(name.strip())
     if run and int(run[2]) > int(run[3]):
-        raise InputError(f'the run "{name}" must count upwards.')
+        raise InputError(f'the range of stages "{name}" must count upwards, as in "age 1..3".')
     return [f"{run[1]}{age}" for age in range(int(run[2]), int(run[3]) + 1)] if run else [name.strip()]
 
 
@@ -94,7 +94,10 @@ def cells_named(transition: str, stages: Sequence[str]) -> list[tuple[int, int]]
         return [(column + 1, column) for column in columns]
     rows = places(sides[1:], stages)
     if len(rows) not in (1, len(columns)):
-        raise InputError(f'a run leads to one stage, to a run as long, or to "{NEXT}".')
+        raise InputError(
+            'a range of stages, such as "age 1..3", must lead to one stage, to a range of the same length, '
+            f'or to "{NEXT}".'
+        )
     return list(zip(rows * (len(columns) // len(rows)), columns, strict=True))
 
 

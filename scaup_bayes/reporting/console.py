@@ -1,16 +1,50 @@
 """What the commands print."""
 
+import textwrap
+
 import pandas as pd
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.choices import face_value_sentence, structure_sentence, with_one_estimate
+from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.messages import LOUD, MessageKind, texts
-from scaup_bayes.reporting.formats import aligned, estimates, level, number, span
-from scaup_bayes.reporting.sentences import findings, time_findings
+from scaup_bayes.common.words import listed
+from scaup_bayes.evidence.evidence import COMPOSITE
+from scaup_bayes.reporting.formats import aligned, estimates, level, number, rate_name, span
+from scaup_bayes.reporting.sentences import findings, publication, time_findings
 
-_LEADING = 3
+_LEADING, _LINE = 3, 100
+_STOCHASTIC = "λs (years vary)"
 PARTS = {"site_sd": "site SD", "year_sd": "year SD", "shared_year_sd": "shared-year SD"}
+
+
+LEADING_CAPTION = "Leading elasticities (the proportional change in λ for a proportional change in a rate)"
+
+
+def column_key(analysis: Analysis) -> list[str]:
+    """A sentence for each term in the main table that ``findings.terms`` leaves undefined."""
+    fitted, cells = analysis.fitted, main_table(analysis)
+    meanings = {
+        "P(λ < 1)": "P(λ < 1) is the probability that λ is below 1.",
+        _STOCHASTIC: "λs is the long-run growth rate when the rates vary among years.",
+        "Burnham SD": "The Burnham SD estimates the process SD by the method of moments, from the estimates "
+        "alone. The weighted version gives more weight to precise estimates.",
+        PARTS["site_sd"]: "The site SD is the part of the process SD that lies among sites.",
+        PARTS["year_sd"]: "The year SD is the part that lies among years at one site.",
+        PARTS["shared_year_sd"]: "The shared-year SD is the variation among years that a region's sites "
+        "have in common.",
+    }
+    sentences = [meaning for column, meaning in meanings.items() if column in cells]
+    return sentences + ["The composite combines the regions."] * (COMPOSITE in fitted.regions)
+
+
+def main_caption(analysis: Analysis) -> str:
+    return " ".join([findings.terms(analysis.fitted), *column_key(analysis)])
+
+
+def added_caption(fitted: Fitted) -> str:
+    return f"{'λ' if fitted.has_matrix else 'The means'} with and without the added rows"
 
 
 def main_table(analysis: Analysis) -> pd.DataFrame:
@@ -22,12 +56,15 @@ def main_table(analysis: Analysis) -> pd.DataFrame:
         sds = table(analysis, "process_sd").set_index(["rate", "region"])
         means = means.loc[sds.index]
         columns = {
-            "rows": sds["rows"],
+            "estimates": sds["rows"],
             f"mean ({interval})": estimates(means),
             f"process SD ({interval})": estimates(sds),
         }
-        columns |= {"Burnham SD": sds["burnham"].map(number), "weighted": sds["weighted"].map(number)}
-        if fitted.evidence.has_records and fitted.evidence.rows.empty:  # The other columns are of estimates.
+        columns |= {
+            "Burnham SD": sds["burnham"].map(number),
+            "weighted Burnham SD": sds["weighted"].map(number),
+        }
+        if not fitted.evidence.has_estimates:  # The other columns are of estimates.
             return pd.DataFrame(columns).iloc[:, 1:3].reset_index()
         for part, title in PARTS.items():
             if len(rows := findings.quantity(analysis, part)):
@@ -41,14 +78,14 @@ def main_table(analysis: Analysis) -> pd.DataFrame:
         interval: list(map(span, rows["lower"], rows["upper"])),
     }
     columns["P(λ < 1)"] = rows["p_below_1"].map("{:.3f}".format)
-    if published := findings.published_growth(analysis):
+    if published := publication.published_growth(analysis):
         columns["published λ"] = [
             f"{published[region]:g}" if region in published else "" for region in rows["region"]
         ]
     if len(opened := growth[growth["quantity"] == "lambda_with_immigration"]):
         columns["λ with immigration"] = estimates(opened)
     if len(varying):
-        columns["λs (years vary)"] = estimates(varying)
+        columns[_STOCHASTIC] = estimates(varying)
     return pd.DataFrame(columns)
 
 
@@ -61,6 +98,19 @@ def leading_elasticities(analysis: Analysis) -> pd.DataFrame:
         cells = [f"{name} {value}" for name, value in zip(top["rate"], estimates(top, 2), strict=True)]
         records.append({"region": region} | dict(zip(("first", "second", "third"), cells, strict=False)))
     return pd.DataFrame(records)
+
+
+def _short_names(analysis: Analysis, leading: pd.DataFrame) -> str:
+    """What the names in the table of leading elasticities stand for."""
+    cycle = analysis.fitted.cycle
+    cells = leading.drop(columns="region").stack().dropna()
+    names = [name for name in dict.fromkeys(cell.partition(" ")[0] for cell in cells) if name in cycle.rates]
+    meanings = [
+        f"{name} is {rate_name(cycle, name)}"
+        for name in names
+        if cycle.label(name).lower() != name.replace("_", " ").lower() and cycle.label(name) != name
+    ]
+    return textwrap.fill(f"{listed(meanings, len(meanings))}.", _LINE) if meanings else ""
 
 
 def side_by_side(fits: pd.DataFrame) -> pd.DataFrame:
@@ -82,22 +132,21 @@ def face_values(analysis: Analysis) -> pd.DataFrame:
 def headline(analysis: Analysis) -> str:
     fitted = analysis.fitted
     opening = filter(None, [findings.title(fitted), findings.basis(fitted), structure_sentence(fitted)])
-    blocks = ["\n".join(opening), aligned(main_table(analysis))]
+    key = textwrap.fill(main_caption(analysis), _LINE)
+    blocks = ["\n".join(opening), aligned(main_table(analysis)), key]
     if "face_value" in analysis.tables:
         blocks.append(f"{face_value_sentence(fitted)}\n{aligned(face_values(analysis))}")
     blocks += [f"{caption}\n{aligned(cells)}" for caption, cells in time_findings.tables(analysis).items()]
     if fitted.has_matrix and len(leading := leading_elasticities(analysis)):
-        blocks.append(f"Leading elasticities\n{aligned(leading)}")
+        blocks.append(f"{LEADING_CAPTION}\n{aligned(leading)}\n{_short_names(analysis, leading)}".strip())
     if not fitted.has_matrix:
         zeros = table(analysis, "process_sd").query("note != ''")
         blocks.append(
             "\n".join(f"Burnham's SD of {row.rate}, {row.region}, {row.note}." for row in zeros.itertuples())
         )
     if "with_and_without" in analysis.tables:
-        blocks.append(
-            f"{'λ' if fitted.has_matrix else 'Means'} with and without the added "
-            f"rows\n{aligned(side_by_side(analysis.tables['with_and_without']))}"
-        )
+        refits = side_by_side(analysis.tables["with_and_without"])
+        blocks.append(f"{added_caption(fitted)}\n{aligned(refits)}")
     blocks += texts(analysis.warnings, [MessageKind.GONE])
     blocks += [f"*** WARNING: {message} ***" for message in texts(analysis.warnings, LOUD)]
     return "\n\n".join(filter(None, blocks))

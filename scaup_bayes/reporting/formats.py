@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.projection.futures import BOTH, EVERYTHING, UNEXPLAINED
 from scaup_bayes.common.words import MISSING, printable
 from scaup_bayes.evidence.evidence import COMPOSITE, WHOLE_RANGE
@@ -132,6 +133,11 @@ def forest_label(row: Any, width: int) -> str:
 def within(region: str) -> str:
     named = f"in {place(region)}" if "region" in region.lower() else f"in the {place(region)} region"
     return {COMPOSITE: "across all regions", WHOLE_RANGE: "overall"}.get(region, named)
+
+
+def if_regional(fitted: Fitted, region: str) -> str:
+    """The words that place a result, after a space; or nothing, where there is only one region."""
+    return f" {within(region)}" * (len(fitted.regions) > 1)
 
 
 def rate_name(cycle: LifeCycle, name: str) -> str:

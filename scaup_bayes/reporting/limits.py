@@ -13,7 +13,7 @@ def regions(fitted: Fitted, most: int = REGIONS) -> list[str]:
 
 def left_out(count: int, most: int, what: str) -> str:
     """A sentence for a caption, if the figure does not show all."""
-    return f" Only {most} of {count} {what} are drawn; the tables have them all." * (count > most)
+    return f" Only {most} of {count} {what} are drawn, but the tables have them all." * (count > most)
 
 
 def of_rates(fitted: Fitted, most: int = RATES) -> str:

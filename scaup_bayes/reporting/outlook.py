@@ -29,6 +29,7 @@ from scaup_bayes.reporting.formats import (
     within,
 )
 from scaup_bayes.reporting.second_core import made_on_two_cores
+from scaup_bayes.reporting.sections.answers import SAME_DRAWS, sources_of_uncertainty
 from scaup_bayes.reporting.sections.blocks import Block, Grid, Picture, Section
 from scaup_bayes.reporting.sentences import findings
 from scaup_bayes.storage.folders import check_writable, written_whole
@@ -52,7 +53,19 @@ _MOST_SENTENCES = 8
 
 
 class Outlook:
-    """A projection, and what each scenario would change. ``Result.outlook`` makes one."""
+    """A projection of the population, with what each management scenario would change.
+
+    You do not make an ``Outlook`` yourself: ``Result.outlook`` returns one. Print it to
+    see the main answers. For the assumptions, see docs/projections.md.
+
+    Examples
+    --------
+    The examples of the methods use this ``outlook``, in which ``result`` is what
+    ``sb.fit()`` returned. The scenario raises nest success (NS) by 30%.
+
+    >>> fences = {"name": "Fences", "change": {"rate": "NS", "multiply": 1.3}}
+    >>> outlook = result.outlook({"scenario": [fences]}, start=1000, region="boreal")
+    """
 
     def __init__(self, projected: Projected) -> None:
         self._projected = projected
@@ -79,26 +92,105 @@ class Outlook:
 
     @property
     def warnings(self) -> list[str]:
-        """What must be read before the probabilities."""
+        """The cautions and warnings to read before the probabilities are used.
+
+        Returns
+        -------
+        list of str
+            The text of each. The list is empty if there is none.
+        """
         return [*self._projected.cautions, *self._projected.warnings]
 
     @property
     def notes(self) -> list[str]:
-        """What is projected, and what is assumed."""
+        """Notes on what is projected, and on what is assumed.
+
+        Returns
+        -------
+        list of str
+            The text of each note.
+        """
         return list(self._projected.notes)
 
     def table(self, name: str = "comparison") -> pd.DataFrame:
-        """comparison, sizes, sources or harvest. docs/projections.md describes each."""
+        """Get one of the projection's tables.
+
+        Parameters
+        ----------
+        name : {"comparison", "sizes", "sources", "harvest"}, default "comparison"
+            The table to get. For the columns, see docs/projections.md.
+
+            - ``"comparison"``: each scenario's final size and mean growth, their ratios
+              to those with no action, and the risk of falling below the threshold.
+            - ``"sizes"``: the size and the risk in each year, for each scenario.
+            - ``"sources"``: the same with no action, for each source of uncertainty.
+            - ``"harvest"``: the largest yearly harvest that keeps the risk acceptable.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy of the table.
+
+        Raises
+        ------
+        InputError
+            If no table has that name.
+
+        Examples
+        --------
+        >>> comparison = outlook.table("comparison").set_index("scenario")
+        >>> print(comparison.loc["no action", "size_ratio"])
+        1.0
+        """
         if name not in TABLE_NAMES:
             raise InputError(f'A projection has no table "{name}". {suggest(str(name), TABLE_NAMES)}')
         return self._projected.tables[name].copy()
 
     def plot(self, name: str = "sizes") -> Figure:
-        """sizes or risk; and with scenarios, ratios."""
+        """Draw one of the projection's figures.
+
+        Parameters
+        ----------
+        name : {"sizes", "risk", "ratios"}, default "sizes"
+            The figure to draw: the size in each year, the risk of having fallen below
+            the threshold by each year, or the ratio of each scenario's final size to
+            that with no action. The last needs at least one scenario.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure. A notebook shows it, and its method ``savefig`` writes it to a
+            file.
+
+        Raises
+        ------
+        InputError
+            If the projection has no figure of that name.
+
+        Examples
+        --------
+        >>> outlook.plot("risk").savefig("risk.png", dpi=300)
+        """
         return figures.draw(self._projected, name)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write what ``project`` writes into a folder."""
+        """Write the page projection.html to a folder, with its tables and figures.
+
+        Parameters
+        ----------
+        path : path
+            The folder. It may be the one that holds the fit's results, because the
+            files have other names. Those of an earlier projection there are replaced.
+
+        Raises
+        ------
+        InputError
+            If the files cannot be written, for instance because one is open in Excel.
+
+        Examples
+        --------
+        >>> outlook.save("results")
+        """
         projected, drawings = self._projected, {}
         check_writable(Path(path), FILES)
         with written_whole(Path(path), FILES) as new:
@@ -130,9 +222,9 @@ def holds_projection_of(fitted: Fitted, folder: Path) -> bool:
 
 def _basis(projected: Projected) -> str:
     return (
-        f"A projection of {projected.tables['comparison']['draws'].max():,} draws over {projected.years} "
-        f"years. {projected.notes[0]} "
-        f"Figures are medians with {level(projected.fitted.settings.interval)} intervals."
+        f"The population was simulated {projected.tables['comparison']['draws'].max():,} times for "
+        f"{projected.years} years, with rates drawn from the posterior. {projected.notes[0]} Each value is a "
+        f"median, followed by its {level(projected.fitted.settings.interval)} interval."
     )
 
 
@@ -162,12 +254,12 @@ def _harvest(row: Any, column: str = "largest") -> str:
 def _tables(projected: Projected) -> dict[str, pd.DataFrame]:
     rows, sources, harvests = (projected.tables[name] for name in ("comparison", "sources", "harvest"))
     sources, limits = sources[sources["year"] == sources["year"].max()], rows["threshold"].unique()
-    risk = f"Risk of falling below {_size(limits[0]) if len(limits) == 1 else 'half the start'}"
+    risk = f"Risk of falling below {_size(limits[0]) if len(limits) == 1 else 'half the starting size'}"
     columns = {"Scenario": rows["scenario"], "Final size": _sizes(limits_of(rows, "size"))}
     if rows["scenario"].nunique() > 1:
         columns |= {
             "Ratio of final size": estimates(limits_of(rows, "size_ratio"), 2),
-            "Ratio of growth": estimates(limits_of(rows, "growth_ratio")),
+            "Ratio of yearly growth": estimates(limits_of(rows, "growth_ratio")),
         }
     spread = {
         "Allowing for": source_names(sources["source"]),
@@ -175,7 +267,10 @@ def _tables(projected: Projected) -> dict[str, pd.DataFrame]:
         risk: sources["p_below"].map(percent),
     }
     taken = f" of {harvests['stages'][0]}" * (harvests["stages"][0] != "all")
-    largest = {"As a": harvests["harvest"], "Harvest": list(map(_harvest, harvests.to_dict("records")))}
+    largest = {
+        "Harvest as a": harvests["harvest"],
+        "Largest harvest": list(map(_harvest, harvests.to_dict("records"))),
+    }
     columns[risk] = rows["p_below"].map(percent)
     if (is_at_prior := rows["p_below_without_unexplained"].notna()).any():
         without, regions = "Without unexplained growth", {*rows["region"][is_at_prior]}
@@ -184,9 +279,10 @@ def _tables(projected: Projected) -> dict[str, pd.DataFrame]:
             _harvest(row, "largest_without_unexplained") if row["region"] in regions else MISSING
             for row in harvests.to_dict("records")
         ]
+    ratios = " (each ratio is to the result with no action)" * (rows["scenario"].nunique() > 1)
     return {
-        f"After {projected.years} years": _placed(rows, columns),
-        "Where the spread comes from, with no action": _placed(sources, spread),
+        f"The population after {projected.years} years{ratios}": _placed(rows, columns),
+        "The result with no action, allowing for each source of uncertainty": _placed(sources, spread),
         f"The largest harvest{taken} that keeps that risk within {level(projected.risk)}": _placed(
             harvests, largest
         ),
@@ -203,9 +299,9 @@ def _sentences(projected: Projected) -> list[str]:
     ):
         where = f" {within(row['region'])}" * (rows["region"].nunique() > 1)
         if row["scenario"] == NO_ACTION:
-            outcome = f"with no action{where}, the size after {projected.years} years is {size}"
+            outcome = f"with no action{where}, the population size after {projected.years} years is {size}"
         else:
-            outcome = f'under "{row["scenario"]}"{where}, it is {ratio} times that'
+            outcome = f'under "{row["scenario"]}"{where}, the final size is {ratio} times that with no action'
         sentences.append(
             f"{capitalised(outcome)}. The risk of falling below {_size(row['threshold'])} is "
             f"{percent(row['p_below'])}."
@@ -225,21 +321,23 @@ def _page(projected: Projected, drawings: dict[str, bytes]) -> str:
         Picture(
             "projection_sizes",
             "Median population size by year, for each scenario.",
-            "Projected size. The band may run off the top.",
+            "The median population size in each year. The band is the interval with no action, and may "
+            "extend beyond the top of the figure.",
         ),
         Picture(
             "projection_ratios",
             "Each scenario's ratio of final size, with its interval.",
-            "Each scenario meets the same draws and years as no action.",
+            f"The final size under each scenario, divided by the final size with no action. {SAME_DRAWS}",
         ),
         compared,
-        *["Ratios leave out the draws that die out with no action."]
+        *["The ratios leave out the simulations in which the population dies out with no action."]
         * bool((rows["draws_in_ratios"] < rows["draws"]).any()),
         Picture(
             "projection_risk",
             "Rising curves of the risk, for each scenario.",
             "The risk of having fallen below the threshold by each year.",
         ),
+        sources_of_uncertainty(projected.tables["sources"]["source"]),
         spread,
         harvest,
     ]
@@ -250,5 +348,6 @@ def _page(projected: Projected, drawings: dict[str, bytes]) -> str:
         basis=_basis(projected),
         loud=projected.cautions,
         warnings=projected.warnings,
+        terms="The risk is the probability of falling below the threshold size in at least one year.",
         answers={"What would happen?": _sentences(projected), "What is assumed?": projected.notes[1:]},
     )

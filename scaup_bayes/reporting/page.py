@@ -8,10 +8,19 @@ from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.choices import face_value_sentence, structure_sentence
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.posterior.measured_years import has_yearly_growth
+from scaup_bayes.analysis.posterior.over_time import has_died_out
 from scaup_bayes.analysis.tables import table_names
 from scaup_bayes.common.messages import LOUD, texts, texts_except
 from scaup_bayes.reporting import console
-from scaup_bayes.reporting.sections import answers, methods, outside_draws, over_time, records, results
+from scaup_bayes.reporting.sections import (
+    answers,
+    methods,
+    outside_draws,
+    over_time,
+    publications,
+    records,
+    results,
+)
 from scaup_bayes.reporting.sections.blocks import MOST_ROWS, Section
 from scaup_bayes.reporting.sentences import findings, time_findings
 
@@ -19,26 +28,27 @@ from scaup_bayes.reporting.sentences import findings, time_findings
 def sections(analysis: Analysis) -> list[Section]:
     fitted = analysis.fitted
     matrix = fitted.has_matrix
+    can_be_managed = matrix and not has_died_out(fitted)
     wanted = (
         (matrix, results.growth),
         ("treatments" in table_names(analysis), over_time.treatments),
         (fitted.evidence.has_counts, over_time.counts),
         (has_yearly_growth(fitted), over_time.yearly_growth),
         (matrix, results.derivatives),
-        (matrix, answers.management),
+        (fitted.settings.publication, publications.publications),
+        (can_be_managed, answers.management),
         ("actions" in analysis.tables, answers.actions),
         (matrix, methods.doubts),
         (fitted.has_model, results.rates),
-        (fitted.evidence.has_records, records.records),
+        ("records" in table_names(analysis), records.records),
         (not fitted.has_model, outside_draws.rates),
         ("yearly" in fitted.tree.children, over_time.rates),
         (fitted.evidence.has_counts, over_time.drivers),
         (fitted.cycle.process_variance and fitted.has_model, results.process_sd),
         (matrix, results.dynamics),
         (matrix and len(fitted.regions) > 1, answers.differences),
-        (matrix, answers.research),
+        (can_be_managed, answers.research),
         (matrix, answers.projections),
-        (fitted.settings.publication, answers.publications),
         (True, methods.checks),
         (True, (methods if fitted.has_model else outside_draws).methods),
     )
@@ -77,19 +87,20 @@ def report(analysis: Analysis, drawings: Mapping[str, bytes]) -> str:
         basis=_basis(fitted),
         loud=texts(analysis.warnings, LOUD),
         warnings=texts_except(analysis.warnings, LOUD),
+        terms=findings.terms(fitted),
         answers=findings.answers(analysis),
     )
 
 
 def notebook_view(analysis: Analysis) -> str:
     fitted = analysis.fitted
-    tables = {"": console.main_table(analysis)} | time_findings.tables(analysis)
+    tables = {console.main_caption(analysis): console.main_table(analysis)} | time_findings.tables(analysis)
     if fitted.has_matrix:
-        tables["Leading elasticities"] = console.leading_elasticities(analysis)
+        tables[console.LEADING_CAPTION] = console.leading_elasticities(analysis)
     if "face_value" in analysis.tables:
         tables[face_value_sentence(fitted)] = console.face_values(analysis)
     if "with_and_without" in analysis.tables:
-        tables["With and without the added rows"] = console.side_by_side(analysis.tables["with_and_without"])
+        tables[console.added_caption(fitted)] = console.side_by_side(analysis.tables["with_and_without"])
     return render(
         "notebook.html", fitted, basis=_basis(fitted), warnings=texts(analysis.warnings), tables=tables
     )

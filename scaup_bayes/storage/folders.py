@@ -123,7 +123,11 @@ def clear_abandoned(folder: Path) -> None:
             if (lock := _claim(scratch)) is not None:
                 try:
                     if (scratch / _OLD).exists():
-                        _log.warning("%s: a run stopped while replacing the results. Undoing that.", folder)
+                        _log.warning(
+                            "%s: an earlier run stopped while replacing the results, so the results from "
+                            "before it are being put back.",
+                            folder,
+                        )
                         _undo_swap(folder, scratch)
                 finally:
                     _release(scratch, lock)

@@ -117,6 +117,20 @@ def test_the_model_that_users_get_has_the_same_likelihood():
     ) == pytest.approx(ours)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
+def test_the_samplers_that_compile_agree_on_records(sampler):
+    records = simulate("recapture", 400, np.full(YEARS, 0.6), np.random.default_rng(4))
+    fast, other = (pooled("recapture", records, draws=200, sampler=name) for name in ("fast", sampler))
+    assert not [note for note in other.notes if "could not run" in note]
+    expected, found = (result.tree["posterior"]["rate"] for result in (fast, other))
+    # With at least 400 effective draws each, the means differ with an SE of 0.07 posterior SDs.
+    assert (
+        abs(found.mean(["chain", "draw"]) - expected.mean(["chain", "draw"]))
+        < 0.3 * expected.std(["chain", "draw"])
+    ).all()
+
+
 def test_saved_records_are_refitted_without_their_files():
     result = sb.load(Path(__file__).parents[1] / "formats" / "version_4_records.nc")
     assert result.table("records")["seen_at_end"].sum() > 0

@@ -280,7 +280,7 @@ def test_a_rates_own_prior_overrules_that_of_its_kind():
     text = ONE_RATE + "prior.logit_sd = 1.5\n[priors.probability]\nvariation = 0.2"
     prior = parse_life_cycle(text, "x.toml").rates["x"].prior
     assert (prior.on_logit, prior.variation) == (True, 1.5)
-    with pytest.raises(sb.InputError, match="takes the place of variation"):
+    with pytest.raises(sb.InputError, match="cannot be given together with variation"):
         parse_life_cycle(text + "\nlogit_sd = 1", "x.toml")
 
 

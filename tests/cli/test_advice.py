@@ -158,7 +158,7 @@ def test_an_option_that_does_not_apply(check):
 def test_options_already_given_are_kept_to_their_table(check):
     line = 'check est.csv --model m.toml --counts thousands-commas.csv --where "year>2011"'
     advice, _, *_, closing = OPTION.findall(told := check(line)[1])
-    assert "end those that you have" in told
+    assert "after the options that you already have" in told
     printed, _ = check(f"{line} {closing} {advice}")
     assert re.search("2011 +1040", printed)
     assert "0.46" not in printed.partition("set aside")[0]
@@ -253,7 +253,7 @@ def test_advice_on_fitting(check, write, tmp_path):
         assert said in check(line)[1]
         line += f" {option}"
     assert "--" not in check(line)[1].partition("Warning")[2]
-    assert "Add --checks" in (tmp_path / "other" / "report.html").read_text(encoding="utf-8")
+    assert "add --checks" in (tmp_path / "other" / "report.html").read_text(encoding="utf-8")
     check(f"{line} --checks")
     assert len(sb.load(tmp_path / "other").table("power_scaling"))
 

@@ -96,3 +96,11 @@ def test_variance_stabilised_sensitivity_is_the_slope_on_the_arcsine_scale(small
     assert found["variance_stabilised_sensitivity"][0].sel(vital_rate="first_year") == pytest.approx(
         float(slope)
     )
+
+
+def test_contributions_add_up_from_a_rate_near_0(write):
+    cycle = write(
+        'stages = ["a", "b"]\nmatrix = [["0", "f"], ["0.5", "0"]]\nrates.f.kind = "positive"', "x.toml"
+    )
+    low, high = (sb.Population(cycle, {"f": value}) for value in (0.01, 2.0))
+    assert float(high.contributions(low).sum()) == pytest.approx(1 - 0.005**0.5, abs=1e-6)

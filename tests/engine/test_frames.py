@@ -7,11 +7,15 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
-from scaup_bayes.engine.frames import Frame, GroupFrame, LogFrame, SdFrame
+from scaup_bayes.engine.frames import Frame, GroupFrame, JointFrame, LogFrame, SdFrame, TailedFrame
 from scaup_bayes.inference.tensors import NUMPY
 
 GROUPS = np.array([0, 0, 1]), np.array([[0, 1], [2, 0]]), np.array([[0.5, 0.5], [1, 0]])
+MIXING = np.array([[0.5, 0, -1], [0, 1, 0.4], [0, 0, 2]])
+JOINT = np.arange(3.0), np.diag(MIXING), MIXING, np.linalg.inv(MIXING), np.tile(np.arange(3), (3, 1))
 FRAMES = {
+    "joint": JointFrame(*JOINT),
+    "tailed": TailedFrame(*JOINT, np.array([1e-3, 0.6, 0.2]), np.array([0, 1, -0.5])),
     "linear": Frame(np.arange(3.0), np.array([0.5, 1, 2])),
     "groups": GroupFrame(np.arange(3.0), np.array([0.5, 1, 2]), np.array([0.3, 0.3, 2]), *GROUPS),
     "log": LogFrame(-1.0, 0.6),

@@ -30,7 +30,7 @@ def test_it_samples_a_normal_and_repeats_with_its_seed():
 
 
 def test_a_density_that_is_nowhere_defined_is_an_input_error():
-    with pytest.raises(InputError, match="No rates were found"):
+    with pytest.raises(InputError, match="Sampling could not start, because the data were impossible"):
         sampler_of(lambda x: np.log(-1 - x**2).sum())
 
 

@@ -70,7 +70,7 @@ def read(write, text, counts, rows=FILES / "est.csv"):
         ),
         ("", "year,index,released\n2011,100,3\n2012,90,0", "these counts are an index"),
         (NUMBERS, "year,index\n2011,100\n2012,90", "these counts are an index"),
-        (NUMBERS, None, "immigrants in numbers need counts"),
+        (NUMBERS, None, "number of immigrants needs counts"),
         ("density = true", None, "rates.survival.density: density dependence needs counts"),
         ('[immigration]\n"-> chick" = 3', None, 'no stage is called "chick"'),
         ('[immigration]\n"adult -> young" = "imm"', None, '"imm" cannot be used here'),

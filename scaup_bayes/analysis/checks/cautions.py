@@ -9,7 +9,7 @@ from scipy import special
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks import choices
-from scaup_bayes.analysis.checks.records import confounded, record_checks
+from scaup_bayes.analysis.checks.records import review_records
 from scaup_bayes.analysis.population.matrices import NO_SPLIT, matrix_model
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat
 from scaup_bayes.analysis.posterior.over_time import p_gone
@@ -40,9 +40,7 @@ def review(analysis: Analysis) -> None:
     analysis.tables["diagnostics"] = checked = diagnostics(fitted)
     warnings[:0] = _convergence_warnings(fitted, checked)
     warnings += _of_open_and_lost_populations(fitted)
-    if fitted.evidence.has_records:
-        analysis.tables["record_checks"] = checks = record_checks(fitted)
-        warnings += MessageKind.RECORDS.of(*checks["warning"], *confounded(fitted))
+    review_records(analysis)
     if fitted.has_model:
         notes += MessageKind.STRUCTURE.of(choices.structure_sentence(fitted))
         warnings += MessageKind.STRUCTURE.of(choices.structure_warning(fitted))
@@ -76,21 +74,25 @@ def _convergence_warnings(fitted: Fitted, table: pd.DataFrame) -> list[Message]:
     smallest = table["ess_bulk"].min()
     slow = {
         f"R-hat reaches {r_hat:.3f} (it should be at most {LARGEST_R_HAT})": r_hat > LARGEST_R_HAT,
-        f"the smallest bulk ESS is {smallest:.0f} (it should be at least {SMALLEST_ESS})": smallest
-        < SMALLEST_ESS,
+        f"the smallest bulk ESS is {smallest:.0f} (this is the effective number of draws, and it should be "
+        f"at least {SMALLEST_ESS})": smallest < SMALLEST_ESS,
     }
     faults = [fault for fault, is_present in slow.items() if is_present]
-    diverged = f"{divergences:,} of {total:,} draws ended in a divergence, where the sampler lost its way"
+    diverged = (
+        f"{divergences:,} of {total:,} draws ended in a divergence, where the sampler could not follow the "
+        "shape of the posterior"
+    )
     cure = (
         "More draws do not cure a divergence. Look for rows that contradict the counts or the life cycle, "
         "and give a rate with few estimates a prior or a process_sd."
         if fitted.has_model
-        else "More draws do not cure a divergence. Give the sampler that made them smaller steps."
+        else "More draws do not cure a divergence. Run the sampler that made them again with smaller steps, "
+        "as with a higher adapt_delta in Stan."
     )
     if not faults and divergences <= FEW_DIVERGENCES * total:
         return MessageKind.DIVERGENCES.of(
-            f"{diverged}. This is not serious: so few, with chains that agree, may move the far tails a "
-            "little, and hardly the medians. To be sure, compare a run with another --seed."
+            f"{diverged}. This is not serious: when there are so few and the chains agree, they may move "
+            "the far tails a little, but hardly the medians. To be sure, compare a run with another --seed."
             * bool(divergences)
         )
     longer = (
@@ -122,15 +124,17 @@ def _of_open_and_lost_populations(fitted: Fitted) -> list[Message]:
             )
     if fitted.has_model and (unmeasured := unmeasured_immigration(cycle, fitted.evidence)):
         both = (
-            "The constant mismatch, whose prior the life cycle states, can explain the same growth, and "
-            "only the priors divide it between them."
+            "The constant mismatch (steady growth in the counts that the rates do not explain) has a prior "
+            "in the life cycle, and can account for the same growth. Only the priors divide that growth "
+            "between the two."
             if cycle.has_constant_mismatch
-            else "It takes the place of the constant mismatch, which would explain the same growth."
+            else "Immigration takes the place of the constant mismatch (steady growth in the counts that the "
+            "rates do not explain), because the two could not be told apart."
         )
         warnings += MessageKind.IMMIGRATION.of(
             f"Immigration ({listed(unmeasured)}) is estimated from the growth that the other rates leave "
-            "over, so it also takes up their errors: a survival that is too low looks like immigrants. "
-            f"{both}"
+            "unexplained, so it also absorbs their errors: if survival is underestimated, immigration is "
+            f"overestimated. {both}"
         )
     return warnings
 
@@ -140,7 +144,8 @@ def _review_matrices(fitted: Fitted) -> tuple[list[str], list[str]]:
     posterior, warnings, notes = fitted.posterior, [], []
     if undefined := int(posterior["lambda"].isnull().any("region").sum()):
         warnings.append(
-            f"In {undefined:,} draws a matrix cell is negative, so λ is undefined. Summaries leave them out."
+            f"In {undefined:,} draws a matrix cell is negative, so λ is undefined. Summaries leave those "
+            "draws out. Check the life cycle for a formula that can fall below 0."
         )
     if not fitted.cycle.split:
         notes.append(f"In {fitted.cycle.file}, {NO_SPLIT}")
@@ -150,7 +155,8 @@ def _review_matrices(fitted: Fitted) -> tuple[list[str], list[str]]:
         .sum()
     ):
         warnings.append(
-            f"In {endless:,} draws some individuals never die, so R0 is undefined. Summaries leave them out."
+            f"In {endless:,} draws some individuals never die, so R0 is undefined. Summaries leave those "
+            "draws out. Check the life cycle for survival that can reach 1."
         )
     matrices = matrix_model(fitted.cycle).matrices(fitted.thinned(8).rates.values)
     matrices = matrices[eigen.is_valid(matrices)]
@@ -169,8 +175,9 @@ def _review_environments(fitted: Fitted) -> list[str]:
             if count
         ]
         notes.append(
-            f"Where a draw's process SD is too large for its mean, λs uses {LARGEST_SHARE_OF_LIMIT:.0%} of "
-            f"the largest possible SD. Draws affected, of {len(capped):,}: {listed(counts)}."
+            "In some draws, a rate's process SD (its SD among years) is larger than its mean allows. There "
+            f"the stochastic growth rate λs uses {LARGEST_SHARE_OF_LIMIT:.0%} of the largest possible SD. "
+            f"Draws affected, of {len(capped):,}: {listed(counts)}."
         )
     if constant := [
         name
@@ -181,15 +188,19 @@ def _review_environments(fitted: Fitted) -> list[str]:
         and not cycle.rates[name].covariates
     ]:
         notes.append(
-            f"λs holds {listed(constant)} constant: no estimates give a process SD, and the life cycle "
-            "states none."
+            f"The stochastic growth rate λs holds {listed(constant)} constant among years: no estimates "
+            "give a process SD, and the life cycle states none. To let a rate vary, give it a process_sd."
         )
     if followers := list(population._variation.followers):
         notes.append(
-            f"In λs and in projections, these follow their formulas in every year: {listed(followers)}."
+            "In the stochastic growth rate λs and in projections, these rates follow their formulas in "
+            f"every year: {listed(followers)}."
         )
     if rough := int((posterior["lambda_s_error"] > LARGEST_MONTE_CARLO_SD).any("region").sum()):
-        notes.append(f"In {rough:,} draws the Monte Carlo SD of λs is above {LARGEST_MONTE_CARLO_SD}.")
+        notes.append(
+            f"The stochastic growth rate λs is found by simulation, which adds some error. In {rough:,} "
+            f"draws the Monte Carlo SD of λs is above {LARGEST_MONTE_CARLO_SD}."
+        )
     return notes
 
 

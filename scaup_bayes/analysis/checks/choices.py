@@ -35,7 +35,9 @@ def structure_sentence(fitted: Fitted) -> str:
         parts.append(f"site effects{where(structure.sites)}, {why}")
     if fitted.design.varying:
         why = (
-            "only they move the counts" if fitted.evidence.has_counts else "records observe each year's rates"
+            "the counts follow only the yearly variation that sites share"
+            if fitted.evidence.has_counts
+            else "records observe each year's rates"
         )
         parts.append(f"shared-year effects, because {why}")
     elif of_sites := tuple(
@@ -123,8 +125,9 @@ def face_value_sentence(fitted: Fitted) -> str:
     cycle, lone = fitted.cycle, with_one_estimate(fitted)
     why = (
         f"With one estimate of {listed(lone, _MOST_NAMED)}, nothing shows how much years and places differ. "
-        "The fit allows that the estimate came from an unusual year, so it is wider. At face value, that "
-        "estimate is of the mean itself, with only its SE."
+        "The fit allows that the estimate came from an unusual year, so its intervals are wider. The answer "
+        '"at face value" instead takes the estimate to measure the long-term mean, with its SE as the only '
+        "uncertainty."
     )
     if not cycle.text:
         return why
@@ -147,13 +150,16 @@ def range_warnings(fitted: Fitted) -> list[str]:
         limits, draws = f"{rate.lower:g} to {rate.upper:g}", fitted.posterior["rate"].sel(vital_rate=name)
         means = rows[rows["rate"] == name].groupby("region")["estimate"].mean()
         if outside := int(((draws < rate.lower) | (draws > rate.upper)).any("region").sum()):
-            warnings.append(f"In {outside:,} draws the mean of {name} lies outside its range, {limits}.")
+            warnings.append(
+                f"In {outside:,} draws the mean of {name} lies outside its range, {limits}. Check the range "
+                "that the life cycle gives it, and the units of the estimates."
+            )
         elif (
             fitted.cycle.measures[name].formula.is_just(name)
             and not means.between(rate.lower, rate.upper).all()
         ):
             warnings.append(
-                f"The estimates of {name} average outside its range, {limits}, which holds the mean back. "
-                "Check the range and the units."
+                f"The estimates of {name} average outside its range, {limits}, and the fitted mean is kept "
+                "inside that range. Check the range in the life cycle, and the units of the estimates."
             )
     return warnings

@@ -98,10 +98,10 @@ def check_conflict(fitted: Fitted, progress: bool) -> tuple[dict[str, pd.DataFra
         )
         warnings += MessageKind.CONFLICT.of(
             f"The counts conflict with the rates{f' in {region}' * (len(design.regions) > 1)}: the rates "
-            "alone give a yearly growth "
-            f"of {rates}, and the counts alone {counted}. The joint fit is a compromise, which moves most "
-            f"{listed(names)}. Counts pull on whichever rate is least known, whether or not it is the wrong "
-            "one. Look for a biased rate, for movement, or for a change in the survey.",
+            f"alone give a yearly growth of {rates}, and the counts alone {counted}. The joint fit is a "
+            f"compromise, and it makes the largest changes to {listed(names)}. The counts shift whichever "
+            "rate is least precisely known, whether or not that rate is the biased one. Look for a biased "
+            "rate, for immigration or emigration, or for a change in the survey.",
         )
     return {"agreement": compared, "before_and_after": moved}, warnings
 

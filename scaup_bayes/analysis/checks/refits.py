@@ -129,7 +129,9 @@ def refits(fitted: Fitted, progress: bool = False) -> pd.DataFrame:
     with progress_bar("Refitting", len(designs), progress and bool(designs)) as advance:
         for name, changed in designs.items():
             if isinstance(changed, str):
-                frames[name] = pd.DataFrame({"note": [f"not possible: they say nothing of {changed}"]})
+                frames[name] = pd.DataFrame(
+                    {"note": [f"not possible: this part of the evidence says nothing of {changed}"]}
+                )
             else:
                 frames[name] = refit(fitted, changed, fitted.weights)
             advance()

@@ -25,7 +25,7 @@ def _difference(
         "rate": ["", *fitted.cycle.rates],
     }
     rows = pd.DataFrame(place | fitted.describe(draws) | {"p_above_0": share(draws > 0, ~np.isnan(draws))})
-    return rows[~rows["rate"].isin(fitted.cycle.seen_by)]
+    return rows[rows["rate"].isin(["", *fitted.cycle.vital_rates])]
 
 
 def compare_regions(fitted: Fitted, region: str | None = None, reference: str | None = None) -> pd.DataFrame:

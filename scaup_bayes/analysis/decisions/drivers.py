@@ -17,7 +17,8 @@ from scaup_bayes.life_cycle.over_time import recorded_years, rows_of
 VARIANCE, CHANGE = "variance", "change"
 STRUCTURE, TRANSFERS, MISMATCH = "stage structure", "removals and releases", "mismatch"
 FROM_COUNTS = "the counts and the prior"
-YEARLY_DATA, PRIOR, FIXED = "yearly estimates", "the prior", "a fixed value"
+PRIOR, FIXED = "the prior", "a fixed value"
+ESTIMATES, RECORDS = YEARLY_DATA = "yearly estimates", "field records"
 # A rate with estimates in fewer of the years than this has a share that rests on the prior.
 _ENOUGH_YEARS = 1 / 3
 
@@ -30,9 +31,12 @@ def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.D
     A period is its first and last count. By default they are the two halves of each region's years.
     """
     if not fitted.evidence.has_counts:
-        raise InputError("What drove growth can be told only from a fit with counts.")
+        raise InputError(
+            "The drivers of past growth can be estimated only from a fit with counts. Fit the model again "
+            "with a table of counts."
+        )
     if (first is None) != (second is None):
-        raise InputError("Give both periods, or neither.")
+        raise InputError("Give both periods to compare, or neither to compare the two halves of the years.")
     series, yearly, frames = series_in(fitted.design), fitted.group("yearly"), []
     assert series
     yearly = yearly.isel(draw=spaced_draws(yearly, fitted.affordable(2000)))
@@ -77,7 +81,7 @@ def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.D
             *[0] * len(others),
         ]
         basis = [
-            _basis(fitted, name, count / len(years)) for name, count in zip(names, with_data, strict=True)
+            _basis(fitted, name, region, years, count) for name, count in zip(names, with_data, strict=True)
         ]
         for question, draws, size, when in (
             (VARIANCE, shares := ltre.variance_shares(parts), shares, "{}-{}".format(*whole)),
@@ -93,7 +97,7 @@ def drivers(fitted: Fitted, first: Period = None, second: Period = None) -> pd.D
                 "p_first": np.bincount(np.nan_to_num(size).argmax(axis=-1), minlength=len(names)) / len(size)
             }
             table = pd.DataFrame(columns | {"years_with_estimates": with_data, "rests_on": basis})
-            table = table[~table["driver"].isin(cycle.seen_by)]
+            table = table[table["driver"].isin([*cycle.vital_rates, *others])]
             frames.append(table.sort_values("p_first", ascending=False, kind="stable"))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
@@ -105,7 +109,8 @@ def _checked(period: Any, start: int, end: int) -> tuple[int, int]:
         or not start <= period[0] < period[1] <= end
     ):
         raise InputError(
-            f"A period is a first and a later last year, within {start} to {end}; found {period}."
+            "Give a period as (first year, last year), with the first before the last, and both within "
+            f"{start} to {end}; found {period}."
         )
     return period[0], period[1]
 
@@ -122,12 +127,15 @@ def _years_with_data(fitted: Fitted, name: str, region: str, years: np.ndarray) 
     return len((estimated | recorded) & {*years})
 
 
-def _basis(fitted: Fitted, name: str, share_of_years: float) -> str:
-    rate = fitted.cycle.rates.get(name)
+def _basis(fitted: Fitted, name: str, region: str, years: np.ndarray, with_data: int) -> str:
+    rate, share_of_years = fitted.cycle.rates.get(name), with_data / len(years)
     if rate is None:
         return {MISMATCH: FROM_COUNTS, TRANSFERS: "known numbers"}.get(name, "the rates")
     if name in fitted.cycle.immigration_rates and share_of_years < _ENOUGH_YEARS:
         return FROM_COUNTS
     if rate.equals:
         return "its formula" if rate.equals.names else FIXED
-    return YEARLY_DATA if share_of_years >= _ENOUGH_YEARS else PRIOR
+    if share_of_years < _ENOUGH_YEARS:
+        return PRIOR
+    recorded = recorded_years(fitted.cycle, fitted.evidence, [name], region) & {*years}
+    return RECORDS if len(recorded) > with_data / 2 else ESTIMATES

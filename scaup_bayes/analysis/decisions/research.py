@@ -51,10 +51,10 @@ def next_study(
         fitted.posterior["measure"].values.tolist(),
         fitted.rng("next study"),
     )
-    recorded = [name for name in fitted.cycle.vital_rates if name in {*fitted.evidence.recorded["rate"]}]
-    measures = list(dict.fromkeys([*estimated, *recorded]))
+    observed = [name for name in fitted.cycle.vital_rates if name in fitted.evidence.observed_rates]
+    measures = list(dict.fromkeys([*estimated, *observed]))
     if not 1 <= n <= 1e8:
-        raise InputError(f"The size of a study must be from 1 to 100,000,000; found {n}.")
+        raise InputError(f"The sample size of a study must be from 1 to 100,000,000; found {n}.")
     if rate is not None and rate not in measures:
         raise InputError(
             f'No table has estimates of "{rate}", so its process SD is unknown. {suggest(rate, measures)}'

@@ -1,5 +1,7 @@
 """Matrices: those of a life cycle, and the eigen-analysis of users' own."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import replace
 from functools import lru_cache
@@ -18,14 +20,70 @@ from scaup_bayes.life_cycle.model import LifeCycle, constant
 
 NO_SPLIT = (
     "the matrix does not settle which terms are survival and which are reproduction. Write them as "
-    "[survival] and [reproduction] to get R0, generation time, life expectancy and demographic chance."
+    "[survival] and [reproduction] to get R0, generation time, life expectancy and demographic "
+    "stochasticity."
 )
 
 
 def eigen_analysis(matrices: ArrayLike) -> xr.Dataset:
-    """λ, its vectors, and its sensitivity and elasticity to each cell, for matrices shaped (..., k, k).
+    """Find λ, the stable stages, and the sensitivities and elasticities of a matrix.
 
-    Both vectors sum to 1. What is undefined is NaN, and ``attrs["notes"]`` says why.
+    This corresponds to ``eigen.analysis`` in R's popbio, but it also takes a stack of
+    matrices, such as one for each posterior draw.
+
+    Parameters
+    ----------
+    matrices : array_like
+        One projection matrix of k stages, given row by row, or an array of them whose
+        last two axes are the k rows and the k columns. Each column is the stage that
+        individuals come from, and each row is the stage that they go to. A DataArray
+        keeps the labels of its other axes.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each matrix:
+
+        - ``lambda``: the asymptotic growth rate, which is the dominant eigenvalue.
+        - ``stable_stage`` and ``reproductive_value``: its right and left eigenvectors,
+          each scaled to sum to 1.
+        - ``sensitivity`` and ``elasticity``: those of λ to each cell, by ``to_stage``
+          and ``from_stage``.
+        - ``damping_ratio``: λ divided by the largest modulus among the other
+          eigenvalues.
+        - ``periodic``: whether the stage distribution cycles for ever.
+        - ``reducible``: whether some stage cannot be reached from another.
+
+        A result that is undefined is NaN, and ``attrs["notes"]`` says why.
+
+    Raises
+    ------
+    InputError
+        If the matrices are not square, or a cell is negative, missing or infinite.
+
+    Warns
+    -----
+    AnalysisWarning
+        If λ is a repeated eigenvalue, so that its vectors and sensitivities are
+        undefined.
+
+    See Also
+    --------
+    Population.eigen : Also give the sensitivities to the vital rates within the cells.
+
+    Examples
+    --------
+    >>> import scaup_bayes as sb
+    >>> analysis = sb.eigen_analysis([[0, 1.5], [0.4, 0.4]])
+    >>> round(float(analysis["lambda"]), 3)
+    1.0
+    >>> analysis["elasticity"].values.round(3).tolist()
+    [[0.0, 0.375], [0.375, 0.25]]
+
+    A life cycle in which only the last stage breeds, and then dies, never settles.
+
+    >>> bool(sb.eigen_analysis([[0, 0, 2], [0.3, 0, 0], [0, 0.6, 0]])["periodic"])
+    True
     """
     try:
         array = np.asarray(matrices, dtype=float)
@@ -116,7 +174,9 @@ def negative_cells(cycle: LifeCycle, tally: NegativeCells) -> str:
     ]
     return bool(cells) * (
         f"A matrix cell is negative in some simulated years: {listed(cells, 3)} of {years:,.0f}. In such a "
-        "year the cell counts as 0. To avoid that, write competing fates as shares of one survival."
+        "year the cell counts as 0. To avoid that, use a product in place of a difference. For example, if "
+        's is survival and g is the share of survivors that move to the next stage, write "s * g" for those '
+        'that move and "s * (1 - g)" for those that stay.'
     )
 
 

@@ -30,7 +30,7 @@ from scaup_bayes.demography.negative_cells import NegativeCells
 from scaup_bayes.life_cycle.model import LifeCycle
 from scaup_bayes.life_cycle.reader import read_life_cycle
 
-CHANGES = tuple(np.arange(-10, 11) / 20)
+CHANGES = tuple(step / 20 for step in range(-10, 11))
 _Z = 1.959963984540054
 _CELLS_AT_ONCE = 4_000_000
 _ALL_CELLS_UP_TO = 4
@@ -40,14 +40,68 @@ Variables = dict[str, tuple[Any, ...]]
 
 
 class Population:
-    """A life cycle with values for its rates. Every method keeps the axes of those values.
+    """A life cycle with values for its vital rates, on which to run matrix analyses.
+
+    The values may be single numbers or arrays, such as one value for each region or
+    each posterior draw. Every method keeps the axes of those arrays, so the same call
+    serves point estimates and posteriors. ``Result.population`` and
+    ``published_population`` each give a ``Population`` that is ready to use.
+
+    The methods return labelled arrays from the library xarray. A ``Dataset`` is like a
+    named list of arrays in R: take one with ``["lambda"]``, choose from it with
+    ``.sel(vital_rate="NS")``, and turn it into a table with ``.to_dataframe()``.
 
     Parameters
     ----------
-    model : a shipped model's name, or a life-cycle file.
-    rates : the mean of each rate, as a number, a list or a DataArray.
-    process_sd : the SD among years of any rates that vary.
-    as_observed : whether the means are what studies observe, and so still need the life cycle's adjustments.
+    model : str or path
+        The life cycle: the path of a TOML file, or the name of a model that comes with
+        the package. For both, see docs/life-cycles.md.
+    rates : dict
+        The mean of each vital rate under its name, as a number, a list or an xarray
+        ``DataArray``. A rate that the life cycle sets by ``value`` or ``equals`` may be
+        left out.
+    process_sd : dict, optional
+        The SD among years of each rate that varies, in the same form. A rate that is
+        left out has an SD of 0.
+    as_observed : bool, default False
+        Whether ``rates`` holds what field studies observe. If so, the life cycle's
+        ``observed`` formulas are solved for the rates that the matrix uses.
+
+    Attributes
+    ----------
+    rates : xarray.DataArray
+        The mean rates as the matrix uses them. The last dimension is ``vital_rate``.
+    process_sd : xarray.DataArray
+        The SDs among years, with the same dimensions.
+
+    Raises
+    ------
+    InputError
+        If a rate is unknown, missing or out of range, or an SD is impossible for its
+        mean.
+
+    Examples
+    --------
+    Find the population growth rate λ of a two-stage life cycle at three values of
+    survival.
+
+    >>> from pathlib import Path
+    >>> import scaup_bayes as sb
+    >>> _ = Path("bird.toml").write_text('''
+    ... stages = ["young", "adult"]
+    ... matrix = [["0", "fertility"], ["survival", "survival"]]
+    ... rates.fertility.kind = "positive"
+    ... rates.survival.kind = "probability"
+    ... ''')
+    >>> birds = sb.Population("bird.toml", {"fertility": 1.5, "survival": [0.3, 0.4, 0.5]})
+    >>> birds.eigen()["lambda"].values.round(2).tolist()
+    [0.84, 1.0, 1.15]
+
+    The examples of the methods use this ``scaup``, which has the composite rates of
+    Koons et al. (2006). Its stages are second-year (SY) and older (ASY) hens. Among its
+    rates are nest success (NS) and breeding-season survival (BS).
+
+    >>> scaup = sb.published_population().sel(region="composite")
     """
 
     rates: xr.DataArray
@@ -92,12 +146,66 @@ class Population:
         return printable(f"<Population of {self._cycle.file}: {dict(self.rates.sizes)}>")
 
     def sel(self, **labels: Any) -> Population:
-        """Some regions or draws only, as in ``sel(region="boreal", chain=0)``."""
+        """Select some of the regions, chains or draws.
+
+        Parameters
+        ----------
+        **labels : label or list of labels
+            The labels to keep along each named dimension, as in ``region="boreal"`` or
+            ``chain=[0, 1]``. A single label drops its dimension.
+
+        Returns
+        -------
+        Population
+            The same life cycle with only those values.
+
+        Examples
+        --------
+        >>> boreal = sb.published_population().sel(region="boreal")
+        >>> float(boreal.rates.sel(vital_rate="BS"))
+        0.8
+        """
         shifts = None if self._shifts is None else self._shifts.sel(labels)
         return self._of(self._cycle, self.rates.sel(labels), self.process_sd.sel(labels), shifts)
 
     def eigen(self) -> xr.Dataset:
-        """λ, its vectors, and its sensitivity and elasticity to each rate and each matrix cell."""
+        """Find λ, the stable stages, and the sensitivities and elasticities at the mean rates.
+
+        Returns
+        -------
+        xarray.Dataset
+            These variables, each of which is NaN where it is undefined:
+
+            - ``lambda``: the asymptotic growth rate λ in a constant environment.
+            - ``sensitivity``: the derivative of λ with respect to each ``vital_rate``,
+              with the other rates held fixed.
+            - ``elasticity``: the proportional change in λ for a proportional change in
+              each rate.
+            - ``variance_stabilised_sensitivity``: the derivative of log λ with respect
+              to 2 arcsin √θ for a probability θ, and to log θ for any other rate.
+            - ``stable_stage`` and ``reproductive_value``: by ``stage``, each scaled to
+              sum to 1.
+            - ``stable_equivalent_ratio``: the long-run size of a population that starts
+              wholly in each ``stage``, relative to one as large that starts at the
+              stable stage distribution.
+            - ``damping_ratio``: λ divided by the largest modulus among the other
+              eigenvalues.
+            - ``matrix``, ``cell_sensitivity`` and ``cell_elasticity``: by ``cell``,
+              with labels such as ``"SY to ASY"``. With more than four stages, cells
+              that are always 0 are left out.
+
+        See Also
+        --------
+        eigen_analysis : Analyse a matrix of numbers, with no life cycle.
+
+        Examples
+        --------
+        >>> analysis = scaup.eigen()
+        >>> round(float(analysis["lambda"]), 2)
+        0.97
+        >>> round(float(analysis["elasticity"].sel(vital_rate="BS")), 2)
+        1.0
+        """
         cycle, model = self._cycle, matrix_model(self._cycle)
         small = model.n_stages <= _ALL_CELLS_UP_TO
         row, column = np.indices((model.n_stages,) * 2).reshape(2, -1) if small else model.cells[:, :2].T
@@ -130,7 +238,30 @@ class Population:
         return self._in_pieces(analyse, cell=names)
 
     def life_history(self) -> xr.Dataset:
-        """R0, generation time (log R0 / log λ), and each stage's life expectancy, this census included."""
+        """Find the net reproductive rate, the generation time and the life expectancies.
+
+        Returns
+        -------
+        xarray.Dataset
+            These variables, which are all NaN if some individuals never die:
+
+            - ``net_reproductive_rate``: R0, the factor by which the population grows in
+              one generation.
+            - ``generation_time``: log R0 / log λ.
+            - ``life_expectancy``: for each ``stage``, the expected number of censuses
+              at which an individual is alive, including the present one.
+
+        Raises
+        ------
+        InputError
+            If the life cycle does not show which terms of the matrix are survival and
+            which are reproduction. For how to state that, see docs/life-cycles.md.
+
+        Examples
+        --------
+        >>> round(float(scaup.life_history()["generation_time"]), 1)
+        2.9
+        """
         models = split_models(self._cycle)
 
         def analyse(rates: Array) -> Variables:
@@ -146,9 +277,41 @@ class Population:
     def perturbations(
         self, changes: Sequence[float] = CHANGES, rates: Sequence[str] | None = None
     ) -> xr.Dataset:
-        """λ after adding each change to one rate, or scaling it by 1 + change; NaN out of bounds.
+        """Find λ after large changes to one vital rate at a time.
 
-        The slopes are Brook's (2002) test of whether sensitivities and elasticities hold for large changes.
+        Sensitivities and elasticities describe very small changes. Comparing them with
+        the slopes here shows whether they also hold for large ones, as Brook (2002)
+        did.
+
+        Parameters
+        ----------
+        changes : list of float, optional
+            The changes to try. Each is used once as an amount to add, and once as a
+            proportion, so that 0.1 is also a rise of 10%. The default is from −0.5 to
+            0.5 in steps of 0.05.
+        rates : list of str, optional
+            The rates to change. The default is all of them.
+
+        Returns
+        -------
+        xarray.Dataset
+            These variables, for each ``vital_rate``:
+
+            - ``lambda_additive``: λ after adding each ``change`` to the rate.
+            - ``lambda_proportional``: λ after multiplying the rate by 1 + ``change``.
+            - ``additive_slope``: the least-squares slope of the first against the
+              change, to compare with the sensitivity.
+            - ``proportional_slope``: the slope of the second, divided by the unchanged
+              λ, to compare with the elasticity.
+
+            Where a change takes the rate outside its bounds, λ is NaN and is left out
+            of the slope.
+
+        Examples
+        --------
+        >>> curves = scaup.perturbations(changes=[-0.2, 0, 0.2], rates=["NS"])
+        >>> curves["lambda_additive"].sel(vital_rate="NS").values.round(2).tolist()
+        [0.79, 0.97, 1.12]
         """
         model, steps, columns = (
             matrix_model(self._cycle),
@@ -177,7 +340,33 @@ class Population:
         return self._in_pieces(analyse, change=steps, vital_rate=self.rates[RATE].values[columns])
 
     def required_rates(self, target: float = 1.0, rates: Sequence[str] | None = None) -> xr.DataArray:
-        """The value of each rate, the others held fixed, at which λ = target; NaN where none is in bounds."""
+        """Find the value of each vital rate that would, by itself, give a target λ.
+
+        Parameters
+        ----------
+        target : float, default 1.0
+            The growth rate to reach. A λ of 1 is a stable population.
+        rates : list of str, optional
+            The rates to try, one at a time with the others held fixed. The default is
+            all of them.
+
+        Returns
+        -------
+        xarray.DataArray
+            The required value of each ``vital_rate``, or NaN if no value within its
+            bounds gives the target. A positive rate with no stated range may rise up to
+            1,000-fold.
+
+        Raises
+        ------
+        InputError
+            If the target is not above 0, or a rate is unknown.
+
+        Examples
+        --------
+        >>> scaup.required_rates(target=1.0, rates=["NS", "BS"]).to_pandas().round(2).to_dict()
+        {'NS': 0.43, 'BS': 0.82}
+        """
         if not 0 < target < np.inf:
             raise InputError(f"The target λ must be above 0; found {target}.")
         cycle, columns = self._cycle, self._columns(rates)
@@ -193,7 +382,39 @@ class Population:
         return self._in_pieces(analyse, vital_rate=self.rates[RATE].values[columns])["required"]
 
     def contributions(self, reference: Population) -> xr.DataArray:
-        """Each rate's part of the difference between this λ and the reference's. The parts add up."""
+        """Split the difference in λ from another population among the vital rates.
+
+        This is a life table response experiment (LTRE). A rate's contribution is its
+        difference multiplied by its sensitivity. The sensitivity is averaged along the
+        line between the two sets of rates, so that the contributions add up to the
+        difference in λ.
+
+        Parameters
+        ----------
+        reference : Population
+            The population whose λ is subtracted from this one's.
+
+        Returns
+        -------
+        xarray.DataArray
+            The contribution of each ``vital_rate``.
+
+        Raises
+        ------
+        InputError
+            If the two life cycles differ in their rates or their matrix.
+
+        See Also
+        --------
+        Result.compare : Summarise the posterior of the contributions.
+
+        Examples
+        --------
+        >>> paper = sb.published_population()
+        >>> boreal, prairie = paper.sel(region="boreal"), paper.sel(region="prairie_parkland")
+        >>> round(float(boreal.contributions(prairie).sum()), 2)
+        -0.26
+        """
         ours, theirs = self._cycle, reference._cycle
         if list(ours.rates) != list(theirs.rates) or [[c.steps for c in row] for row in ours.matrix] != [
             [c.steps for c in row] for row in theirs.matrix
@@ -209,7 +430,45 @@ class Population:
         return self._of(ours, mine)._in_pieces(analyse, other.values)["contribution"]
 
     def transients(self, start: Mapping[str, float] | None = None, years: int = 10) -> xr.Dataset:
-        """Numbers by stage and year, from ``start``; by default from one animal in each stage in turn."""
+        """Follow the numbers in each stage before the stage distribution has settled.
+
+        The rates stay at their means, so nothing here is random.
+
+        Parameters
+        ----------
+        start : dict, optional
+            The starting number in each stage, as in ``{"SY": 100}``. A stage that is
+            left out starts at 0. By default there is one projection for each stage,
+            from a single individual in it, and the results have the further dimension
+            ``start``.
+        years : int, default 10
+            The number of years to project, from 1 to 10,000.
+
+        Returns
+        -------
+        xarray.Dataset
+            These variables:
+
+            - ``abundance``: the numbers by ``year`` and ``stage``. Year 0 is the start.
+            - ``convergence_time``: the number of years until every stage's share is
+              within 0.00005 of its stable share. It is NaN if that takes more than 500
+              years.
+            - ``stable_equivalent_ratio``: the long-run size, relative to that of a
+              population as large that starts at the stable stage distribution.
+            - ``damping_ratio``: λ divided by the largest modulus among the other
+              eigenvalues. The larger it is, the sooner the stages settle.
+
+        Raises
+        ------
+        InputError
+            If a stage is unknown, or the starting numbers are negative or all 0.
+
+        Examples
+        --------
+        >>> release = scaup.transients({"SY": 100}, years=3)
+        >>> release["abundance"].sum("stage").values.round().tolist()
+        [100.0, 85.0, 84.0, 81.0]
+        """
         cycle, years = self._cycle, whole_number("years", years, 1, 10_000)
         starts = np.eye(len(cycle.stages)) if start is None else self._start(start)[None]
 
@@ -228,16 +487,91 @@ class Population:
         return solution if start is None else solution.squeeze("start", drop=True)
 
     def stochastic_growth(self, seed: int = 1) -> xr.Dataset:
-        """λs alone, simulated until its Monte Carlo SD (``lambda_s_error``) is below 0.005."""
+        """Simulate the stochastic growth rate λs.
+
+        λs is the long-run growth rate when the vital rates vary from year to year with
+        their process SDs. Years are added until its Monte Carlo error is below 0.005
+        (or 0.2% of a λs above 2), or until 128,000 have been simulated.
+
+        Parameters
+        ----------
+        seed : int, default 1
+            The seed of the random numbers.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``lambda_s``, and ``lambda_s_error``, which is its Monte Carlo SD.
+
+        Warns
+        -----
+        AnalysisWarning
+            If a matrix cell is negative in some simulated years. It then counts as 0.
+
+        See Also
+        --------
+        stochastic : Also find the stochastic sensitivities and elasticities.
+
+        Examples
+        --------
+        >>> round(float(scaup.stochastic_growth()["lambda_s"]), 1)
+        0.9
+        """
         simulated = stochastic.stochastic_growth(self._variation.model(), self._variation.environment(), seed)
         self._warn_of_cells(simulated.negative)
         growth = simulated.growth_rate * np.exp(self._variation.from_covariates(seed)[0])
         return self._labelled({"lambda_s": (growth,), "lambda_s_error": (simulated.monte_carlo_error,)})
 
     def stochastic(self, years: int = 90_000, seed: int = 1, common: bool = False) -> xr.Dataset:
-        """λs with its intervals, vectors and derivatives (Koons et al. 2006, Eqs. 8-13).
+        """Simulate the stochastic growth rate λs, with its sensitivities and elasticities.
 
-        With ``common``, every set of rates meets the same random numbers.
+        The vital rates vary from year to year with their process SDs. These are Eqs. 8
+        to 13 of Koons et al. (2006). For the distributions of the rates, see
+        docs/method.md.
+
+        Parameters
+        ----------
+        years : int, default 90000
+            The least number of years to simulate for each set of rates.
+        seed : int, default 1
+            The seed of the random numbers.
+        common : bool, default False
+            Whether every set of rates meets the same random numbers, which makes the
+            differences between them more precise.
+
+        Returns
+        -------
+        xarray.Dataset
+            These variables:
+
+            - ``lambda_s`` and ``lambda_s_error``: λs and its Monte Carlo SD.
+            - ``lambda_s_lower`` and ``lambda_s_upper``: the 95% confidence interval of
+              λs from this many independent years. It does not include uncertainty about
+              the rates.
+            - ``yearly_growth_lower`` and ``yearly_growth_upper``: the 95% prediction
+              interval of one year's growth.
+            - ``stochastic_stable_stage`` and ``stochastic_reproductive_value``: the
+              means of those vectors over the years, by ``stage``.
+            - ``stochastic_sensitivity`` and ``stochastic_elasticity``: the response of
+              λs when every year's value of a ``vital_rate`` is shifted, or is scaled.
+            - ``process_sd_sensitivity`` and ``process_sd_elasticity``: the response of
+              λs to each rate's process SD, to first order in the variances.
+
+        Warns
+        -----
+        AnalysisWarning
+            If a matrix cell is negative in some simulated years. It then counts as 0.
+
+        See Also
+        --------
+        stochastic_growth : Find λs alone, which is quicker for many posterior draws.
+
+        Examples
+        --------
+        Variation among years lowers growth from the λ of 0.97 at the mean rates.
+
+        >>> round(float(scaup.stochastic()["lambda_s"]), 1)
+        0.9
         """
         environment, years = self._variation.environment(), whole_number("years", years, 1, 10**9)
         simulated = stochastic.stochastic_analysis(self._variation.model(), environment, seed, years, common)
@@ -278,7 +612,39 @@ class Population:
     def life_stage_simulation(
         self, replicates: int = 5000, seed: int = 1, common: bool = False
     ) -> xr.Dataset:
-        """The central 95% of λ when the rates are drawn with their SDs, and each rate's r² with λ."""
+        """Find how much of the variation in λ each vital rate accounts for.
+
+        In this life-stage simulation analysis, each replicate draws the rates at random
+        with their means and process SDs, and finds the λ of the resulting matrix.
+
+        Parameters
+        ----------
+        replicates : int, default 5000
+            The number of matrices to draw for each set of rates.
+        seed : int, default 1
+            The seed of the random numbers.
+        common : bool, default False
+            Whether every set of rates meets the same random numbers, which makes the
+            differences between them more precise.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``lsa_lower`` and ``lsa_upper`` bound the central 95% of the replicates' λ.
+            ``lsa_r_squared`` is the squared correlation of each ``vital_rate`` with λ,
+            and is 0 for a rate with no process SD.
+
+        Warns
+        -----
+        AnalysisWarning
+            If a matrix cell is negative in some replicates. It then counts as 0.
+
+        Examples
+        --------
+        >>> r_squared = scaup.life_stage_simulation()["lsa_r_squared"].to_pandas()
+        >>> r_squared.idxmax()
+        'NS'
+        """
         replicates, rng = whole_number("replicates", replicates, 3, 10**7), np.random.default_rng(seed)
         model, negative = self._variation.model(), NegativeCells.none(self._variation.model())
 
@@ -297,7 +663,43 @@ class Population:
     def project(
         self, years: int = 20, start: Mapping[str, float] | None = None, seed: int = 1
     ) -> xr.DataArray:
-        """Total size along one random run of years, from ``start`` or from a stable population of size 1."""
+        """Simulate one random path of the population's total size for each set of rates.
+
+        The rates vary from year to year with their process SDs. There is no demographic
+        stochasticity.
+
+        Parameters
+        ----------
+        years : int, default 20
+            The number of years to project, from 1 to 1,000.
+        start : dict, optional
+            The starting number in each stage, as in ``{"SY": 30, "ASY": 70}``. The
+            default is a total of 1 at the stable stage distribution.
+        seed : int, default 1
+            The seed of the random numbers.
+
+        Returns
+        -------
+        xarray.DataArray
+            The total size in each ``year``. Year 0 is the start.
+
+        Warns
+        -----
+        AnalysisWarning
+            If a matrix cell is negative in some simulated years. It then counts as 0.
+
+        See Also
+        --------
+        Result.outlook : Project a fit, with risks and management scenarios.
+
+        Examples
+        --------
+        >>> sizes = scaup.project(years=5, start={"SY": 30, "ASY": 70})
+        >>> sizes["year"].values.tolist()
+        [0, 1, 2, 3, 4, 5]
+        >>> float(sizes.sel(year=0))
+        100.0
+        """
         variation, years = self._variation, whole_number("years", years, 1, 1000)
         rng, negative = np.random.default_rng(seed), NegativeCells.none(variation.model())
         numbers = None if start is None else self._start(start)

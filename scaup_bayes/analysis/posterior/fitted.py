@@ -54,6 +54,11 @@ class Specification:
         return bool(self.cycle.stages)
 
     @property
+    def knows_of_sites(self) -> bool:
+        """Whether one site may differ from its region. Draws that were made elsewhere may be of either."""
+        return self.evidence.has_estimates or not self.has_model
+
+    @property
     def has_model(self) -> bool:
         """Draws that were made elsewhere come with no evidence and no priors."""
         return self.settings.sampler != ELSEWHERE
@@ -139,7 +144,10 @@ class Fitted(Specification):
     @property
     def population(self) -> Population:
         if not self.has_matrix:
-            raise InputError("This result only pools rates. An answer about λ needs a life cycle.")
+            raise InputError(
+                "This result only pools rates. An answer about λ needs a life cycle: use run --model FILE, "
+                "or fit(model=...) in Python."
+            )
         posterior = self.posterior
         sds = posterior.get("year_sd", posterior.get("process_sd"))
         if (

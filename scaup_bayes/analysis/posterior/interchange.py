@@ -33,7 +33,9 @@ def study_labels(fitted: Fitted) -> list[str]:
 
 
 def pymc_model(fitted: Fitted) -> Any:
-    return build_model(fitted.design, Coordinates(fitted.design), fitted.weights, study_labels(fitted))
+    # Users sample it with PyMC's default steps, which are large.
+    coordinates = Coordinates(fitted.design, jointly=False)
+    return build_model(fitted.design, coordinates, fitted.weights, study_labels(fitted))
 
 
 def inference_data(fitted: Fitted) -> Any:

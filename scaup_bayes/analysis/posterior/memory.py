@@ -50,7 +50,9 @@ def check_memory(specification: Specification) -> None:
     fitting = max((draws for draws in choices if bytes_for(specification, draws) <= 0.95 * room), default=0)
     needed = bytes_for(specification, wanted) / 1e9
     remedy = (
-        f"About {fitting:,} would fit: give --draws {fitting}" if fitting else "Free some, or raise the limit"
+        f"About {fitting:,} would fit: give --draws {fitting}"
+        if fitting
+        else "Close other programs to free some memory, or raise any limit on this program's memory"
     )
     raise InputError(
         f"{wanted:,} draws in each chain need about {needed:.2g} GB of memory, and "

@@ -45,7 +45,10 @@ def from_outside(draws: Any, cycle: LifeCycle, seed: int, interval: float) -> tu
     if len(regions) > 1 and COMPOSITE not in regions:
         values = _with_composites(values, cycle, regions)
         regions = reported_regions(regions)
-        notes.append("The composite weights the regions equally, unless the life cycle states weights.")
+        notes.append(
+            "The composite (all regions together) weights the regions equally, unless the life cycle states "
+            "weights."
+        )
 
     implied = cycle.complete(values)
     if other := [
@@ -55,14 +58,15 @@ def from_outside(draws: Any, cycle: LifeCycle, seed: int, interval: float) -> tu
     rates = {name: values.get(name, implied[name]) for name in cycle.rates}
     if adjusted := [name for name in cycle.rates if not cycle.measures[name].formula.is_just(name)]:
         notes.append(
-            f"The draws of {listed(adjusted)} are taken as the matrix uses them, not as studies see them."
+            f"The draws of {listed(adjusted)} are taken as the values that enter the matrix. The life "
+            'cycle\'s "observed" formula, which says what studies measure, is not applied to them.'
         )
     posterior = _posterior(cycle, rates, values, regions)
     if "process_sd" not in posterior:
         notes.append(
-            f"No draws of a process SD were given (as {cycle.free_rates[0]}{_SD}), so every year is "
-            "taken to be average. There is no λs, projections are too narrow, and the gain from one more "
-            "study is overstated."
+            f"No draws of a process SD were given (as {cycle.free_rates[0]}{_SD}), so every year is taken "
+            "to be average. There is no λs (stochastic growth rate), projections are too narrow, and the "
+            "gain from one more study is overstated."
         )
     groups = {name: _dataset(getattr(draws, name)) for name in _CARRIED if _has_group(draws, name)}
     return Fitted(
@@ -115,7 +119,7 @@ def _matched(named: dict[str, xr.DataArray], cycle: LifeCycle, notes: list[str])
             hint = (
                 suggest(name, unused).replace("Allowed", "Not matched")
                 if unused
-                else "Add them, or give it a value."
+                else "Add draws of that rate, or give it a fixed value in the life cycle."
             )
         problems.append(f"The draws have no {name}, which {cycle.file} needs. {hint}")
     if problems or not cycle.free_rates:
@@ -136,7 +140,8 @@ def _checked(name: str, array: xr.DataArray, cycle: LifeCycle, regions: list[str
     """Shaped (chain, draw, region)."""
     if extra := [str(dim) for dim in array.dims if dim not in (*SAMPLE, "region")]:
         raise InputError(
-            f"{name} also runs over {extra[0]}. Give one mean for each draw, or call that dimension region."
+            f"The draws of {name} have a further dimension, {extra[0]}. Give one mean for each draw, or "
+            "call that dimension region."
         )
     if "region" in array.dims:
         array = array.assign_coords(region=array["region"].values.astype(str))

@@ -10,6 +10,7 @@ from scaup_bayes.analysis.population.yearly_variation import RATE
 from scaup_bayes.analysis.posterior.fitted import SAMPLE, Fitted, flat, spaced_draws
 from scaup_bayes.analysis.posterior.summary import labels_of
 from scaup_bayes.common.arrays import Array
+from scaup_bayes.evidence.evidence import COMPOSITE
 from scaup_bayes.inference.design import Design
 from scaup_bayes.inference.likelihoods.counts import MISMATCH_PRIORS, Counts, series_in
 from scaup_bayes.inference.tensors import Values
@@ -160,6 +161,13 @@ def by_year(fitted: Fitted) -> pd.DataFrame:
 def p_gone(fitted: Fitted, region: str) -> float:
     """The probability that a counted region's population had died out by the last year."""
     return float((fitted.group("yearly")["size"].sel(region=region).isel(year=-1) == 0).mean())
+
+
+def has_died_out(fitted: Fitted, region: str = COMPOSITE) -> bool:
+    """Whether that is more likely than not. The composite has died out only if every region has."""
+    if region == COMPOSITE:
+        return all(has_died_out(fitted, name) for name in fitted.own_regions)
+    return region in {*fitted.evidence.counts["region"]} and p_gone(fitted, region) > 0.5
 
 
 def changes(fitted: Fitted) -> pd.DataFrame:

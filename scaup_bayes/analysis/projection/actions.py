@@ -47,8 +47,8 @@ class Acting:
                 if action in actions:
                     actions.remove(action)
                     self.warnings.append(
-                        f'In "{self.name}", a {kind} repeats the background\'s, and is done once. To do it '
-                        "again on top of the background, list it twice in the scenario."
+                        f'In "{self.name}", a {kind} repeats the background\'s exactly, so it is applied '
+                        "only once. To do it again on top of the background, list it twice in the scenario."
                     )
         return scenario.model_copy(update=further)
 
@@ -97,8 +97,8 @@ class Acting:
             carry(self.cycle, array.swapaxes(0, 1), before.swapaxes(0, 1))
             if array is rates and self.is_scenarios_own and is_cut.mean() > _OFTEN:
                 self.warnings.append(
-                    f'In "{self.name}", {change.rate} stops at its bound in {is_cut.mean():.0%} of the years '
-                    "that it is changed."
+                    f'In "{self.name}", {change.rate} stops at its bound in {is_cut.mean():.0%} of the '
+                    "years that it is changed, so the change is smaller than you asked for in those years."
                 )
 
     def with_numbers(self, future: Future, actions: Actions) -> Future:
@@ -108,7 +108,8 @@ class Acting:
         if (has_numbers or actions.ceiling or actions.density) and not self.setting.in_individuals:
             why = "the counts are an index, and " * self.setting.is_counted
             raise InputError(
-                f"{self.place}: {why}numbers, sizes and ceilings need the size at the start. Give --start."
+                f"{self.place}: {why}a harvest or release in numbers, density dependence or a ceiling needs "
+                "the population size at the start. Give --start as a number of individuals."
             )
         transfers = [self.transfer(action, 1) for action in actions.release]
         transfers += [self.transfer(action, -1) for action in actions.harvest]
@@ -173,9 +174,9 @@ class Acting:
             return year - 1
         if self.setting.year is None:
             raise InputError(
-                f"{self.place}: {year} is a calendar year, and with no counts the start has none. Set "
-                "start_year, "
-                "or count the years from 1."
+                f"{self.place}: {year} is a calendar year, but this fit has no counts to say in which year "
+                "the projection starts. Set start_year at the top of the scenarios, or number the years "
+                "from 1."
             )
         return year - self.setting.year
 
@@ -195,7 +196,10 @@ class Acting:
         steps = np.arange(self.setting.years)
         values = np.interp(steps, [self.step(year) for year in path.years], path.values, left=np.nan)
         if np.isnan(values).all():
-            raise InputError(f'{self.place}: the path of "{path.name}" begins after the projection ends.')
+            raise InputError(
+                f'{self.place}: the first year given for the covariate "{path.name}" is after the '
+                "projection ends."
+            )
         fitted, region = self.setting.fitted, self.setting.region
         place, known = fitted.own_regions.index(region), fitted.evidence.covariates
         usual = covariate_values(path.name, fitted.evidence, [region])[region].dropna()
@@ -219,8 +223,8 @@ class Acting:
         seen = known.loc[known["name"] == path.name, "value"]
         if self.is_scenarios_own and (min(path.values) < seen.min() or max(path.values) > seen.max()):
             self.warnings.append(
-                f'In "{self.name}", {path.name} leaves the range that was seen, {seen.min():g} to '
-                f"{seen.max():g}. Its effect there is an extrapolation."
+                f'In "{self.name}", {path.name} goes outside the range of the covariate\'s data, '
+                f"{seen.min():g} to {seen.max():g}. Its effect there is an extrapolation."
             )
         return values
 

@@ -37,7 +37,7 @@ def cautions(analysis: Analysis, regions: Sequence[Futures]) -> list[str]:
             None, checked["warning"][checked["region"].isin([futures.setting.region for futures in regions])]
         )
     for futures in regions:
-        limits, region = describe(futures.expected_growth(), 0.95), futures.setting.region
+        limits, region = describe(futures.lasting_growth(), 0.95), futures.setting.region
         low, high = float(limits["lower"]), float(limits["upper"])
         if not fitted.cycle.regulated and high - low > (_WIDE if low < 1 < high else _VERY_WIDE):
             unknown.append(f"{low:.2f} to {high:.2f}{fitted.where(region)}")
@@ -46,9 +46,9 @@ def cautions(analysis: Analysis, regions: Sequence[Futures]) -> list[str]:
             "the 95% interval of the projected growth" if regions[0].setting.timeline else "its 95% interval"
         )
         cautions.append(
-            f"λ is mostly unknown: {interval} is {listed(unknown, 4)}. The probabilities here mostly measure "
-            "that ignorance, and are no forecast. Ratios between scenarios are far surer"
-            + (", and counts would narrow λ." if not fitted.evidence.has_counts else ".")
+            f"λ is mostly unknown: {interval} is {listed(unknown, 4)}. The probabilities here mostly "
+            "reflect that uncertainty, and should not be read as a forecast. Ratios between scenarios are "
+            "far more reliable" + (", and counts would narrow λ." if not fitted.evidence.has_counts else ".")
         )
     return cautions
 
@@ -60,8 +60,9 @@ def mismatch_at_prior(
     shares = [f"{share:.2%}" if share == share else "none" for share in harvests]
     return (
         f"The counts{setting.fitted.where(setting.region)} are too few to say how much growth the rates "
-        "leave unexplained, so that part of the spread comes from its prior, and not from the evidence. The "
-        f"risk is {percent(risk)} with it and {percent(risk_without)} without it."
+        "leave unexplained (the mismatch). That part of the projection's uncertainty therefore comes from "
+        f"its prior, and not from the evidence. The risk of falling below the threshold is {percent(risk)} "
+        f"with it and {percent(risk_without)} without it."
         + (" The largest yearly harvest is {} with it and {} without it.".format(*shares) if shares else "")
         + " For a closed population whose rates are all measured, lower mismatch_sd and yearly_mismatch_sd "
         "under [counts] in the life cycle."
@@ -70,9 +71,14 @@ def mismatch_at_prior(
 
 def scope_sentence(fitted: Fitted, scope: str) -> str:
     if not (fitted.cycle.process_variance or fitted.evidence.has_counts):
-        return "This projects the population that was studied, with every year alike."
+        return "This projects the population that was studied, with no variation in its rates among years."
+    if not fitted.knows_of_sites:
+        return "This projects the population that was studied, with its good and bad years."
     if scope == REGION:
-        return "This projects a whole region, so years vary only by what its sites have in common."
+        return (
+            "This projects a whole region, so it includes only the variation among years that the region's "
+            "sites share."
+        )
     return (
         "This projects one average site, with a site's variation among years; a whole region would vary less."
     )
@@ -94,32 +100,41 @@ def notes(settings: Sequence[Setting], is_limited: bool) -> list[str]:
         if not setting.counted.all():
             sentences.append(f"Size is the number in the counted stages: {listed(list(cycle.observes))}.")
         if setting.is_counted:
-            sentences.append("Growth that the rates did not explain is taken to go on.")
+            sentences.append(
+                "Growth in the counts that the rates did not explain (the mismatch) is assumed to continue."
+            )
         if setting.unit and setting.start is None:
             sentences += filter(None, [unit_sentence(setting.unit, fitted.where(setting.region))])
         if not setting.in_individuals:
             sentences.append(
-                "There is no demographic chance, and no harvest in numbers. For those, give the number of "
-                "individuals at the start."
+                "Sizes are relative, so there is no demographic stochasticity, and a harvest can only be a "
+                "share. To change that, give --start as a number of individuals. Demographic stochasticity "
+                "also needs a life cycle that separates survival from reproduction."
             )
     rates = [cycle.rates[name] for name in changing_rates(cycle)]
-    sentences += ["A year whose rates were measured keeps them."] * any(map(_has_measured_years, settings))
-    sentences += ["Trends stay where they ended."] * any(rate.trend for rate in rates)
+    sentences += [
+        "Where rates were measured in a projected year, the projection uses that year's fitted rates."
+    ] * any(map(_has_measured_years, settings))
+    sentences += [
+        "Trends are not extrapolated: a rate with a trend stays at the level where the trend ended."
+    ] * any(rate.trend for rate in rates)
     treatments = treatments_in(cycle, fitted.evidence)
-    sentences += ["Where a covariate is not given, each year takes that of a past year at random."] * any(
-        term.name not in treatments for rate in rates for term in rate.covariates
-    )
+    sentences += [
+        "Where a covariate has no value for a future year, it takes the value of a past year, chosen at "
+        "random."
+    ] * any(term.name not in treatments for rate in rates for term in rate.covariates)
     sentences += [
         treatment_kept(fitted, name, [setting.region for setting in settings]) for name in treatments
     ]
-    sentences += ["Immigration goes on as it was."] * bool(cycle.immigration)
-    sentences += ["No more are removed or released than the table of counts and the scenarios say."] * bool(
-        len(transfers_in(fitted.evidence))
-    )
+    sentences += ["Immigration is assumed to continue as fitted."] * bool(cycle.immigration)
+    sentences += [
+        "The only removals and releases are those in the table of counts and in the scenarios."
+    ] * bool(len(transfers_in(fitted.evidence)))
     if cycle.regulated:
         sentences.append(
-            f"{listed(cycle.regulated)} follow{'s' * (len(cycle.regulated) == 1)} the size as fitted, as far "
-            f"as {DENSITY_REACH:g} times beyond the smallest and the largest count."
+            f"{listed(cycle.regulated)} depend{'s' * (len(cycle.regulated) == 1)} on population size as "
+            f"fitted, from 1/{DENSITY_REACH:g} of the smallest count to {DENSITY_REACH:g} times the "
+            "largest. Beyond those sizes, the effect grows no further."
             + " A scenario's own density or ceiling comes on top of that."
             * is_limited
         )
@@ -153,9 +168,9 @@ def of_the_start(setting: Setting) -> list[str]:
     if not (setting.has_fates and is_doubtful):
         return []
     return [
-        f"The start, {total:g} in all, is taken as a number of individuals, who may die out by chance. "
-        "Fractions "
-        "are rounded at random. For relative sizes, give no start."
+        f"The start, {total:g} in all, is taken as a number of individuals, so demographic stochasticity "
+        "can make the population die out. Fractions are rounded at random. If you meant a relative size, "
+        "give no start: without counts, sizes are then relative."
     ]
 
 
@@ -163,13 +178,13 @@ def warnings(settings: Sequence[Setting]) -> list[str]:
     fitted, sentences = settings[0].fitted, of_the_start(settings[0])
     if settings[0].scope == REGION and (lacking := lacking_shared_sd(fitted)):
         sentences.append(
-            f"The evidence cannot say how much of the yearly variation in {listed(lacking, 5)} a region "
-            "shares. "
-            "All of it is used, which overstates the risk."
+            f"The evidence cannot say how much of the yearly variation in {listed(lacking, 5)} is shared by "
+            "a region's sites. The projection treats all of it as shared, which overstates the risk."
         )
     if any(setting.in_individuals and not setting.has_chance for setting in settings):
         sentences.append(
-            f"There is no demographic chance, which understates a small population's risk: {NO_SPLIT}"
+            "There is no demographic stochasticity, so the risk to a small population is understated. The "
+            f"reason is that {NO_SPLIT}"
         )
     if lacking := [
         setting.region for setting in settings if fitted.cycle.regulated and not setting.is_counted
@@ -181,10 +196,13 @@ def warnings(settings: Sequence[Setting]) -> list[str]:
         lacking := [setting.region for setting in settings if not setting.in_individuals]
     ):
         sentences.append(
-            f"With no size in {listed(lacking, 5)}, the projection there has no immigrants. Give --start."
+            f"The number of individuals in {listed(lacking, 5)} is not known, so the projection there has "
+            "no immigrants. To include them, give --start."
         )
     if undefined := max(int((~setting.is_defined).sum()) for setting in settings):
-        sentences.append(f"{undefined:,} draws have no λ, and are left out.")
+        sentences.append(
+            f"{undefined:,} draws have no λ, because their matrix is not valid, and are left out."
+        )
     return sentences
 
 
@@ -194,7 +212,6 @@ def oversurvival(setting: Setting, paths: Paths) -> str:
         for stage in np.flatnonzero(paths.oversurvival)
     ]
     return bool(stages) * (
-        f"Survival passes 1 in some simulated years: out of {listed(stages, 3)} of "
-        f"{paths.sizes[1:].size:,}. In "
-        "such a year all survive, and no more."
+        f"Total survival out of a stage exceeds 1 in some of the {paths.sizes[1:].size:,} simulated years: "
+        f"{listed(stages, 3)}. In those years it is capped at 1."
     )

@@ -84,7 +84,7 @@ class ComingYears:
         measured = [
             name
             for name, count in years_known.items()
-            if count >= _FEWEST_YEARS and name not in cycle.seen_by
+            if count >= _FEWEST_YEARS and name in cycle.vital_rates
         ]
         declared = np.eye(len(cycle.rates)) if cycle.correlation is None else cycle.correlation
         paired = [name for name, row in zip(cycle.rates, declared, strict=True) if np.count_nonzero(row) > 1]

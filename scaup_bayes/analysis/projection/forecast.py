@@ -15,7 +15,10 @@ FORECAST_YEARS = 10
 def forecast(fitted: Fitted, years: int = FORECAST_YEARS) -> pd.DataFrame:
     """``size`` and ``count`` after the last count. The sizes are those of a projection with no action."""
     if not len(fitted.evidence.counts):
-        raise InputError("A forecast starts from counts, and this result has none.")
+        raise InputError(
+            "A forecast starts from counts, and this result has none. Fit the model with counts, or use "
+            "project()."
+        )
     regions = [region for region in fitted.own_regions if region in {*fitted.evidence.counts["region"]}]
     frames: dict[str, list[pd.DataFrame]] = {"size": [], "count": []}
     for setting in settings_for(fitted, regions, whole_number("years", years, 1, 200)):

@@ -32,6 +32,8 @@ UNEXPLAINED, EXPLAINED = "unexplained growth", "all but unexplained growth"
 # The counts have left the mismatch at its prior while more than this share of its prior variance remains.
 _LEFT_AT_PRIOR = 1 / 3
 _HALVINGS = 14
+# The years over which the widths of a growth rate's interval are judged.
+_LASTING = 20
 
 
 class _Allows(NamedTuple):
@@ -233,6 +235,22 @@ class Futures:
         if not self.setting.timeline:
             return self.setting.growth
         return self._growth_by_size()(self._start(False) @ self.setting.counted)
+
+    def lasting_growth(self) -> Array:
+        """Each draw's yearly growth over a run of average years.
+
+        Immigrants in numbers add less to a larger population, so the first year's growth may not last.
+        """
+        setting = self.setting
+        if not (
+            setting.timeline and setting.fitted.cycle.has_immigrants_in_numbers and setting.in_individuals
+        ):
+            return self.expected_growth()
+        growth, start = self._growth_by_size(), self._start(False) @ setting.counted
+        change = np.ones(setting.count)
+        for _ in range(_LASTING):
+            change = change * growth(start * change)
+        return change ** (1 / _LASTING)
 
     def _growth_by_size(self) -> Callable[[Array], Array]:
         """With any immigration, and the constant mismatch."""

@@ -92,10 +92,10 @@ def _of_a_region(setting: Setting) -> list[dict[str, object]]:
     before, after = np.exp(np.diff(seen[[0, place, -1]]) / np.diff(years[[0, place, -1]]))
     shifted = (
         f"Growth{where} seems to have shifted around {years[place]}: the counts changed by a factor of "
-        f"{before:.3f} a year until then, and {after:.3f} since. The model seldom gives so lasting a change. "
-        "Projections assume no such change, and draw the coming years like those of the whole period. If the "
-        f"shift lasts, they {'understate' if has_fallen else 'overstate'} the risk. To project the later "
-        f"years alone, fit only their counts and estimates."
+        f"{before:.3f} a year until then, and {after:.3f} since. Counts simulated from the model seldom "
+        "show so lasting a change. Projections assume no such change, and draw the coming years like those "
+        f"of the whole period. If the shift lasts, they {'understate' if has_fallen else 'overstate'} the "
+        "risk. To project the later years alone, fit only the evidence from those years."
     )
 
     # Quotas that follow the counts also hold a population at a level, and the counts alone cannot allow for
@@ -106,11 +106,12 @@ def _of_a_region(setting: Setting) -> list[dict[str, object]]:
     p_narrow = float((wandering(replicates) <= wandering(seen)).mean())
     alone = counts_alone.regulation(series, _RISK_YEARS, setting.rng("counts alone"))
     regulated = (
-        f"The population{where} looks regulated: its counts keep returning to a level, which the model, "
-        "having no density dependence, seldom does. Projections then overstate the risk, and understate the "
-        f"harvest that it can bear. From the counts alone, the risk of halving in {_RISK_YEARS} years is "
-        f"{percent(alone.risk_unregulated)} without regulation, and {percent(alone.risk_regulated)} with it. "
-        "To fit it, add density = true to the rate that you think falls when there are more animals."
+        f"The population{where} looks regulated: its counts keep returning to a level, which counts "
+        "simulated from the model seldom do, because it has no density dependence. Projections then "
+        "overstate the risk, and understate the harvest that it can bear. From the counts alone, the risk "
+        f"of halving in {_RISK_YEARS} years is {percent(alone.risk_unregulated)} without regulation, and "
+        f"{percent(alone.risk_regulated)} with it. To fit density dependence, add density = true in the "
+        "life cycle to the rate that you think falls when there are more animals."
     )
     return [
         {"region": setting.region, "check": SHIFTED, "p_value": p_shift, "year": years[place]}

@@ -140,8 +140,8 @@ def _of_a_region(
     threshold, start = _threshold(given, base), base.counted @ base.start
     if np.median(start - threshold) < 0:
         raise InputError(
-            f"The threshold, {given:g}, is above the size at the start, {np.median(start):.4g}. Give "
-            "--start, or a lower one."
+            f"The threshold, {given:g}, is above the size at the start, {np.median(start):.4g}. "
+            "Give --start with a larger starting size, or --threshold with a lower threshold."
         )
     paths = dict(zip(scenarios, in_threads(project, scenarios.values()), strict=True))
     for acting in actings:

@@ -194,7 +194,8 @@ def settings_for(
         raise InputError(f"The start must be a number above 0, or a number for each stage; found {start}.")
     if year is not None and first_year(fitted) not in (None, year):
         raise InputError(
-            f"start_year is {year}, but the projection starts from the last count, in {first_year(fitted)}."
+            f"start_year is {year}, but the projection starts from the last count, in {first_year(fitted)}. "
+            "Leave out start_year."
         )
     n_rates = len(cycle.rates) - len(cycle.followers)
     each = years * (n_rates + 3 * len(cycle.stages)) + n_rates**2 * ("yearly" in fitted.tree.children)

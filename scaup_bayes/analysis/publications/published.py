@@ -1,15 +1,20 @@
 """What the publications printed, and where it falls in a posterior."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from scaup_bayes.analysis.posterior.fitted import Fitted, flat
 from scaup_bayes.common import shipped
-from scaup_bayes.evidence.evidence import WHOLE_RANGE
+from scaup_bayes.evidence.evidence import COMPOSITE, WHOLE_RANGE
 from scaup_bayes.evidence.tables.cells import parse_years
 
+COLUMNS = ["quantity", "region", "rate", "published", "median", "lower", "upper", "percentile", "location"]
 _INPUT_COLUMNS = {"mean": str, "sd": str}
+# Figures this close are equal by the life cycle's structure.
+_SAME = 1e-9
 
 
 def printed_inputs(model: str) -> pd.DataFrame:
@@ -25,7 +30,7 @@ def printed_figures(model: str) -> pd.DataFrame:
 
 
 def pick(results: xr.Dataset, quantity: str, region: str, label: str) -> xr.DataArray | None:
-    """The counterpart of one published figure, if ``found`` has it."""
+    """The counterpart of one published figure, if ``results`` has it."""
     if quantity not in results or region not in results["region"].values:
         return None
     array = results[quantity].sel(region=region)
@@ -81,18 +86,7 @@ def comparison(fitted: Fitted) -> pd.DataFrame:
                 record
                 | {"median": _simulation_counterpart(fitted, figure["quantity"], region, figure["rate"])}
             )
-    columns = [
-        "quantity",
-        "region",
-        "rate",
-        "published",
-        "median",
-        "lower",
-        "upper",
-        "percentile",
-        "location",
-    ]
-    return pd.DataFrame(records, columns=columns)
+    return pd.DataFrame(records, columns=COLUMNS)
 
 
 def _simulation_counterpart(fitted: Fitted, quantity: str, region: str, rate: str) -> float:
@@ -126,3 +120,49 @@ def surveys(fitted: Fitted) -> pd.DataFrame:
         **{key: statistics[key] for key in ("median", "lower", "upper")},
         percentile=100 * (draws < growth["printed"].to_numpy()).mean(axis=0),
     )
+
+
+def of_the_same_regions(fitted: Fitted, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a comparison, less any that sets a composite of other regions beside the published one."""
+    printed = {*printed_figures(fitted.settings.publication)["region"]} - {COMPOSITE}
+    if len(fitted.regions) == 1 or {*fitted.own_regions} == printed:
+        return rows
+    return rows[rows["region"] != fitted.regions[-1]]
+
+
+def unit_factors(model: str, quantity: str) -> dict[str, float]:
+    """For each rate whose figure was printed in another unit, what ours must be multiplied by."""
+    figures = printed_figures(model)
+    figures = figures[(figures["quantity"] == quantity) & (figures["factor"] != 1)]
+    return dict(zip(figures["rate"], figures["factor"], strict=True))
+
+
+def in_our_units(model: str, rows: pd.DataFrame, quantity: str) -> pd.DataFrame:
+    """One quantity's rows of a comparison, which is itself in the publication's units."""
+    rows = rows[rows["quantity"] == quantity].dropna(subset="median")
+    factors = rows["rate"].map(unit_factors(model, quantity)).astype(float).fillna(1.0)
+    return rows.assign(**{name: rows[name] / factors for name in ("published", "median", "lower", "upper")})
+
+
+def is_inside(rows: pd.DataFrame) -> pd.Series:
+    """Whether each published figure lies in its interval, which for an elasticity of 1 has no width."""
+    return rows["published"].between(rows["lower"] - _SAME, rows["upper"] + _SAME)
+
+
+def reversals(fitted: Fitted, rows: pd.DataFrame) -> pd.DataFrame:
+    """The pairs of rates that the publication ranks one way and the posterior medians the other.
+
+    ``rows`` are in our units. The publication ranks ``higher`` above ``lower``, and ``p_published`` is the
+    posterior probability of that order. A tie on either side is no reversal. The least probable come first.
+    """
+    records = []
+    for (quantity, region), group in rows.groupby(["quantity", "region"], sort=False):
+        draws = np.abs(fitted.posterior[quantity].sel(region=region))
+        for higher, lower in permutations(group.to_dict("records"), 2):
+            printed, ours = (abs(higher[name]) - abs(lower[name]) for name in ("published", "median"))
+            if printed > _SAME and ours < -_SAME:
+                gap = flat(draws.sel(vital_rate=higher["rate"]) - draws.sel(vital_rate=lower["rate"]))
+                chance = float((gap[np.isfinite(gap)] > 0).mean())
+                records.append((quantity, region, higher["rate"], lower["rate"], chance))
+    columns = ["quantity", "region", "higher", "lower", "p_published"]
+    return pd.DataFrame(records, columns=columns).sort_values("p_published", kind="stable")

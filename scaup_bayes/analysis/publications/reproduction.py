@@ -33,7 +33,38 @@ def _known(model: str) -> str:
 
 
 def published_population(model: str = shipped.DEFAULT_MODEL) -> Population:
-    """The rates and SDs that a publication printed, by region, adjusted as it adjusted them."""
+    """Get the vital rates that a publication printed, ready for matrix analysis.
+
+    The rates are adjusted as the publication adjusted them. A rate for which it printed
+    no SD has a process SD of 0.
+
+    Parameters
+    ----------
+    model : str, default "koons2006"
+        The name of a model that comes with the package. For the list, see
+        docs/life-cycles.md.
+
+    Returns
+    -------
+    Population
+        The life cycle with the printed means and SDs, along the dimension ``region``.
+
+    Raises
+    ------
+    InputError
+        If no model has that name.
+
+    See Also
+    --------
+    reproduce : Compare each published result with the one computed from these rates.
+
+    Examples
+    --------
+    >>> import scaup_bayes as sb
+    >>> paper = sb.published_population()
+    >>> paper.eigen()["lambda"].to_pandas().round(2).to_dict()
+    {'boreal': 0.8, 'prairie_parkland': 1.06, 'composite': 0.97}
+    """
     inputs = printed_inputs(_known(model)).astype({"mean": float, "sd": float}).fillna({"sd": 0.0})
     grid = inputs.set_index(["region", "rate"]).to_xarray().sel(region=inputs["region"].unique().tolist())
     means, sds = (
@@ -138,6 +169,44 @@ def compare_figures(model: str, inputs: pd.DataFrame) -> pd.DataFrame:
 
 
 def reproduce(model: str | None = None) -> pd.DataFrame:
-    """Each published figure, ours, and what explains the difference. By default, for every shipped model."""
+    """Compute each published result afresh from the printed inputs, and compare the two.
+
+    Nothing is fitted. The command ``scaup-bayes reproduce`` does the same job. For the
+    verdicts and the results that do not reproduce, see docs/published.md.
+
+    Parameters
+    ----------
+    model : str, optional
+        The name of one model that comes with the package, such as ``"koons2006"``. The
+        default is all of them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each published number, with these columns:
+
+        - ``model``, ``quantity``, ``region`` and ``rate`` say which number it is.
+        - ``published`` and ``computed`` are the two values, and ``difference`` is the
+          second less the first.
+        - ``rounding`` and ``monte_carlo`` are the differences that rounding and
+          simulation error could explain, and ``explained_by`` is the verdict.
+        - ``reconstructed`` is the value with our reconstruction of Brook's (2002)
+          standard errors, where that applies.
+        - ``location`` is the number's place in the publication, and ``note`` holds any
+          remark.
+
+    Raises
+    ------
+    InputError
+        If no model has that name.
+
+    Examples
+    --------
+    >>> import scaup_bayes as sb
+    >>> figures = sb.reproduce("koons2001_current").query("quantity == 'lambda'")
+    >>> figures[["published", "computed", "explained_by"]].round(3)
+       published  computed explained_by
+    0      0.633     0.632     rounding
+    """
     models = shipped.model_names() if model is None else [_known(model)]
     return pd.concat([compare_figures(name, printed_inputs(name)) for name in models], ignore_index=True)

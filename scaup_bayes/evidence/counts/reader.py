@@ -176,7 +176,10 @@ def _records(
             continue
         region, stage = region_of(row, regions), stage_of(row, survey.stages)
         if not region and len(regions) > 1 and not row.problems:
-            row.problem("region", f"no region, while the estimates have {len(regions)}. Add a region column.")
+            row.problem(
+                "region",
+                f"no region is given, while the estimates have {len(regions)} regions. Add a region column.",
+            )
         record = {"file": grid.file, "row": row.number, "region": region or regions[0]}
         if moved:
             of_the_row = "" if part.table.columns.get(STAGE) == ACROSS else stage
@@ -234,15 +237,17 @@ def _growth(row: Row, reading: Reading, is_log: bool) -> dict[str, Any]:
     if len(years) < 2:
         row.problem("year", "a growth rate needs its first and last year, such as 1989-2000.")
     if not (abs(value) < 0.7 if is_log else 0.3 < min(value, *reading.limits or (value,)) <= value < 3):
-        meaning = "the yearly change in the log count, near 0" if is_log else "a yearly factor, near 1"
+        meaning = "the yearly change in the log count, near 0" if is_log else "a yearly growth rate λ, near 1"
         row.problem(
-            "estimate", f"{value:g} should be {meaning}. Call λ growth, and its logarithm log_growth."
+            "estimate",
+            f"{value:g} should be {meaning}. Name the column growth if it holds λ, or log_growth if it "
+            "holds the logarithm of λ.",
         )
     if row.problems:
         return {}
     se = reading.reported_se if is_log else (reading.se or 0) / value or _log_sd(reading)
     if not se:
-        row.problem("estimate", "a growth rate needs an SE or limits.")
+        row.problem("estimate", "a growth rate needs an SE or confidence limits.")
     return {
         "first_year": years[0],
         "last_year": years[-1],

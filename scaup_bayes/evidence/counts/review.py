@@ -15,7 +15,7 @@ from scaup_bayes.evidence.yearly import Findings
 
 MOST_YEARS = 1000
 _LONGEST_GAP = 40
-_NEEDS = "growth needs counts in two or more years, and one above 0"
+_NEEDS = "estimating growth needs counts in two or more years, with at least one above 0"
 # Two surveys of few animals may well agree exactly. Two that usually differ by this factor are of two things.
 _EQUAL_BY_CHANCE, _UNLIKE = 30, 1.5
 
@@ -54,15 +54,16 @@ def reviewed(
     counts = counts[~counts["region"].isin(too_few)]
     if both := sorted({*counts["region"]} & {*growth["region"]}):
         findings.warnings.append(
-            f"{both[0]} has counts and a published growth rate. If that came from them, they count twice."
+            f"{both[0]} has counts and a published growth rate. If the growth rate was computed from these "
+            "counts, they count twice, so leave one of the two out."
         )
     counted = [*dict.fromkeys([*counts["region"], *growth["region"]])]
     if without := [region for region in regions if region not in counted]:
-        findings.notes.append(f"No counts for {', '.join(without)}: there, λ rests on the rates.")
+        findings.notes.append(f"No counts for {', '.join(without)}: there, λ rests on the vital rates alone.")
     if further := [region for region in counted if region not in regions]:
         findings.warnings.append(
-            f"No estimate is from {listed(further)}, so there the rates are borrowed from the other regions, "
-            "and moved by the counts. If a name is misspelt, correct it."
+            f"No estimate is from {listed(further)}, so there the rates are borrowed from the other "
+            "regions, and adjusted to fit the counts. If a name is misspelt, correct it."
         )
     return {"counts": counts, "growth_rates": growth, TRANSFERS: _transfers(transfers, counts, findings)}
 
@@ -129,9 +130,9 @@ def _one_region(series: pd.DataFrame, place: str, where: str, findings: Findings
     zeros, positive = series[series["count"] == 0], series[series["count"] > 0]
     remarks = {
         "no count in {}, which the model fills in": sorted({*range(ordered[0], ordered[-1])} - {*ordered}),
-        "an index of 0 in {} is taken as a rough half of its smallest value": zeros["year"][
-            : None if not unit_of(series).is_individuals else 0
-        ],
+        "an index of 0 in {} is taken as an imprecise count of half the smallest value above 0": zeros[
+            "year"
+        ][: None if not unit_of(series).is_individuals else 0],
         "no SE in {}, so the other years' median CV is used": positive["year"][
             positive["se"].isna() & positive["se"].any()
         ],
@@ -179,7 +180,7 @@ def _transfers(transfers: pd.DataFrame, counts: pd.DataFrame, findings: Findings
         )
     if is_used.any():
         findings.notes.append(
-            "Animals are removed and released just before the next count. The survival estimates must leave "
-            "out those removals, or they count twice."
+            "The model takes removals and releases to happen just before the next count. The survival "
+            "estimates must not include those removals as deaths, or the removals count twice."
         )
     return transfers[is_used].reset_index(drop=True)

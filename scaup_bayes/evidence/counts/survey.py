@@ -123,7 +123,8 @@ def survey_counts(
             )
         if absent := [stratum for stratum in strata if key(stratum) not in counts]:
             findings.warnings.append(
-                f"{grid.file} has no rows for strata {listed(absent)}, so {name} is without them."
+                f"{grid.file} has no rows for strata {listed(absent)}, so the total for {name} leaves them "
+                "out."
             )
         members = [key(stratum) for stratum in strata if stratum not in absent]
         records += [
@@ -167,9 +168,9 @@ def _totals(
             filled
         )
         has_any = errors.notna().any(axis=None) and errors.max(axis=None) > 0
-        notes += [f"no SE in stratum {listed(unknown)}, so it is taken to equal its count"] * bool(
-            unknown and has_any
-        )
+        notes += [
+            f"no SE in stratum {listed(unknown)}, so the SE is taken to equal the stratum's count"
+        ] * bool(unknown and has_any)
         records.append(
             {
                 "year": year,

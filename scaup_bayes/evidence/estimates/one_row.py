@@ -108,7 +108,11 @@ def _among_years(row: Row, reading: Reading, values: dict[str, float]) -> None:
     ):
         row.problem(name, f"an SD of {sd:g} among years is impossible with a mean of {reading.estimate:g}.")
     elif key(row.text("conversion")):
-        row.problem(name, "an SD among years cannot be converted. Give each year as a row of its own.")
+        row.problem(
+            name,
+            "an SD among years cannot be converted from daily survival or apparent nest success. Give each "
+            "year as a row of its own.",
+        )
     elif sd == 0 or not reading.estimate:
         row.notes.append("an SD among years of 0, or beside a mean of 0, is treated as unknown")
     else:
@@ -153,10 +157,9 @@ def _convert(row: Row, reading: Reading, days: float | None) -> None:
         ):
             row.problem(
                 "days",
-                f"is {reading.estimate:g} daily survival, which over {days:g} days makes {whole:.3f}? "
-                "If so, add "
-                'a column called conversion, with "daily". If it is of the whole period, give --column '
-                '"days=".',
+                f"is {reading.estimate:g} daily survival, which over {days:g} days makes {whole:.3f}? If "
+                'so, add a column called conversion, and write "daily" in it. If it is survival over the '
+                'whole period, ignore the days: give --column "days=".',
             )
     elif conversion not in ("apparent", "daily") or reading.kind != "probability":
         row.problem(
@@ -172,6 +175,7 @@ def _convert(row: Row, reading: Reading, days: float | None) -> None:
         if conversion == "daily" and reading.n and not is_of_nests:
             exposure, reading.n = reading.n, None
             reading.notes.append(
-                f"n is read as {exposure:g} days of exposure; for nests, put nests in a column called n_unit"
+                f'n is read as {exposure:g} days of exposure; if n is a number of nests, write "nests" in a '
+                "column called n_unit"
             )
         convert(reading, conversion, days, exposure)

@@ -154,6 +154,6 @@ def derive(reading: Reading, cv: float, usual_size: float = DEFAULT_N) -> tuple[
             reading.notes.append(f"no precision given: treated as a sample of {size:.2g}")
         if not is_probability and estimate > 0:
             size /= estimate * cv**2
-            reading.notes.append(f"individuals taken to vary by {cv:.0%}")
+            reading.notes.append(f"the CV among individuals is taken to be {cv:.0%}")
         se = math.sqrt(unit_variance / size)
     return se, min(size, largest), source

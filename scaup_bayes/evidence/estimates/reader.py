@@ -198,9 +198,9 @@ class _Reader:
         is_empty = before == len(self.rows) + len(self.summaries) + len(self.problems)
         if unused and is_empty:
             raise InputError(
-                f"{file}: no rate is called {listed(list(unused))}. Give each that you need as an alias "
-                "in the life "
-                f"cycle, or use --where and --rate. {suggest(next(iter(unused)), self.vocabulary or ())}"
+                f"{file}: no rate is called {listed(list(unused))}. Add each name that you need to a rate's "
+                "aliases in the life cycle, or use --where and --rate. "
+                f"{suggest(next(iter(unused)), self.vocabulary or ())}"
             )
         if unused:
             self.notes.append(f"{file}: set aside {listed(list(unused))}, which the life cycle does not use.")
@@ -327,7 +327,8 @@ class _Reader:
         self.name_sites()
         if positive := [rate for rate in self.positive if any(rate == named for _, named in self.spellings)]:
             self.notes.append(
-                f"With values above 1, read as positive and not as probabilities: {listed(positive)}."
+                "These rates have values above 1, so they are read as positive rates and not as "
+                f"probabilities: {listed(positive)}."
             )
         by_rate = defaultdict(list)
         for record, reading in self.rows:

@@ -6,7 +6,14 @@ from itertools import combinations
 
 import pandas as pd
 
-from scaup_bayes.evidence.estimates.precision import FROM_YEARS, NO_YEARS, ON_BOUNDARY, TOO_SMALL, ZERO_SE
+from scaup_bayes.evidence.estimates.precision import (
+    DEFAULT_N,
+    FROM_YEARS,
+    NO_YEARS,
+    ON_BOUNDARY,
+    TOO_SMALL,
+    ZERO_SE,
+)
 from scaup_bayes.evidence.evidence import COMPOSITE, Evidence
 from scaup_bayes.evidence.tables.cells import FOOTNOTE_MARK, key, years_in
 
@@ -100,7 +107,8 @@ def review_evidence(evidence: Evidence) -> list[str]:
     for note in (ZERO_SE, ON_BOUNDARY, TOO_SMALL, NO_YEARS):
         if (noted := rows["note"].str.contains(note, regex=False)).any():
             warnings.append(
-                f"{_listed(rows[noted])}: {note}{', and n is used if given' * (note != NO_YEARS)}."
+                f"{_listed(rows[noted])}: "
+                f"{note}{', and the precision comes from n if that is given' * (note != NO_YEARS)}."
             )
     if (unread := rows["year"].map(lambda text: bool(text) and not years_in(text)[0]).astype(bool)).any():
         warnings.append(
@@ -110,7 +118,8 @@ def review_evidence(evidence: Evidence) -> list[str]:
     derived = rows["study"].str.fullmatch(r"(?i)(grand )?total|mean|average|overall|pooled")
     if derived.any():
         warnings.append(
-            f"{_listed(rows[derived])}: this looks like a total of other rows, and is used as a study."
+            f"{_listed(rows[derived])}: this looks like a total of other rows, but it is used as a study. "
+            "If it is a total, remove it."
         )
     return warnings
 
@@ -133,5 +142,6 @@ def precision_note(evidence: Evidence) -> list[str]:
     return [
         *notes,
         f"No precision is given for {len(unknown)} of the estimates ({rates}). Each gets the cautious "
-        f"default: {_listed(unknown)}.",
+        f"default, which is a sample size of at most {DEFAULT_N}: {_listed(unknown)}. To give a row its "
+        "proper weight, add its SE, confidence interval or n.",
     ]

@@ -194,8 +194,8 @@ def _far_out(rate: str, rows: list[Read]) -> Iterator[tuple[Mapping[str, Any], s
             for record in [record for record, reading in rows if reading.estimate == value]:
                 yield (
                     record,
-                    f"{value:g} is far from the other values of {rate}. Check its decimal mark and unit, and "
-                    "that it is no code for a missing value.",
+                    f"{value:g} is far from the other values of {rate}. Check its decimal mark and unit, "
+                    "and that it is not a code for a missing value.",
                 )
 
 

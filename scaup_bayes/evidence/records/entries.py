@@ -10,10 +10,10 @@ from functools import cached_property
 from scaup_bayes.common.errors import InputError, suggest
 from scaup_bayes.common.words import counted, listed
 from scaup_bayes.evidence.records.scheme import Scheme
-from scaup_bayes.evidence.tables.cells import Cell, CellError, as_text, is_missing, key, years_in
+from scaup_bayes.evidence.tables.cells import Cell, CellError, as_text, is_missing, key, parse_years, years_in
 from scaup_bayes.evidence.tables.columns import find_column, year_in
 from scaup_bayes.evidence.tables.filters import columns_named, conditions_of
-from scaup_bayes.evidence.tables.grid import ROW_NAME, Grid
+from scaup_bayes.evidence.tables.grid import ROW_NAME, Grid, RowLimit
 from scaup_bayes.evidence.tables.table import Table
 from scaup_bayes.evidence.yearly import Findings
 
@@ -42,10 +42,17 @@ HEADERS = {
     "parents": "cows broods females pairs does nosurveyedbrood",
 }
 EXPECTED = [*HEADERS, *" ".join(HEADERS.values()).split()]
+ROW_LIMIT = RowLimit(
+    500_000,
+    "Write each distinct history or record once, and how many animals share it in a column freq. In an .inp "
+    "file, that is the frequency after the history.",
+)
 _MOST_PROBLEMS, _LARGEST = 200, 10**9
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _NUMBERED = re.compile(r"(?i)(?:x|y|v|t|yr|year|occ|occasion)?[ _.]?(\d{1,2})")
-_WITHIN_YEAR = re.compile(r"(?i)x?(?:19|20)\d\d[ ._-](?:\d|[a-z]+)")
+_WITHIN_YEAR = re.compile(r"(?i)x?(?:19|20)\d\d(?:[ ._-]\d|[ ._-]?[a-z]+|-\d\d-\d\d)")
+# A blank, a dash or NA may stand for "none". These words cannot.
+_NOT_KNOWN = {"?", "unknown", "unk", "missing", "no data"}
 
 
 class EntryError(ValueError):
@@ -73,6 +80,15 @@ class Entry:
         """Empty where the column or the value is missing."""
         cell = self.cells.get(self.columns.get(name, -1), "")
         return "" if is_missing(cell) else as_text(cell)
+
+    def is_none_at(self, index: int, instead: str) -> bool:
+        """Whether the cell says that there was none. ``instead`` is what to write if it says "not known"."""
+        if (text := as_text(self.cells[index])).casefold() in _NOT_KNOWN:
+            raise EntryError(
+                f'"{text}" means that the value is not known, which the model cannot allow for. {instead}',
+                index,
+            )
+        return is_missing(self.cells[index])
 
     def error(self, name: str, cause: str) -> EntryError:
         return EntryError(cause, self.columns.get(name))
@@ -207,7 +223,11 @@ class Entries:
         for index, header in enumerate(self.grid.header):
             years, numbered = years_in(year_in(header))[0], _NUMBERED.fullmatch(header)
             number = years[0] if len(years) == 1 else int(numbered[1]) if numbered else None
-            if _WITHIN_YEAR.fullmatch(header) or number in found:
+            if number in found and number in (0, 1):
+                raise InputError(
+                    f"{self.grid.file} seems to have no header. Add one, with the year of each occasion."
+                )
+            if _WITHIN_YEAR.fullmatch(header) or number in found or (year_in(header) and len(years) != 1):
                 raise InputError(
                     f'{self.grid.file}, column "{header}": several occasions in a year make a robust design '
                     "or uneven intervals, which are not modelled. Merge each year's occasions into one "
@@ -225,11 +245,23 @@ class Entries:
         columns = {name: index for name in wanted if (index := self.index(name)) is not None}
         used, width = [*columns.values(), *further], len(grid.header)
         self._note_unused(used)
+        self._note_synonyms(columns)
+        if "freq" not in columns and (at := self.index("freq")) is not None and at not in used:
+            self.warn(
+                f'the column "{grid.header[at]}" is not used in this layout of records, so each row counts '
+                "once."
+            )
         conditions, left_out = conditions_of(self.table, grid), 0
         alike: dict[tuple[Cell, ...], list[int]] = {}
         for row, cells in grid.rows:
             if len(cells) > width:
-                self.problem(row, EntryError(f"{len(cells)} cells under {width} headers."))
+                self.problem(
+                    row,
+                    EntryError(
+                        f"{len(cells)} cells under {width} headers. Give every column a header, or remove "
+                        "the extra cells."
+                    ),
+                )
                 continue
             cells = cells + [""] * (width - len(cells))
             try:
@@ -241,8 +273,20 @@ class Entries:
             alike.setdefault(tuple([cells[index] for index in used]), [row, 0])[1] += 1
         if left_out:
             self.note(f"{counted(left_out, 'row')} did not meet --where, and went unused.")
+        spelling: dict[str, Cell] = {}
         for values, (row, times) in alike.items():
-            yield Entry(row, times, dict(zip(used, values, strict=True)), columns)
+            by_index = dict(zip(used, values, strict=True))
+            if (at := columns.get("region")) is not None:
+                by_index[at] = spelling.setdefault(key(as_text(by_index[at])), by_index[at])
+            yield Entry(row, times, by_index, columns)
+
+    def _note_synonyms(self, columns: Mapping[str, int]) -> None:
+        if taken := [
+            f'"{self.grid.header[index]}" as {name}'
+            for name, index in columns.items()
+            if name not in self._named and plain(self.grid.header[index]) != plain(name)
+        ]:
+            self.note(f"read {', '.join(taken)}.")
 
     def _note_unused(self, used: Collection[int]) -> None:
         chosen_by = columns_named(self.table)
@@ -283,4 +327,6 @@ class Entries:
                 f"{self.grid.file} is by month. In which month does the animals' year start? For April, "
                 "write " + self.how_to_set("first_month", "4")
             )
-        return year - (entry.month() < first), (entry.month() - first) % 12 + 1
+        # 2011/12 already names the animals' year, and not the calendar's.
+        is_season = len(parse_years(entry.text("year")) or ()) == 2
+        return year - (entry.month() < first and not is_season), (entry.month() - first) % 12 + 1

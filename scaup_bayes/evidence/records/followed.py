@@ -3,7 +3,8 @@
 from collections import Counter
 from datetime import date
 
-from scaup_bayes.common.words import counted
+from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.words import counted, listed
 from scaup_bayes.evidence.records.entries import Entries, Entry, EntryError
 from scaup_bayes.evidence.records.histories import live_and_dead
 from scaup_bayes.evidence.records.tallies import BRED, DIED, LIVED, Tallies, Tally
@@ -37,15 +38,28 @@ def _from_pairs(entries: Entries) -> Tallies:
                     ] += entry.number
     if in_year == 1:
         entries.note(
-            "each interval is taken as a year. If 52 of them make a year, write "
-            + entries.how_to_set("intervals", "52")
+            "each interval is taken as a year. If they are shorter, say how many make a year. For weeks, "
+            "write " + entries.how_to_set("intervals", "52")
         )
     return tallies
 
 
 def _at_risk(entries: Entries) -> Tallies:
     """A row for each month or each year."""
-    entries.require("at_risk", "deaths", "year")
+    if missing := [name for name in ("at_risk", "deaths", "year") if not entries.has(name)]:
+        raise InputError(
+            f'{entries.grid.file} has no column "{missing[0]}". Known fates cannot be read from a row for '
+            "each animal with its dates. Give a row for each month or year, with the columns year, month, "
+            "at_risk (the animals alive and followed at its start) and deaths. Or give a column ch, with two "
+            "digits for each interval: 10 if the animal lived, 11 if it died, and 00 if it was not followed.",
+            f'{entries.grid.file}: is "{missing[0]}" under another header? {entries.how_to_name(missing[0])} '
+            f"Its headers: {listed([*filter(None, entries.grid.header)])}.",
+        )
+    if entries.scheme.intervals > 1 and not entries.has("month"):
+        raise InputError(
+            f"{entries.grid.file} has a row for each year, and the key intervals is only for encounter "
+            "histories. Leave that key out. For rows by month, add the column month."
+        )
     tallies: Tallies = Counter()
     rows: dict[object, int] = {}
     uncertain = 0
@@ -71,13 +85,20 @@ def _at_risk(entries: Entries) -> Tallies:
 def nests(entries: Entries) -> tuple[Tallies, None]:
     entries.require("found", "last_present", "last_checked", "fate")
     tallies: Tallies = Counter()
-    days = entries.scheme.days
+    days, months = entries.scheme.days, set[int]()
     for entry in entries.rows(["found", "last_present", "last_checked", "fate", "freq", "year"]):
         with entries.reading(entry):
             year, lived, doubtful = _visits(entry)
             place = entry.region, year, entry.age
+            if isinstance(found := entry.day("found"), date):
+                months.add(found.month)
             tallies[Tally(*place, LIVED, lived / days)] += entry.number * bool(lived)
             tallies[Tally(*place, DIED, doubtful / days, period=lived)] += entry.number * bool(doubtful)
+    if {12, 1} <= months and not entries.has("year"):
+        entries.warn(
+            "nests were found in both December and January, and each is put in its calendar year. To keep a "
+            "breeding season together, add the column year, as in 2011/12."
+        )
     return tallies, None
 
 
@@ -96,6 +117,11 @@ def _visits(entry: Entry) -> tuple[int, int, int]:
             "fate",
             "a failed nest (1) is last checked after it was last present, and a successful one (0) on that "
             "same day.",
+        )
+    if "year" not in entry.columns and not isinstance(given[0], date) and found > 2 * _LONGEST_NESTING:
+        raise entry.error(
+            "found",
+            f"day {found} is not within one season. Write dates such as 2011-05-28, or add the column year.",
         )
     year = entry.year("year", given[0].year if isinstance(given[0], date) else 1)
     return year, present - found, checked - present
@@ -135,6 +161,7 @@ def offspring(entries: Entries) -> tuple[Tallies, None]:
         )
     if not entries.has("parents"):
         entries.note(
-            "each row is taken as one parent's. If a row stands for several, add the column parents."
+            "each row is taken as the offspring of one parent. If a row stands for several parents, add the "
+            "column parents."
         )
     return tallies, None

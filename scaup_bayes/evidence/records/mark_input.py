@@ -5,13 +5,18 @@ from dataclasses import replace
 
 from scaup_bayes.common.errors import InputError
 from scaup_bayes.common.words import counted
-from scaup_bayes.evidence.records.entries import Entries
-from scaup_bayes.evidence.records.scheme import NEST, OF_DEATH, RECOVERY
+from scaup_bayes.evidence.records.entries import ROW_LIMIT, Entries
+from scaup_bayes.evidence.records.scheme import AFTER_DEATH, NEST, OF_DEATH, RECOVERY
 from scaup_bayes.evidence.tables.grid import Rows, check_length
 
 _COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 _HEADING = re.compile(r"(?i)(nest survival|recovery matrix|known fate) group ?= ?(\d+)")
-_GROUPS = re.compile(r"(?i)\bgroups\s*[=:]\s*(\d+)|\b(\d+)\s+groups?\b")
+_GROUPS_SET = re.compile(r"(?i)\bgroups\s*[=:]\s*(\d+)\b(?![ \t]*[=:)-])")
+# Not "Group 1 Group 2", "occasions=7 groups", "1 group of males" or "3 age groups".
+_GROUPS_COUNTED = re.compile(
+    r"(?i)(?<![=\d.])(?<!= )(?<!group )\b(\d+) +(?:groups\b(?! *[=\d])|group *(?=[,.;*\r\n]))"
+)
+_COVARIATE = re.compile(r"(?i)[-+]?(?:\d+[.,]?\d*|\.\d+)(?:e[-+]?\d+)?|\.|na")
 _NOT_MODELLED = {
     "robust designs": r"robust[ -]design",
     "multistate histories": r"multi[ -]?(?:state|strat)",
@@ -41,9 +46,16 @@ def from_mark(text: str, empty: Entries) -> Entries:
     for place, heading in headings.items():
         if heading[1].lower() != form or min(headings):
             raise InputError(
-                f'{file}, row {statements[place][0]}: the form "{heading[1]}" cannot be read here, as '
-                f'records of the kind "{kind}".'
+                f'{file}, row {statements[place][0]}: the form "{heading[1]}" cannot be read as records of '
+                f'the kind "{kind}".'
             )
+    numbers: set[int] = set()
+    for place, heading in headings.items():
+        if int(heading[2]) in {0, *numbers}:
+            raise InputError(
+                f"{file}, row {statements[place][0]}: each group needs a number of its own, from 1."
+            )
+        numbers.add(int(heading[2]))
     ends = [*list(headings)[1:], len(statements)]
     blocks = [
         (int(heading[2]), statements[place + 1 : end])
@@ -56,7 +68,7 @@ def _statements(text: str, file: str) -> Statements:
     """The words up to each semicolon, with the line on which they begin."""
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
     text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
-    check_length(text.count(";"), file)
+    check_length(text.count(";"), file, ROW_LIMIT)
     if "/*" in text:
         line = text[: text.index("/*")].count("\n") + 1
         raise InputError(f"{file}, row {line}: a comment is opened and never closed.")
@@ -75,6 +87,12 @@ def _statements(text: str, file: str) -> Statements:
 def _same_width(statements: Statements, file: str) -> int:
     for line, words in statements:
         if len(words) != len(statements[0][1]):
+            for at, of_row in (statements[0], (line, words)):
+                if remark := next((word for word in of_row[1:] if not _COVARIATE.fullmatch(word)), ""):
+                    raise InputError(
+                        f"{file}, row {at}: this record holds words, at or before {remark[:30]!r}. Put any "
+                        "title or remark between /* and */."
+                    )
             raise InputError(
                 f"{file}, row {line}: {len(words)} entries, and row {statements[0][0]} has "
                 f"{len(statements[0][1])}. Is a semicolon missing?"
@@ -111,14 +129,42 @@ def _labelled(empty: Entries, header: list[str], by_group: list[tuple[int, Rows]
     return replace(empty, grid=replace(empty.grid, header=[*labels, *header], rows=rows))
 
 
+def _stated_groups(comments: str) -> int:
+    """0 unless the comments give one number, and no other."""
+    stated = {*map(int, _GROUPS_SET.findall(comments) or _GROUPS_COUNTED.findall(comments))}
+    return stated.pop() if len(stated) == 1 else 0
+
+
+def _check_covariates(statements: Statements, groups: int, empty: Entries) -> None:
+    """What follows the frequencies goes unused, so it must not be a further group's animals."""
+    file, emptied = empty.grid.file, []
+    for line, words in statements if len(statements[0][1]) > groups + 1 else ():
+        for word in words[groups + 1 :]:
+            if not _COVARIATE.fullmatch(word):
+                raise InputError(
+                    f'{file}, row {line}: "{word[:30]}" should be a frequency or an individual covariate. '
+                    "Put any remark between /* and */."
+                )
+        if not "".join(words[1 : groups + 1]).strip("0") and words[groups + 1].strip("0."):
+            emptied.append(line)
+    if emptied:
+        cause = f"with {counted(groups, 'group')}, this history has no animals"
+        if not empty.scheme.groups:
+            raise InputError(
+                f"{file}, row {emptied[0]}: {cause}. Is the next number the frequency of another group? "
+                "Write " + empty.how_to_set("groups", "N")
+            )
+        empty.warn(f"row {emptied[0]}: {cause}, and went unused ({counted(len(emptied), 'row')} in all).")
+
+
 def _histories(statements: Statements, comments: str, empty: Entries) -> Entries:
     file, scheme = empty.grid.file, empty.scheme
-    width, stated = _same_width(statements, file) - 1, _GROUPS.search(comments)
-    groups = (
-        scheme.groups
-        or len(scheme.group_regions or scheme.group_ages)
-        or (stated and int(stated[1] or stated[2]))
-    )
+    width = _same_width(statements, file) - 1
+    if width > 1 and all(
+        len(words[0]) == len(words[1]) <= 2 and {*words[1]} <= {*"01"} for _, words in statements
+    ):
+        raise InputError(f"{file}, row {statements[0][0]}: write each history with no spaces in it.")
+    groups = scheme.groups or _stated_groups(comments) or len(scheme.group_regions or scheme.group_ages)
     if not groups:
         # An individual covariate that is a whole number looks just like one more group's frequency.
         groups = next(
@@ -143,6 +189,7 @@ def _histories(statements: Statements, comments: str, empty: Entries) -> Entries
             f"{file}, row {statements[0][0]}: each history needs a whole frequency after it for each of "
             f"{counted(groups or 1, 'group')}."
         )
+    _check_covariates(statements, groups, empty)
     if width > groups:
         empty.note(f"{counted(width - groups, 'individual covariate')} went unused: they are not modelled.")
     by_group: list[tuple[int, Rows]] = [
@@ -179,5 +226,7 @@ def _matrices(blocks: list[tuple[int, Statements]], empty: Entries) -> Entries:
                 )
             rows.append((line, [str(cohort + 1), marked, *["0"] * (years - len(words)), *words]))
         by_group.append((group, rows))
+    if empty.scheme.recovery_year == AFTER_DEATH:
+        empty.warn("recovery_year went unused: each row of a recovery matrix begins with its first year.")
     empty = replace(empty, scheme=replace(empty.scheme, recovery_year=OF_DEATH))
     return _labelled(empty, ["year", "released", *map(str, range(1, years + 1))], by_group)

@@ -10,15 +10,16 @@ from scaup_bayes.evidence.records.entries import Entries, EntryError
 from scaup_bayes.evidence.records.histories import UNKNOWN, History, histories, live_and_dead
 from scaup_bayes.evidence.records.scheme import AFTER_DEATH, OF_DEATH, RECAPTURE
 from scaup_bayes.evidence.records.tallies import FOUND, NEVER, SEEN, Tallies, Tally
-from scaup_bayes.evidence.tables.cells import is_missing
 
 # Fewer histories than this may look like live-dead ones by chance.
 _MANY_HISTORIES = 20
+_YEAR_OR_BLANK = "Write the year, or leave a blank for a ring that was never recovered."
 
 
-def recaptures(entries: Entries) -> tuple[Tallies, None]:
+def recaptures(entries: Entries) -> tuple[Tallies, int | None]:
+    """The tallies, and the last year through which survival could have been seen."""
     if _is_m_array(entries):
-        return _m_array(entries), None
+        return _m_array(entries), max(entries.occasions) - 1
     years, found = histories(entries)
     _refuse_other_designs(entries, years, found)
     tallies: Tallies = Counter()
@@ -30,7 +31,7 @@ def recaptures(entries: Entries) -> tuple[Tallies, None]:
                 tallies[Tally(region, year, year - born, SEEN, later - year, year == met[0])] += abs(number)
             if number > 0:
                 tallies[Tally(region, met[-1], met[-1] - born, NEVER, 0, len(met) == 1)] += number
-    return tallies, None
+    return tallies, years[-1] - 1 if years else None
 
 
 def _refuse_other_designs(entries: Entries, years: Sequence[int], found: list[History]) -> None:
@@ -78,10 +79,16 @@ def _m_array(entries: Entries) -> Tallies:
         with entries.reading(entry):
             year, met = entry.year("year"), 0
             for later, index in occasions.items():
-                if number := 0 if is_missing(entry.cells[index]) else entry.whole_at(index):
+                if (
+                    number := 0
+                    if entry.is_none_at(index, "Write the number, or 0.")
+                    else entry.whole_at(index)
+                ):
                     if later < year + is_live:
                         raise EntryError(
-                            f"these were met in {later}, and not after their release in {year}.", index
+                            f"these animals were encountered in {later}, which is not after their release "
+                            f"in {year}.",
+                            index,
                         )
                     tally = Tally(entry.region, year, entry.age, SEEN if is_live else FOUND, later - year)
                     tallies[tally] += number * entry.times
@@ -90,7 +97,7 @@ def _m_array(entries: Entries) -> Tallies:
             if never < 0 or entry.whole("never", never) != never:
                 raise entry.error(
                     "released",
-                    f"this does not agree with the rest of the row, in which {met} were met again.",
+                    f"this does not agree with the rest of the row, in which {met} were encountered again.",
                 )
             tallies[Tally(entry.region, year, entry.age, NEVER)] += never * entry.times
     return tallies
@@ -111,8 +118,9 @@ def recoveries(entries: Entries) -> tuple[Tallies, int | None]:
         )
     if 0 not in gaps and not reading:
         raise InputError(
-            f"{entries.grid.file}: what does the year of a recovery mean? If a ring of 2010 that has 2011 "
-            f'died in its first year, write recovery_year = "{AFTER_DEATH}". If it died in its second, write '
+            f"{entries.grid.file}: what does the year of a recovery mean? Take an animal that was marked in "
+            "2010 and has 2011 as its year of recovery. If it died in its first year, write recovery_year = "
+            f'"{AFTER_DEATH}". If it died in its second, write '
             + entries.how_to_set("recovery_year", f'"{OF_DEATH}"')
         )
     if not reading:
@@ -136,7 +144,7 @@ def _by_ring(entries: Entries) -> Tallies:
     for entry in entries.rows(["marked", "recovered", "freq"]):
         with entries.reading(entry):
             tally = Tally(entry.region, entry.year("marked"), entry.age, NEVER)
-            if entry.text("recovered"):
+            if not entry.is_none_at(entry.columns["recovered"], _YEAR_OR_BLANK):
                 tally = tally._replace(fate=FOUND, length=entry.year("recovered") - tally.year)
             if tally.length < 0:
                 raise entry.error("recovered", f"a recovery before marking, which was in {tally.year}.")

@@ -202,7 +202,8 @@ def lay_out(header: list[str], mapping: Mapping[str, str], file: str) -> Layout:
     for ours, theirs in mapping.items():
         if ours not in _NAMES:
             raise InputError(
-                f'--column {ours}={theirs}: "{ours}" is not one of our columns. {suggest(ours, _NAMES)}'
+                f'--column {ours}={theirs}: "{ours}" is not a column that scaup_bayes reads. '
+                f"{suggest(ours, _NAMES)}"
             )
         if theirs:
             layout.columns[ours] = described[find_column(header, theirs, file)]

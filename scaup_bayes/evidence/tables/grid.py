@@ -22,6 +22,14 @@ Rows = list[tuple[int, list[Cell]]]
 
 
 @dataclass(frozen=True)
+class RowLimit:
+    """For a kind of table that may be longer than MAX_ROWS. ``remedy`` says how to shorten one."""
+
+    rows: int
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
 class Grid:
     """Each row has the number that the user sees: a sheet's row, or a file's line.
 
@@ -88,7 +96,7 @@ def tidy_cell(value: Any) -> Cell:
     return " ".join(value.split())
 
 
-def tidy(rows: Iterable[tuple[int, Iterable[Any]]], file: str) -> Rows:
+def tidy(rows: Iterable[tuple[int, Iterable[Any]]], file: str, limit: RowLimit | None = None) -> Rows:
     """Clean each cell, and leave out empty rows and trailing empty cells."""
     kept: Rows = []
     for number, values in rows:
@@ -99,11 +107,20 @@ def tidy(rows: Iterable[tuple[int, Iterable[Any]]], file: str) -> Rows:
             raise InputError(f"{file}, row {number}: more than the limit of {MAX_COLUMNS:,} columns.")
         if cells:
             kept.append((number, cells))
-        # So as to stop early. The exact count must wait until the header is known.
-        check_length(len(kept) - MAX_ROWS_ABOVE_HEADER - 1, file)
+        check_filled(len(kept), file, limit)
     return kept
 
 
-def check_length(rows_of_data: int, file: str) -> None:
-    if rows_of_data > MAX_ROWS:
-        raise InputError(f"{file} has more than the limit of {MAX_ROWS:,} rows.")
+def most_rows(limit: RowLimit | None) -> int:
+    return limit.rows if limit else MAX_ROWS
+
+
+def check_length(rows_of_data: int, file: str, limit: RowLimit | None = None) -> None:
+    if rows_of_data > most_rows(limit):
+        remedy = f" {limit.remedy}" if limit else ""
+        raise InputError(f"{file} has more than the limit of {most_rows(limit):,} rows.{remedy}")
+
+
+def check_filled(filled_rows: int, file: str, limit: RowLimit | None = None) -> None:
+    """So as to stop early. The exact count must wait until the header is known."""
+    check_length(filled_rows - MAX_ROWS_ABOVE_HEADER - 1, file, limit)

@@ -17,7 +17,7 @@ def as_header_says(
     if "lower" in settled and "level" not in settled and "interval" not in kinds:
         if "range" in kinds:
             del settled["lower"], settled["upper"]
-            notes.append("the range is no confidence interval, and is not used")
+            notes.append("the range is not a confidence interval, and is not used")
         elif sum(where == "bracket" for where, _ in said) == 2:
             # As in (SE, n).
             figures += [("bracket", settled.pop("lower")), ("bracket", settled.pop("upper"))]

@@ -8,7 +8,14 @@ from scaup_bayes.common.errors import InputError
 from scaup_bayes.evidence.tables.cells import Cell, as_text, is_decimal, is_missing, is_numeric, parse_years
 from scaup_bayes.evidence.tables.columns import LABELS, PRECISION, field_of, header_score, level_in, year_in
 from scaup_bayes.evidence.tables.formats.stems import split_header
-from scaup_bayes.evidence.tables.grid import MAX_ROWS_ABOVE_HEADER, ROW_NAME, Grid, Rows, check_length
+from scaup_bayes.evidence.tables.grid import (
+    MAX_ROWS_ABOVE_HEADER,
+    ROW_NAME,
+    Grid,
+    RowLimit,
+    Rows,
+    check_length,
+)
 from scaup_bayes.evidence.tables.table import Table
 
 # Far enough to tell a header that comes too late from one that is missing.
@@ -57,7 +64,9 @@ def find_header(rows: Rows, table: Table) -> tuple[tuple[int, int], int]:
     return scores[position], position
 
 
-def under_header(rows: Rows, empty: Grid, table: Table, quoted: frozenset[int] = frozenset()) -> Grid:
+def under_header(
+    rows: Rows, empty: Grid, table: Table, quoted: frozenset[int] = frozenset(), limit: RowLimit | None = None
+) -> Grid:
     """``empty`` has all but the header and the rows. ``quoted`` are the lines that begin with a quote."""
     file = empty.file
     if not rows:
@@ -73,7 +82,7 @@ def under_header(rows: Rows, empty: Grid, table: Table, quoted: frozenset[int] =
         last, header = first + 1, joined(header, below)
     elif first and _heads(above := [as_text(cell) for cell in rows[first - 1][1]], header):
         first, header = first - 1, joined(above, header)
-    check_length(len(rows) - last - 1, file)
+    check_length(len(rows) - last - 1, file, limit)
     grid = replace(empty, header=header, rows=rows[last + 1 :])
     if first:
         grid = grid.telling(f"the header is row {rows[first][0]}. What is above it is taken for a title.")

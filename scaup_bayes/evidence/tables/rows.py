@@ -183,7 +183,9 @@ class Row:
             return parser(cell, self.sheet.marks)
         except CellError as error:
             is_text = isinstance(error, UnclearMarkError) and self.sheet.grid.is_workbook
-            self.problem(field, str(error) + " The cell holds text: or retype it, as a number." * is_text)
+            self.problem(
+                field, str(error) + " The cell holds text, so you can also retype it as a number." * is_text
+            )
             return None
 
     def numbers(self) -> dict[str, Number]:

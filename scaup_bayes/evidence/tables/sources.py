@@ -16,7 +16,18 @@ from scaup_bayes.common.files import decode, read_bytes
 from scaup_bayes.evidence.tables.cells import as_text, is_numeric, key
 from scaup_bayes.evidence.tables.columns import field_of
 from scaup_bayes.evidence.tables.formats import from_printout
-from scaup_bayes.evidence.tables.grid import MAX_COLUMNS, ROW_NAME, Grid, Rows, check_length, tidy, tidy_cell
+from scaup_bayes.evidence.tables.grid import (
+    MAX_COLUMNS,
+    ROW_NAME,
+    Grid,
+    RowLimit,
+    Rows,
+    check_filled,
+    check_length,
+    most_rows,
+    tidy,
+    tidy_cell,
+)
 from scaup_bayes.evidence.tables.headers import (
     ROWS_SEARCHED,
     find_header,
@@ -31,13 +42,15 @@ from scaup_bayes.evidence.tables.workbook import SheetRows, read_sheets
 MAX_BYTES = 50_000_000
 
 
-def read_grid(table: Table, expected: Collection[str] = (), comments: bool = False) -> Grid:
+def read_grid(
+    table: Table, expected: Collection[str] = (), comments: bool = False, limit: RowLimit | None = None
+) -> Grid:
     """``expected`` are headers that tell a table other than of estimates from a title or another sheet.
 
     With ``comments``, lines that begin with # are skipped.
     """
     if isinstance(table.source, pd.DataFrame):
-        return _from_frame(table.source, "DataFrame")
+        return _from_frame(table.source, "DataFrame", limit)
     table = replace(table, columns={**{f"expected {name}": name for name in expected}, **table.columns})
     path = Path(table.source)
     content = read_bytes(path, MAX_BYTES)
@@ -47,33 +60,36 @@ def read_grid(table: Table, expected: Collection[str] = (), comments: bool = Fal
         )
     if content.startswith(b"PK\x03\x04"):
         with read_sheets(content, path.name) as sheets:
-            name, empty = _choose(sheets, path.name, table, expected, "sheet")
-            return under_header(tidy(sheets[name](), empty.file), replace(empty, is_workbook=True), table)
+            name, empty = _choose(sheets, path.name, table, expected, "sheet", limit)
+            rows = tidy(sheets[name](partial(check_filled, file=empty.file, limit=limit)), empty.file, limit)
+            return under_header(rows, replace(empty, is_workbook=True), table, limit=limit)
     if is_from_r(content, path.name):
         frames = data_frames(content, path.name, table.encoding)
         sheets = {name: partial(_first_rows, frame) for name, frame in frames.items()}
-        name, empty = _choose(sheets, path.name, table, expected, "data frame")
-        return replace(_from_frame(frames[name], empty.file), notes=empty.notes)
+        name, empty = _choose(sheets, path.name, table, expected, "data frame", limit)
+        return replace(_from_frame(frames[name], empty.file, limit), notes=empty.notes)
     if table.sheet is not None:
         raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave out --sheet.")
     text, note = decode(content, path.name, table.encoding)
     text = re.sub(r"(?m)^#.*", "", text) if comments else text
     empty = Grid(path.name, [], [], [note] if note else [])
-    return from_printout(text, empty) or _from_text(text, empty, table)
+    return from_printout(text, empty) or _from_text(text, empty, table, limit)
 
 
 def _first_rows(frame: pd.DataFrame) -> SheetRows:
     return enumerate([list(frame.columns), *frame.head(ROWS_SEARCHED).to_numpy(object).tolist()])
 
 
-def _from_frame(frame: pd.DataFrame, file: str) -> Grid:
+def _from_frame(frame: pd.DataFrame, file: str, limit: RowLimit | None) -> Grid:
+    if len(frame) > most_rows(limit):
+        check_length(int((frame.notna() & ~frame.isin([""])).any(axis=1).sum()), file, limit)
     if frame.index.name is None and frame.index.inferred_type == "string":
         frame = frame.rename_axis(ROW_NAME)
     # An index that repeats a column, as groupby leaves one, adds nothing.
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(levels) if levels else frame
-    rows = tidy(enumerate(frame.itertuples(index=False, name=None), 1), file)
-    check_length(len(rows), file)
+    rows = tidy(enumerate(frame.itertuples(index=False, name=None), 1), file, limit)
+    check_length(len(rows), file, limit)
     names = (name if isinstance(name, tuple) else (name,) for name in frame.columns)
     header = [" ".join(as_text(tidy_cell(level)) for level in levels).strip() for levels in names]
     return with_row_names(Grid(file, header, rows, []))
@@ -100,7 +116,7 @@ def _records(text: str, separator: str, file: str) -> Iterator[tuple[int, list[s
         raise InputError(f"{file}, row {line}: cannot be split into cells ({error}).") from None
 
 
-def _from_text(text: str, empty: Grid, table: Table) -> Grid:
+def _from_text(text: str, empty: Grid, table: Table, limit: RowLimit | None) -> Grid:
     file = empty.file
 
     def score(separator: str) -> tuple[int, int]:
@@ -125,6 +141,10 @@ def _from_text(text: str, empty: Grid, table: Table) -> Grid:
         and (named := re.match(r'"?[\w.]+"?\r?\n"?\d+"?([ \t])\S+\r?\n', text))
     ):
         separator = named[1]  # One column, under R's row names.
+    if max(text.count("\n"), text.count("\r")) > most_rows(limit):
+        # Counting the rows takes a small part of the time that tidying their cells would.
+        filled = (row for _, row in _records(text, separator, file) if "".join(row).strip())
+        check_filled(sum(1 for _ in islice(filled, most_rows(limit) + ROWS_SEARCHED)), file, limit)
     lines = enumerate(io.StringIO(text, newline=None), 1)
     quoted = frozenset(number for number, line in lines if line.startswith('"'))
     widths: set[int] = set()
@@ -134,7 +154,8 @@ def _from_text(text: str, empty: Grid, table: Table) -> Grid:
             widths.update([len(row)] * any(row))
             yield line, row
 
-    grid = under_header(tidy(measured(), file), replace(empty, separator=separator), table, quoted)
+    rows = tidy(measured(), file, limit)
+    grid = under_header(rows, replace(empty, separator=separator), table, quoted, limit)
     # A spreadsheet gives every line as many cells, so those beyond the last header were not split by mistake.
     beyond = max((len(row) for _, row in grid.rows), default=0) - len(grid.header)
     if separator == "," and len(widths) == 1 and beyond > 0:
@@ -168,6 +189,7 @@ def _choose(
     table: Table,
     expected: Collection[str],
     noun: str,
+    limit: RowLimit | None,
 ) -> tuple[str, Grid]:
     """The name of the sheet to read, and an empty grid for it."""
     names = list(sheets)
@@ -180,7 +202,7 @@ def _choose(
         if not chosen:
             raise InputError(f'{file} has no {noun} "{wanted}". {suggest(wanted, names)}')
     else:
-        starts = {name: tidy(islice(sheets[name](), ROWS_SEARCHED), file) for name in names}
+        starts = {name: tidy(islice(sheets[name](), ROWS_SEARCHED), file, limit) for name in names}
         promise = {name: _promise(name, rows, table, expected) for name, rows in starts.items() if rows}
         chosen = [name for name in promise if promise[name] == max(promise.values())] or names[:1]
     if len(chosen) != 1:

@@ -16,6 +16,7 @@ from scaup_bayes.evidence.tables.cells import Percent
 MAX_UNPACKED_BYTES = 100_000_000
 UNCALCULATED = "#UNCALCULATED FORMULA"
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
+_VALUE = re.compile(rb"</(?<=[^>\s]</)(?:\w+:)?[vt]>")
 
 _RAISED_RUN = re.compile(
     r'(<(?:\w+:)?vertAlign val="superscript"(?:(?!rPr>).){0,500}rPr>\s*<(?:\w+:)?t\b[^>]*>)([^<]*)'
@@ -26,8 +27,11 @@ SheetRows = Iterator[tuple[int, list[Any]]]
 
 
 @contextmanager
-def read_sheets(content: bytes, file: str) -> Iterator[dict[str, Callable[[], SheetRows]]]:
-    """For each sheet, a function that gives its numbered rows."""
+def read_sheets(content: bytes, file: str) -> Iterator[dict[str, Callable[..., SheetRows]]]:
+    """For each sheet, a function that gives its numbered rows.
+
+    That takes an optional check of how many rows hold a value, which is made before any is parsed.
+    """
     from openpyxl import load_workbook
 
     with warnings.catch_warnings():
@@ -42,9 +46,12 @@ def read_sheets(content: bytes, file: str) -> Iterator[dict[str, Callable[[], Sh
             )
             members = _members(archive)
 
-        def rows(sheet: Any) -> SheetRows:
+        def rows(sheet: Any, check: Callable[[int], None] | None = None) -> SheetRows:
             with _blaming(file):
-                yield from _rows(sheet, formulas[sheet.title], archive.read(members[sheet.title]))
+                xml = archive.read(members[sheet.title])
+                if check:
+                    check(sum(bool(_VALUE.search(row)) for row in xml.split(b"row>")))
+                yield from _rows(sheet, formulas[sheet.title], xml)
 
         yield {sheet.title: partial(rows, sheet) for sheet in values.worksheets}
 

@@ -1,7 +1,7 @@
 """What a kind of evidence gives to the model, the samplers, the checks, the saved file and the report."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
@@ -33,6 +33,10 @@ class State:
     def processes(self) -> dict[str, Process]:
         """The means and the process variation of what studies measure, for each kind of rate."""
         return processes(self.design, self.values, self.ops)
+
+    def evaluate(self, formula: Callable[["State"], Values]) -> Values:
+        """``formula(self)``. In a model that will be compiled, this may take one step instead of hundreds."""
+        return formula(self)
 
 
 class Methods(NamedTuple):

@@ -1,4 +1,4 @@
-"""Counts, and growth rates that were published from counts. docs/counts.md gives the model."""
+"""Counts, and growth rates that were published from counts. docs/method-counts.md gives the model."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -174,7 +174,8 @@ class Counts(EvidenceKind):
         slopes = [f"Normal(0, {DENSITY_SD[cycle.rates[name].kind]:g})" for name in cycle.regulated]
         return Methods(
             model=f"Yearly rates projected the stages between {'negative binomial or ' * is_whole}"
-            f"lognormal counts, with {listed(features)}.",
+            f"lognormal counts, with {listed(features)}. The mismatch is growth in the counts that the rates "
+            "do not explain.",
             priors=(constant if cycle.has_constant_mismatch else "The SD of the yearly mismatch")
             + f" had {yearly}, and extra count error a prior mean of {COUNT_ERROR:g}."
             + f" Slopes on log size were {listed(slopes)} on the link scale." * bool(slopes),

@@ -115,11 +115,17 @@ class Estimates(EvidenceKind):
             ]
             return pt.concatenate(pieces)[table_order]
 
-        around = [state.processes[kind].around(state.design.parts[kind].rows) for kind in rows]
+        def around(state: State) -> dict[str, Tensor]:
+            by_kind = [state.processes[kind].around(state.design.parts[kind].rows) for kind in rows]
+            mean, share = (
+                state.ops.concatenate(arrays)[table_order] for arrays in zip(*by_kind, strict=True)
+            )
+            return {"mean": mean, "share": share}
+
         pm.CustomDist(
             "estimate",
             self.size,
-            *(pt.concatenate(arrays)[table_order] for arrays in zip(*around, strict=True)),
+            *state.evaluate(around).values(),
             logp=lambda *arrays: by_family("estimate_logp", arrays, pt),
             dist=lambda size, mean, share, _: by_family("pymc_estimate", (mean, share, size), pm, pt),
             support_point=lambda variable, _, size, mean, share: mean,
@@ -130,7 +136,7 @@ class Estimates(EvidenceKind):
         return True
 
     def methods(self, evidence: Evidence, design: Design) -> Methods:
-        if evidence.rows.empty and evidence.summaries.empty and evidence.has_records:
+        if evidence.has_records and not evidence.has_estimates:
             return Methods()
         structure = design.structure
         effects = ["site"] * bool(structure.sites)

@@ -1,4 +1,4 @@
-"""Field records, which observe each year's rates through their tallies. docs/records.md gives the model."""
+"""Field records, whose tallies observe each year's rates. docs/method-records.md gives the model."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

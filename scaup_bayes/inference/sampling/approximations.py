@@ -36,6 +36,11 @@ class Rates:
     """Shaped (region, free rate). The variance of ``centre`` is factor × the variance of ``cell`` + extra.
 
     The centre moves by ``response`` × any move of that cell's approximate mean.
+
+    For rates that formulas observe, ``misfit`` (region, measure) is how far each measure's link lies from its
+    rough value at the centre, and ``jacobian`` (region, free rate, measure) is its derivative. ``variance``
+    is that of ``centre`` at the rough process SDs, and is infinite for a rate that any study observes
+    directly.
     """
 
     is_informed: np.ndarray
@@ -44,6 +49,9 @@ class Rates:
     factor: Array
     extra: Array
     response: Array
+    misfit: Array
+    jacobian: Array
+    variance: Array
 
 
 def _groups(
@@ -99,10 +107,15 @@ def approximate_groups(design: Design, kind: str) -> tuple[Groups, Groups, Group
     )
 
 
+def _is_direct(design: Design, measure: str) -> bool:
+    return measure in design.cycle.free_rates and design.cycle.measures[measure].formula.is_just(measure)
+
+
 def approximate_rates(design: Design, cells: dict[str, Groups]) -> Rates:
     """Cells are numbered through all the parts in turn."""
     cycle, n_regions = design.cycle, len(design.regions)
     shape = n_regions, len(cycle.free_rates)
+    n_measures = sum(len(part.measures) for part in design.parts.values())
     centre = np.broadcast_to(design.prior_mean, shape).copy()
     approximation = Rates(
         np.zeros(shape, bool),
@@ -111,6 +124,9 @@ def approximate_rates(design: Design, cells: dict[str, Groups]) -> Rates:
         np.ones(shape),
         np.zeros(shape),
         np.ones(shape),
+        np.zeros((n_regions, n_measures)),
+        np.zeros((*shape, n_measures)),
+        np.full(shape, np.inf),
     )
     columns = {name: column for column, name in enumerate(cycle.free_rates)}
     in_formulas: set[int] = set()
@@ -118,8 +134,7 @@ def approximate_rates(design: Design, cells: dict[str, Groups]) -> Rates:
     for kind, part in design.parts.items():
         for number, name in enumerate(part.measures):
             rate_cells = number * n_regions + np.arange(n_regions)
-            is_direct = name in columns and cycle.measures[name].formula.is_just(name)
-            if is_direct and not design.scales[columns[name]].limits:
+            if _is_direct(design, name) and not design.scales[columns[name]].limits:
                 known = cells[kind].count[rate_cells] > 0
                 centre[known, columns[name]] = FAMILIES[kind].link(cells[kind].mean[rate_cells][known])
                 approximation.is_informed[:, columns[name]], approximation.cell[:, columns[name]] = (
@@ -167,12 +182,16 @@ def _through_formulas(
         step = np.einsum("grs,gs->gr", covariance, downhill)
         approximation.centre[:, columns] += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
 
+    approximation.misfit[:], approximation.jacobian[:, columns] = misfit[0], jacobian * (weight[:, None] > 0)
     information = weighted * jacobian
     best = information.argmax(axis=-1)
     posterior_variance = 1 / np.maximum(
         1 / np.maximum(np.diagonal(covariance, 0, 1, 2), 1e-20) - prior, 0.1 * prior
     )
     direct_variance = np.minimum(1 / np.maximum(information.max(axis=-1), 1e-20), posterior_variance)
+    direct = [name for part in design.parts.values() for name in part.measures if _is_direct(design, name)]
+    is_indirect = ~np.isin(design.cycle.free_rates, direct)[columns]
+    approximation.variance[:, columns] = np.where(is_indirect, posterior_variance, np.inf)
     approximation.is_informed[:, columns] = information.max(axis=-1) > 0
     approximation.cell[:, columns] = best * n_regions + np.arange(n_regions)[:, None]
     approximation.factor[:, columns] = direct_variance / np.take_along_axis(variance, best, axis=1)

@@ -16,6 +16,7 @@ from scaup_bayes.inference.process import processes
 from scaup_bayes.inference.sampling.approximations import approximate_rates, approximate_slopes
 from scaup_bayes.inference.sampling.effects import Effects, with_common_years
 from scaup_bayes.inference.sampling.recorded_years import RecordedYears
+from scaup_bayes.inference.sampling.tied_rates import TiedRates
 from scaup_bayes.inference.tensors import NUMPY, Ops, Tensor
 from scaup_bayes.inference.timeline import SLOPE_REGION_SD, Slopes
 
@@ -29,7 +30,9 @@ _GENTLE_START = 0.3
 
 
 class Coordinates:
-    def __init__(self, design: Design) -> None:
+    """``jointly`` places tied rates together. That mixes faster, but diverges unless the steps are small."""
+
+    def __init__(self, design: Design, jointly: bool = True) -> None:
         self.design = design
         self.shapes = shapes_of(design)
         self.size = sum(int(np.prod(shape)) for shape in self.shapes.values())
@@ -38,6 +41,8 @@ class Coordinates:
         self.rates = approximate_rates(
             design, {kind: effects.cells for kind, effects in self.effects.items()}
         )
+        # Where the rates have year effects, their SDs mix slowest, and nothing would be gained.
+        self.tied = TiedRates(design, self.rates, jointly and not design.varying)
 
     def parameters(self, position: Tensor) -> tuple[dict[str, Tensor], Tensor]:
         """The model's parameters at positions shaped (..., coordinate), and the log Jacobian."""
@@ -130,15 +135,17 @@ class Coordinates:
         # A part with no SDs has no leading axes of its own.
         zero = sum(0 * shift[..., :1] for shift, _ in cells)
         shift, variance = (
-            ops.concatenate([zero + array for array in arrays], axis=-1)[..., approximate.cell]
+            ops.concatenate([zero + array for array in arrays], axis=-1)
             for arrays in zip(*cells, strict=True)
         )
-        centre = approximate.centre + shift * approximate.response * informed
+        centre = approximate.centre
         for name, slopes in design.timeline.slopes.items() if design.timeline else ():
             # The approximation is of the rows' own years.
             effects = values[f"{name}_slope"] * self._in_rows_years(slopes)
             centre = centre - (effects[..., None] * slopes.on).sum(axis=-2)
-        data_variance = (variance * approximate.factor + approximate.extra) * informed
+        tied = self.tied.evidence(centre, shift, variance)
+        centre = centre + shift[..., approximate.cell] * approximate.response * informed
+        data_variance = (variance[..., approximate.cell] * approximate.factor + approximate.extra) * informed
         if self.recorded:
             typical, of_records = self.recorded.of_means(values, ops)
             of_rows = informed / (data_variance + 1 - informed)
@@ -152,7 +159,11 @@ class Coordinates:
             weight = informed / (between + data_variance)
             precision = weight.sum(axis=-2) + 1 / design.prior_sd**2
             total = (weight * centre).sum(axis=-2) + design.prior_mean / design.prior_sd**2
-            yield "overall_mean", Frame(total / precision, 1 / ops.sqrt(precision))
+            alone = Frame(total / precision, 1 / ops.sqrt(precision))
+            pooled = [group.of_overall_means(between, ops) for group in tied]
+            yield "overall_mean", self.tied.at_the_top(alone, pooled, overall, design.prior_sd**2, ops)
             overall = values["overall_mean"][..., None, :]
         shrinkage = data_variance / (between + data_variance) + (1 - informed)
-        yield "link_mean", Frame(centre + shrinkage * (overall - centre), ops.sqrt(shrinkage * between))
+        alone = Frame(centre + shrinkage * (overall - centre), ops.sqrt(shrinkage * between))
+        placed = self.tied.of_regions if "region_sd" in self.shapes else self.tied.at_the_top
+        yield "link_mean", placed(alone, tied, overall, between, ops)

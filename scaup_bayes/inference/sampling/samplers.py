@@ -154,13 +154,19 @@ def _mostly_unseen(design: Design) -> bool:
     return bool(len(timeline.unseen) - recorded > seen + recorded)
 
 
+def _ties_rates(design: Design) -> bool:
+    """Whether a formula ties rates together. Their posterior is then curved, and needs smaller steps."""
+    measures = (name for part in design.parts.values() for name in part.measures)
+    return any(len(design.cycle.free_rates_in(name)) > 1 for name in measures)
+
+
 def sample(
     design: Design, seed: int, draws: int, progress: bool = False, chains: int = CHAINS, sampler: str = "fast"
 ) -> Sample:
     if not design.cycle.free_rates:
         raise InputError(f"{design.cycle.file}: every rate is fixed, so there is nothing to estimate.")
     import_pymc()  # No sampler can do without it, so its failure is no reason to fall back.
-    first = _FIRST_WITH_EFFECTS if design.has_effects else TARGET_ACCEPTANCES[0]
+    first = _FIRST_WITH_EFFECTS if design.has_effects else TARGET_ACCEPTANCES[_ties_rates(design)]
     thinning = 1
     needs_long_paths = any(kind.needs_long_paths for kind in design.evidence_kinds.values())
     if needs_long_paths and draws >= _WORTH_LENGTHENING and chains > 1:

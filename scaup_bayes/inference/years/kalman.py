@@ -1,4 +1,4 @@
-"""The Kalman filter of the log sizes. docs/counts.md gives the model.
+"""The Kalman filter of the log sizes. docs/method-counts.md gives the model.
 
 With x the log size, g the growth that the rates give, m the constant mismatch and y the log count,
 

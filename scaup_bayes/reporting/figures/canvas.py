@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -39,8 +41,6 @@ STYLE: dict[Any, Any] = {
     "legend.fontsize": 9,
     # A projecting cap would draw an interval wider than it is.
     "lines.solid_capstyle": "butt",
-    # Embedding TrueType would take a quarter of all the drawing time.
-    "pdf.fonttype": 3,
     "svg.fonttype": "none",
     "svg.hashsalt": "scaup_bayes",
     "text.hinting": "none",
@@ -54,6 +54,18 @@ PUBLISHED: dict[str, Any] = {
     "zorder": 5,
 }
 REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 0}
+
+
+class TrueTypeFigure(Figure):
+    """A figure that embeds TrueType fonts, because journals refuse matplotlib's usual Type 3.
+
+    matplotlib reads that setting on saving, which for a user's figure is long after our style has ended.
+    """
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        # PdfPages embeds its fonts on closing, by the user's setting, and the text must be encoded to match.
+        with rc_context({} if isinstance(fname, PdfPages) else {"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(fname, **options)
 
 
 def text(name: str, width: int = 38, lines: int = 2) -> str:
@@ -97,7 +109,7 @@ def panels(count: int, columns: int, height: float, **options: Any) -> tuple[Fig
     """``height`` is that of one row of panels, in inches."""
     columns = columns_for(count, columns)
     rows = -(-count // columns)
-    figure = Figure((WIDTH, rows * height + 0.5))
+    figure = TrueTypeFigure((WIDTH, rows * height + 0.5))
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for spare in axes[count:]:
         spare.remove()
@@ -145,7 +157,7 @@ def for_arviz(
     from arviz_plots import PlotCollection
 
     count = data.sizes[dim] if dim else 1
-    figure = Figure((WIDTH, height))
+    figure = TrueTypeFigure((WIDTH, height))
     axes = figure.subplots(-(-count // columns), columns, squeeze=False, sharex=dim == "region").ravel()
     for spare in axes[count:]:
         spare.remove()

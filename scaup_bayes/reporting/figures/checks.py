@@ -122,7 +122,7 @@ def energy(analysis: Analysis) -> Figure:
     arviz_plots.plot_energy(tree, visuals={"legend": False}, plot_collection=collection)
     efficiency, densities = figure.axes
     efficiency.set(title="", xlabel="BFMI", yticks=range(4), yticklabels=range(1, 5))
-    densities.set(title="", xlabel="Energy, less its mean")
+    densities.set(title="", xlabel="Energy, minus its mean")
     canvas.legend(
         figure, [key("over all draws", color=BLUE), key("change from one draw to the next", color=VERMILION)]
     )

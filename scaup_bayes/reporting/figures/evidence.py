@@ -88,7 +88,7 @@ def studies(analysis: Analysis) -> Figure:
         figure.supylabel("Studies, in order of estimate", size=10)
     keys = [
         key("reported ± 1.96 SE", color=GREY, marker="|"),
-        key("shrunken", color=BLUE, marker="o", linestyle="", markersize=4),
+        key("shrunken value", color=BLUE, marker="o", linestyle="", markersize=4),
     ]
     canvas.legend(
         figure,
@@ -157,9 +157,7 @@ def process_sd(analysis: Analysis) -> Figure:
         panel.plot(rows["published"], y, **PUBLISHED)
         panel.set_xlim(-0.05 * edge, 1.05 * edge)
     figure.supxlabel("Process SD", size=10)
-    keys = [
-        key("posterior", color=BLUE, marker="o"),
-        key("Burnham, from the rows", color=VERMILION, marker="s"),
-    ]
+    keys = [key("posterior", color=BLUE, marker="o")]
+    keys += [key("Burnham's method", color=VERMILION, marker="s")] * fitted.evidence.has_estimates
     canvas.legend(figure, keys + [key("published", **PUBLISHED)] * int(measured["published"].notna().any()))
     return figure

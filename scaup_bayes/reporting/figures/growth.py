@@ -11,13 +11,15 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import Fitted, describe, flat
+from scaup_bayes.evidence.evidence import WHOLE_RANGE
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.figures import canvas
 from scaup_bayes.reporting.figures.canvas import BLUE, PUBLISHED, REFERENCE, VERMILION, key, text
 from scaup_bayes.reporting.formats import inner_band, level, place
-from scaup_bayes.reporting.sentences.findings import published_growth
+from scaup_bayes.reporting.sentences.publication import figures_of, published_growth
 
 _CURVES = 6
+_PUBLISHED_IN_A_ROW: dict[str, Any] = PUBLISHED | {"markersize": 4.5, "markeredgewidth": 1.1}
 
 
 def growth(analysis: Analysis) -> Figure:
@@ -50,14 +52,15 @@ def growth(analysis: Analysis) -> Figure:
     margin = 0.05 * np.ptp(marked)
     for panel, region in zip(figure.axes, regions, strict=True):
         panel.axvline(1, **REFERENCE)
-        panel.set(title=text(place(region), 26), xlim=(min(marked) - margin, max(marked) + margin))
+        panel.set_title(text(place(region), 26) * (region != WHOLE_RANGE))
+        panel.set_xlim(min(marked) - margin, max(marked) + margin)
         panel.tick_params(labelbottom=True)
         if region in published:
             panel.plot(published[region], 0.12 * panel.get_ylim()[1], **PUBLISHED)
     figure.supxlabel("Population growth rate, λ", size=10)
     keys = [
         key(f"median and {level(fitted.settings.interval)} interval", color=canvas.GREY, marker="o"),
-        key("stable", **REFERENCE),
+        key("no change (λ = 1)", **REFERENCE),
     ]
     canvas.legend(figure, keys + [key("published", **PUBLISHED)] * bool(published))
     return figure
@@ -82,7 +85,8 @@ def _forest(
     return figure
 
 
-def _derivative(fitted: Fitted, quantity: str, title: str) -> Figure:
+def _derivative(analysis: Analysis, quantity: str, title: str) -> Figure:
+    fitted = analysis.fitted
     regions = limits.regions(fitted)
     draws = fitted.posterior[quantity].sel(region=regions, vital_rate=fitted.cycle.vital_rates)
     size = np.abs(fitted.describe(flat(draws)[:, -1])["median"]).round(9)
@@ -90,16 +94,28 @@ def _derivative(fitted: Fitted, quantity: str, title: str) -> Figure:
     colours = [canvas.colour(fitted, region) for region in regions]
     figure = _forest(fitted, draws.sel(vital_rate=names), canvas.rate_labels(fitted, names), colours, title)
     figure.axes[0].axvline(0, **REFERENCE)
-    canvas.legend(figure, canvas.region_keys(fitted, regions))
+    published = figures_of(analysis, quantity)
+    published = published[published["region"].isin(regions) & published["rate"].isin(names)]
+    # A cross sits just above its region's line, where it does not hide the median.
+    lift = min(0.3 / len(regions), 0.24)
+    for position, region in enumerate(regions):
+        if len(rows := published[published["region"] == region]):
+            y = rows["rate"].map(names.index) + canvas.dodge(position, len(regions)) - lift
+            (marks,) = figure.axes[0].plot(rows["published"], y, **_PUBLISHED_IN_A_ROW)
+            marks.set_color(colours[position] if len(regions) > 1 else canvas.BLACK)
+    if len(published) and len(regions) > 1:
+        figure.set_figheight(1.3 * figure.get_figheight())
+    keys = [key("published", **_PUBLISHED_IN_A_ROW)] * bool(len(published))
+    canvas.legend(figure, canvas.region_keys(fitted, regions) + keys)
     return figure
 
 
 def sensitivity(analysis: Analysis) -> Figure:
-    return _derivative(analysis.fitted, "sensitivity", "Sensitivity of λ")
+    return _derivative(analysis, "sensitivity", "Sensitivity of λ")
 
 
 def elasticity(analysis: Analysis) -> Figure:
-    return _derivative(analysis.fitted, "elasticity", "Elasticity of λ")
+    return _derivative(analysis, "elasticity", "Elasticity of λ")
 
 
 def stochastic(analysis: Analysis) -> Figure:
@@ -139,7 +155,7 @@ def perturbations(analysis: Analysis) -> Figure:
         for curve, style in zip(curves, styles, strict=False):
             panel.plot(changes, curve, **style)
         panel.axhline(1, **REFERENCE)
-    axes[0].set(xlabel="Amount added", ylabel="Median λ")
+    axes[0].set(xlabel="Amount added to the rate", ylabel="Median λ")
     axes[1].set(xlabel="Proportional change")
     axes[1].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     canvas.legend(
@@ -173,6 +189,9 @@ def transients(analysis: Analysis) -> Figure:
         panel.axhline(1, **REFERENCE)
         panel.set_title(text(f"All start as {stages[stage]}", 14))
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    # Where every stage has the same fates there are no transients, and the axis would magnify rounding error.
+    low, high = axes[0].get_ylim()
+    axes[0].set_ylim(min(low, 0.95), max(high, 1.05))
     figure.supxlabel("Years", size=10)
     figure.supylabel("Size, relative to a stable start", size=10)
     return figure

@@ -24,7 +24,7 @@ def life_cycle(analysis: Analysis) -> Figure:
     rates = flat(fitted.thinned(400).rates.isel(region=-1))
     parts = split_models(cycle) if cycle.split else (matrix_model(cycle),)
     step = min(0.62, 12 / size)
-    figure = Figure((canvas.WIDTH, 0.3 + step * size))
+    figure = canvas.TrueTypeFigure((canvas.WIDTH, 0.3 + step * size))
     panel = figure.add_subplot(xlim=(-1, 1), ylim=(size - 0.45, -0.55))
     panel.set_axis_off()
     box = {"boxstyle": "round", "facecolor": "white", "edgecolor": BLACK}

@@ -57,7 +57,7 @@ def sizes(projected: Projected) -> Figure:
         top = max(rows["median"].max(), no_action["upper_quartile"].max()) or 1
         panel.set_ylim(0, 1.05 * min(max(no_action["upper"].max(), top), 2 * top))
         panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    figure.supylabel("Median size", size=10)
+    figure.supylabel("Median population size", size=10)
     band = Patch(
         color=BLACK, alpha=0.12, label=f"{level(projected.fitted.settings.interval)} interval, no action"
     )
@@ -89,5 +89,5 @@ def ratios(projected: Projected) -> Figure:
         canvas.name_rows(panel, labels)
         panel.axvline(1, **REFERENCE)
         panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    figure.supxlabel("Final size, as a ratio to that with no action", size=10)
+    figure.supxlabel("Final size, relative to no action", size=10)
     return figure

@@ -196,7 +196,7 @@ def treatments(analysis: Analysis) -> Figure:
         panel.axvline(0, **REFERENCE)
         panel.set_title(text(f"{treatment}: {fitted.cycle.label(str(rate)) if rate else 'λ'}", 26), size=9)
         panel.tick_params(axis="y", length=0)
-    figure.supxlabel("With the treatment, less without it", size=10)
+    figure.supxlabel("Value with the treatment, minus value without it", size=10)
     canvas.legend(
         figure, [key(f"median and {level(fitted.settings.interval)} interval", color=GREY, marker="o")]
     )
@@ -238,7 +238,7 @@ def drivers(analysis: Analysis) -> Figure:
         )
     axes[0].set_xlabel("Share of\nthe variance")
     axes[0].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes[1].set_xlabel("Part of the change\nin log growth")
+    axes[1].set_xlabel("Contribution to\nthe change")
     hollow = key("rests on the prior", color=GREY, marker="o", markerfacecolor="white", linestyle="")
     canvas.legend(
         figure, canvas.region_keys(fitted, regions) + [hollow] * bool((parts["rests_on"] == PRIOR).any())

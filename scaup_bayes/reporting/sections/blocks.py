@@ -77,8 +77,8 @@ class Section:
 def earlier_tables(fitted: Fitted) -> list[Block]:
     """A saved fit keeps its tables, although the methods behind some have since been corrected."""
     caution = Caution(
-        "This was saved by an earlier release, whose projections and drivers could be wrong. The command "
-        "project, and the methods project(), forecast() and drivers(), compute them afresh."
+        "This was saved by an earlier release, whose projections and drivers could be wrong. To compute them "
+        "afresh, use the command scaup-bayes project, or the methods project(), forecast() and drivers()."
     )
     return [caution] if fitted.cycle.predates(3) else []
 

@@ -31,11 +31,14 @@ def doubts(analysis: Analysis) -> Section:
     ]
     if "alternatives" not in analysis.tables:
         run = [
-            "The life cycle declares these other readings of the evidence. Add --checks to see λ under each."
+            "The life cycle file lists these other ways to interpret the evidence. Add --checks to the "
+            "command to see λ under each."
         ]
         return Section("How far to trust the findings", more=[trust(analysis), *run * bool(reasons), reasons])
     picture = Picture(
-        "alternatives", "The interval of λ under each alternative.", "λ under other readings of the evidence."
+        "alternatives",
+        "The interval of λ under each alternative.",
+        "λ when the evidence is interpreted in other ways.",
     )
     grid = Grid("λ under each alternative.", refits_across(analysis.tables["alternatives"]), "alternatives")
     return Section("How far to trust the findings", [picture], [reasons, grid, trust(analysis)])
@@ -51,14 +54,16 @@ def checks(analysis: Analysis) -> Section:
             for name in ("predicted", "prior_predicted")
         )
         blocks += [
-            f"Of {counted(len(rows), 'estimate')}, {after:,} lie inside the "
-            f"{level(fitted.settings.interval)} interval of the fitted model's replicates, and {before:,} "
-            "inside that of the prior's. Far fewer would mean that the model or the prior is too narrow.",
+            "To check the model, each study was simulated again many times, and these replicates were "
+            f"compared with what it reported. Of {counted(len(rows), 'estimate')}, {after:,} lie inside the "
+            f"{level(fitted.settings.interval)} interval of the replicates from the fitted model, and "
+            f"{before:,} inside that of the replicates from the prior. Far fewer would mean that the model "
+            "or the prior allows too little variation.",
             Picture(
                 "predictive",
                 "Each study's estimate over the interval of its replicates.",
-                "The posterior predictive check. Dots should mostly lie on their lines. A long table is "
-                "sampled evenly.",
+                "The posterior predictive check. Most reported estimates (dots) should lie within the "
+                "intervals of their replicates (lines). Of a long table, evenly spaced rows are shown.",
             ),
         ]
     worst = (
@@ -69,25 +74,28 @@ def checks(analysis: Analysis) -> Section:
     divergences = count_divergences(fitted)
     cells = {
         "Parameters": worst.index,
-        "Smallest bulk ESS": worst["ess"].map("{:,.0f}".format).values,
+        "Smallest effective sample size (bulk)": worst["ess"].map("{:,.0f}".format).values,
         "Largest R-hat": worst["r_hat"].map(number).values,
     }
     blocks += [
         Picture(
             "chains",
             "Traces of the chains, drawn over one another.",
-            "Traces, thinned. The chains should overlap and show no trend.",
+            "The draws of each chain (an independent run of the sampler) in order, thinned if there are "
+            "many. The chains should overlap and show no trend.",
         ),
         Picture(
             "energy",
             "Two densities of the sampler's energy.",
-            "The sampler's energy. A fraction of missing information (BFMI) left of the line, or a much "
-            "narrower curve for the changes, would mean poor exploration.",
+            "Whether the sampler explored the whole posterior, judged by its energy. There is a problem if a "
+            "chain's Bayesian fraction of missing information (BFMI) lies left of the line, or if the curve "
+            "of the changes is much narrower than the curve over all draws.",
         ),
         Grid(
-            f"Convergence, with {counted(divergences, 'divergence')}."
-            if "diverging" in fitted.group("sample_stats")
-            else "Convergence.",
+            "Convergence. The effective sample size is the number of independent draws that the chains are "
+            "worth, and R-hat is near 1 when they agree."
+            + f" The sampler had {counted(divergences, 'divergence')} (steps at which it failed)."
+            * ("diverging" in fitted.group("sample_stats")),
             pd.DataFrame(cells),
             "diagnostics",
         ),
@@ -98,10 +106,8 @@ def checks(analysis: Analysis) -> Section:
 def _slow_checks(analysis: Analysis) -> list[Block]:
     fitted = analysis.fitted
     if "refits" not in analysis.tables:
-        return [
-            "The checks of the priors and of each study's influence were not run. Add --checks to "
-            "include them."
-        ]
+        of_studies = " and of each study's influence" * bool(len(fitted.evidence.rows))
+        return [f"The checks of the priors{of_studies} were not run. To run them, add --checks."]
     scaling = analysis.tables["power_scaling"]
     what = [
         " ".join([place(name), "of" * bool(rate), rate]).strip()
@@ -119,7 +125,9 @@ def _slow_checks(analysis: Analysis) -> list[Block]:
             "refits",
         ),
         Grid(
-            f"Power scaling: sensitivity to the prior / to the evidence. From {SENSITIVE} up, it matters.",
+            "Power scaling measures how far each posterior moves when the prior (first number) or the "
+            f"evidence (second number) is given slightly more or less weight. A value of {SENSITIVE} or more "
+            "means that the result is sensitive to it.",
             regions_across(scaling, values, Quantity=what),
             "power_scaling",
             folded=True,
@@ -131,15 +139,15 @@ def _slow_checks(analysis: Analysis) -> list[Block]:
             {} if fitted.has_matrix else {"Rate": rows["rate"]}
         )
         blocks += [
-            "Each study is left out in turn, by importance sampling (PSIS), or by refitting where that "
-            "is unreliable."
-            + " A row inside a published summary cannot be taken out of that summary. Leaving it out means "
-            "forgetting its own value, so its influence is understated."
+            "Each study is left out in turn. The result is approximated by Pareto-smoothed importance "
+            "sampling (PSIS), or the model is refitted where that is unreliable."
+            + " An estimate that is part of a published summary cannot be taken out of that summary. Only "
+            "its own value is left out, so its influence is understated."
             * bool(rows["rows_in_summary"].any()),
             Picture(
                 "influence",
                 "The change in the answer when each study is left out.",
-                "Influence on the posterior mean."
+                "How much the posterior mean changes when each study is left out."
                 + limits.left_out(rows["study"].nunique(), limits.PANELS, "studies")
                 + limits.of_regions(fitted),
             ),
@@ -162,13 +170,18 @@ def methods(analysis: Analysis) -> Section:
         "Rate": stated["label"],
         "Name": stated["rate"],
         "Overall mean": estimates(stated),
-        "SD among regions (logit or log)": stated["region_sd"].map(number),
-        "Variation (share of the largest SD, or CV)": stated["variation"].map(number),
+        "SD among regions (logit or log scale)": stated["region_sd"].map(number),
+        "Process variation (share of the largest possible SD, or coefficient of variation)": stated[
+            "variation"
+        ].map(number),
     }
     if "logit_sd" in stated and stated["logit_sd"].notna().any():
-        priors["Variation (SD of the logit)"] = stated["logit_sd"].map(number)
+        priors["Process variation (SD of the logit)"] = stated["logit_sd"].map(number)
     blocks: list[Block] = [
-        *[f"Transients, large changes and the other stochastic results use {thinned:,} evenly spaced draws."]
+        *[
+            "To save time, the transient dynamics, the responses to large changes and the stochastic results "
+            f"other than λs use {thinned:,} evenly spaced posterior draws."
+        ]
         * fitted.has_matrix,
         texts(analysis.notes),
         Grid("The priors, and the short names of the rates.", pd.DataFrame(priors), "priors", folded=True),
@@ -180,11 +193,18 @@ def methods(analysis: Analysis) -> Section:
             "Mean": rows["estimate"].map(number),
         }
         cells |= {"Process SD": rows["process_sd"].map(number), "Estimates": rows["n_estimates"]}
-        blocks.append(Grid("The published summaries.", pd.DataFrame(cells), "summaries", folded=True))
+        blocks.append(
+            Grid(
+                "The published summaries, each a mean of several estimates.",
+                pd.DataFrame(cells),
+                "summaries",
+                folded=True,
+            )
+        )
     if len(rows := evidence.set_aside):
         blocks.append(
             Grid(
-                f"{counted(len(rows), 'row')} set aside.",
+                f"The fit set aside {counted(len(rows), 'row')}, for these reasons.",
                 rows[["file", "row", "reason"]].rename(columns=str.capitalize),
                 "set_aside",
                 folded=True,

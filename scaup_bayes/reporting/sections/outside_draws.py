@@ -27,7 +27,10 @@ def rates(analysis: Analysis) -> Section:
             + limits.of_regions(fitted, limits.REGIONS_AS_ROWS),
         )
     ]
-    for name, caption in (("rate", "The mean rates."), ("process_sd", "Their SDs among years.")):
+    for name, caption in (
+        ("rate", "The mean rates."),
+        ("process_sd", "The standard deviation of each rate among years."),
+    ):
         if len(rows := quantity(analysis, name)):
             blocks.append(
                 Grid(caption, regions_across(rows, estimates(rows), Rate=labelled(fitted, rows["rate"])))
@@ -38,8 +41,8 @@ def rates(analysis: Analysis) -> Section:
 def methods(analysis: Analysis) -> Section:
     fitted = analysis.fitted
     blocks: list[Block] = [
-        "The draws of the rates were made elsewhere. Each went whole through the life cycle, so the "
-        "correlations among the rates are kept. Intervals are equal-tailed.",
+        "The draws of the rates were made elsewhere. Each draw's rates entered the projection matrix "
+        "together, so the correlations among the rates are kept. Intervals are equal-tailed.",
         texts(analysis.notes),
         Listing(f"The life cycle, {fitted.cycle.file}.", fitted.cycle.text),
         f"Versions: {fitted.tree.attrs['versions']}.",

@@ -4,11 +4,13 @@ import pandas as pd
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.slow_checks import LARGEST_PARETO_K
-from scaup_bayes.analysis.decisions.drivers import CHANGE, VARIANCE
+from scaup_bayes.analysis.decisions.drivers import CHANGE, PRIOR, VARIANCE
 from scaup_bayes.analysis.posterior.treatments import has_varied
 from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.words import listed, percent
 from scaup_bayes.evidence.counts.totals import is_one_a_year
+from scaup_bayes.evidence.estimates.structure import placed
+from scaup_bayes.life_cycle.agreement import unmeasured_immigration
 from scaup_bayes.reporting import limits
 from scaup_bayes.reporting.formats import estimates, limits_of, rate_name
 from scaup_bayes.reporting.sections.blocks import (
@@ -31,7 +33,7 @@ def counts(analysis: Analysis) -> Section:
     names = {
         "mismatch": "Constant mismatch",
         "yearly_mismatch_sd": "SD of the yearly mismatch",
-        "count_error_sd": "Extra error of a count",
+        "count_error_sd": "SD of the extra error in a count",
     }
     errors = pd.concat(
         [
@@ -46,35 +48,44 @@ def counts(analysis: Analysis) -> Section:
     pairs = [estimates(limits_of(moved, name)) for name in ("before", "after")]
     blocks: list[Block] = [
         "Realized growth is the average yearly factor by which the counted population changed. It differs "
-        "from λ by good and bad years, and by the mismatch, which is whatever the rates leave unexplained.",
+        "from λ because of good and bad years, and because of the mismatch, which is any growth in the "
+        "counts that the rates do not explain.",
         Picture(
             "counts",
             "Counts over the years, with the fitted size and a forecast.",
-            "The counts, the fitted size and a forecast, on a logarithmic scale. The forecast holds any "
-            f"trend where it ended, and has {'the fitted' if fitted.cycle.regulated else 'no'} density "
-            "dependence."
+            "The counts, the fitted population size and a forecast, on a logarithmic scale. In the forecast, "
+            "a rate with a trend stays at the level that it had reached, and there is "
+            f"{'density dependence as fitted' if fitted.cycle.regulated else 'no density dependence'}."
             + " Counts by stage, and several in one year, are shown as the year's rough total."
             * (not is_one_a_year(fitted.evidence.counts))
             + limits.left_out(fitted.evidence.counts["region"].nunique(), limits.REGIONS, "regions"),
         ),
         Grid(
-            "Growth over the counts' years.", with_places(time_findings.growth_table(analysis)), "agreement"
+            "Yearly growth over the years of the counts, from all the evidence (realized growth), and from "
+            "the rates and the counts separately."
+            + " Only the counts measure immigration, so growth from the rates alone rests on its prior."
+            * bool(unmeasured_immigration(fitted.cycle, fitted.evidence)),
+            with_places(time_findings.growth_table(analysis)),
+            "agreement",
         ),
         Picture(
             "before_and_after",
             "Each rate's interval without the counts and with them.",
-            "Counts pull on whichever rate is least known, whether or not it is the wrong one."
+            "Each mean rate, without the counts and with them. The counts shift whichever rate is least well "
+            "known, whether or not that rate is the one in error."
             + limits.of_rates(fitted, limits.PANELS)
             + limits.left_out(len(fitted.own_regions), limits.REGIONS, "regions"),
         ),
         Grid(
-            "Each mean rate before the counts, and after.",
+            "Each mean rate without the counts (first line) and with them (second line).",
             regions_across(moved, list(map("{}\n{}".format, *pairs)), Rate=labelled(fitted, moved["rate"])),
             "before_and_after",
             folded=True,
         ),
         Grid(
-            "The mismatch and the extra error, on the log scale.",
+            "The mismatch has a constant part, unless the model leaves that out, and a part that changes "
+            "each year. The extra error is a count's error beyond any that was reported. All are on the log "
+            "scale, where 0.01 is about 1%.",
             regions_across(errors, estimates(errors), Quantity=errors["quantity"].map(names)),
             folded=True,
         ),
@@ -84,7 +95,7 @@ def counts(analysis: Analysis) -> Section:
             Grid(
                 f"λ with the prior SD of the constant mismatch, {fitted.cycle.mismatch_sd:g}, halved and "
                 "doubled."
-                + " The draws are reweighted, and here that is rough: --checks refits."
+                + " These come from reweighting the draws, which is unreliable here. Add --checks to refit."
                 * bool((priors["pareto_k"] > LARGEST_PARETO_K).any()),
                 regions_across(priors, estimates(priors), Prior=priors["prior"]),
                 "mismatch",
@@ -121,7 +132,9 @@ def treatments(analysis: Analysis) -> Section:
         + limits.of_regions(fitted),
     )
     grid = Grid(
-        "On less off.", regions_across(rows.assign(rate=names), estimates(rows), Effect=names), "treatments"
+        "The value with the treatment, minus the value without it.",
+        regions_across(rows.assign(rate=names), estimates(rows), Effect=names),
+        "treatments",
     )
     return Section("What the treatment did", [picture], [grid])
 
@@ -133,13 +146,13 @@ def yearly_growth(analysis: Analysis) -> Section:
         rate_name(fitted.cycle, name)
         for name in fitted.cycle.free_rates
         if effects is not None
-        and name not in fitted.cycle.seen_by
+        and name in fitted.cycle.vital_rates
         and fitted.cycle.varies(name)
         and effects.sel(vital_rate=name).isnull().all()
     ]
     caption = (
-        "The λ of each year's rates: the growth that would follow if every year were like that one."
-        + f" No yearly estimates follow {listed(unmeasured, 4)}, which widens every interval."
+        "Each year's λ is the growth rate that would follow if that year's rates held in every year."
+        + f" Nothing measures {listed(unmeasured, 4)} year by year, which widens every interval."
         * bool(unmeasured)
         + limits.left_out(len(fitted.own_regions), limits.REGIONS, "regions")
     )
@@ -151,24 +164,29 @@ def yearly_growth(analysis: Analysis) -> Section:
 
 def rates(analysis: Analysis) -> Section:
     fitted = analysis.fitted
+    has_dots = any(map(len, placed(fitted.evidence.rows)["years"]))
     blocks: list[Block] = [
         Picture(
             "over_time",
-            "Each rate over the years, with its interval and the dated estimates.",
+            f"Each rate over the years, with its interval{' and the dated estimates' * has_dots}.",
             (
-                "Each year's regional rate. A rate with no yearly estimates follows the counts only as far "
-                "as its prior lets it."
+                "Each rate in each year, for the region as a whole. A rate that was not measured every year "
+                "is inferred from the counts, but only as far as its prior allows."
                 if fitted.evidence.has_counts
-                else "Each year's rate, once sampling error is allowed for. In a year with no estimate, the "
-                "interval is that of any year."
+                else "Each year's rate, once sampling error is allowed for. In a year in which it was not "
+                "measured, the interval shows the range to expect in any year."
             )
-            + " Dots are estimates of the rate itself."
+            + " Dots are estimates of the rate itself." * has_dots
             + limits.of_rates(fitted)
             + limits.left_out(len(fitted.own_regions), limits.REGIONS, "regions"),
         )
     ]
     if "effects" in table_names(analysis) and len(cells := time_findings.effects_table(analysis)):
-        caption = "Trends, covariates and density: the change for each year or each unit, at the mean rate."
+        caption = (
+            "The change in each rate, starting from its mean, for each year of a trend or each unit of a "
+            "covariate or of density. The slope is the same effect on the logit scale for a probability, and "
+            "on the log scale otherwise."
+        )
         blocks.append(
             Grid(caption, with_places(cells.assign(rate=labelled(fitted, cells["rate"]))), "effects")
         )
@@ -178,31 +196,37 @@ def rates(analysis: Analysis) -> Section:
 
 
 def drivers(analysis: Analysis) -> Section:
-    parts = table(analysis, "drivers")
+    parts, cycle = table(analysis, "drivers"), analysis.fitted.cycle
     if not len(parts):
-        return Section("What drove growth", more=["That takes counts that span three or more years."])
+        return Section("What drove growth", more=["This needs counts that span three or more years."])
     blocks: list[Block] = [
         *earlier_tables(analysis.fitted),
-        "A transient life table response experiment splits each year's log growth among the rates, the stage "
-        "structure and the mismatch. Where a rate has few yearly estimates, counts cannot tell it from the "
-        "others, and its share rests on the prior. The mismatch is growth that the rates leave unexplained: "
-        "movement, survey error, chance, or a rate that was not measured each year.",
+        "A transient life table response experiment splits the logarithm of each year's growth among its "
+        "drivers: the rates, the stage structure and the mismatch. The mismatch is growth that the rates "
+        "leave unexplained, and may come from movement, survey error, chance, or a rate that was not "
+        "measured each year. Where a rate was measured in few years, the counts cannot separate its effect "
+        "from those of the others, so its share rests on the prior."
+        + " Not every stage is counted. A rate that affects only uncounted stages changes the counts in "
+        "later years, so its own share is 0, and its effect appears in the share of the stage structure."
+        * bool({*cycle.stages} - {*cycle.observes}),
         Picture(
             "drivers",
             "Each driver's share of the variance of yearly growth, and its part of the change between two "
             "periods.",
-            "Open dots rest on the prior."
+            "Each driver's share of the variance in growth among years (left), and its contribution to the "
+            "change in mean growth between two periods (right)."
+            + " Open dots rest on the prior." * bool((parts["rests_on"] == PRIOR).any())
             + limits.left_out(parts["driver"].nunique(), limits.RATES, "drivers")
             + limits.left_out(parts["region"].nunique(), limits.REGIONS, "regions"),
         ),
     ]
     for question, caption in (
-        (VARIANCE, "Shares of the variance of yearly log growth"),
-        (CHANGE, "Parts of the change in mean log growth"),
+        (VARIANCE, "Each driver's share of the variance of yearly log growth"),
+        (CHANGE, "Each driver's contribution to the change in mean log growth"),
     ):
         rows = parts[parts["question"] == question]
         cells = [
-            f"{value}\nfirst: {percent(chance)}; rests on {basis}"
+            f"{value}\nranks first with probability {percent(chance)}\nrests on {basis}"
             for value, chance, basis in zip(estimates(rows), rows["p_first"], rows["rests_on"], strict=True)
         ]
         across = regions_across(

@@ -15,11 +15,12 @@ def trust(analysis: Analysis) -> list[str]:
         # Such immigration can make any rates agree with any counts that grow faster.
         return [
             *([_mismatch_prior(analysis)] if analysis.fitted.cycle.has_constant_mismatch else []),
-            "Immigration is what the counts leave over, so it takes up the errors of the other rates.",
+            "Immigration is estimated as the growth in the counts that the other rates leave unexplained, so "
+            "it absorbs any errors in those rates.",
         ]
     agree = not texts(analysis.warnings, [MessageKind.CONFLICT])
     return [
-        *["Growth from the counts alone lies within what the rates alone allow."] * agree,
+        *["The growth that the counts show by themselves is consistent with the vital rates."] * agree,
         *([_mismatch_prior(analysis)] if "mismatch" in analysis.tables else []),
     ]
 
@@ -60,9 +61,8 @@ def _mismatch_prior(analysis: Analysis) -> str:
     share = f"about {round(shares[region] * 20) * 5}%" if shares[region] > 0.1 else "a tenth or less"
     assumed = ", so its interval is partly an assumption" * (shares[region] > 0.25)
     return (
-        "Counts can differ from the rates by movement or drift in detection. The prior that allows for that "
-        f"gives {share} of the variance of λ {within(region)}{assumed}. With the prior halved, λ is "
-        f"{halved}, and doubled, {doubled}."
-        + " These are approximations: --checks refits."
-        * (not is_refitted)
+        "Counts can grow faster or slower than the rates imply, because animals move or detection changes. "
+        f"The prior that allows for this mismatch accounts for {share} of the variance of λ "
+        f"{within(region)}{assumed}. λ is {halved} with that prior's SD halved, and {doubled} with it "
+        "doubled." + " These are approximations; add --checks to refit the model." * (not is_refitted)
     )

@@ -4,30 +4,32 @@ import pandas as pd
 
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.posterior.fitted import Fitted
+from scaup_bayes.analysis.posterior.over_time import has_died_out
 from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.words import counted, listed, percent
 from scaup_bayes.evidence.counts.totals import transfers_in
-from scaup_bayes.evidence.records.scheme import NOUNS
-from scaup_bayes.life_cycle.records import schemes_in
 from scaup_bayes.life_cycle.scenarios import NO_ACTION
-from scaup_bayes.reporting.formats import capitalised, estimate, level, limits_of, rate_name, within
-from scaup_bayes.reporting.sentences import management, time_findings
-from scaup_bayes.reporting.sentences.trust import apparent_survival, largest_alternative, trust, weak_points
+from scaup_bayes.reporting.formats import (
+    capitalised,
+    estimate,
+    if_regional,
+    level,
+    limits_of,
+    rate_name,
+    within,
+)
+from scaup_bayes.reporting.sentences import management, records, time_findings
+from scaup_bayes.reporting.sentences.publication import published_growth
+from scaup_bayes.reporting.sentences.trust import largest_alternative, trust, weak_points
 
 _MOST_SENTENCES = 4
 
 
 def title(fitted: Fitted) -> str:
-    files = [
-        *fitted.evidence.rows["file"].unique(),
-        *fitted.evidence.summaries["file"].unique(),
-        *fitted.evidence.tallies["file"].unique(),
-    ]
-    subject = "Population growth" if fitted.has_matrix else "Pooled estimates"
-    return (
-        fitted.cycle.title
-        or f"{subject} from {listed(list(dict.fromkeys(files)), 3) or 'draws of the rates'}"
-    )
+    pooled = "Pooled estimates" if fitted.evidence.has_estimates else "Rates"
+    subject = "Population growth" if fitted.has_matrix else pooled
+    files = listed(fitted.evidence.files_of_rates, 3) or "draws of the rates"
+    return fitted.cycle.title or f"{subject} from {files}"
 
 
 def basis(fitted: Fitted) -> str:
@@ -38,13 +40,23 @@ def basis(fitted: Fitted) -> str:
     for frame, name in ((evidence.counts, "count"), (evidence.growth_rates, "published growth rate")):
         summaries += f", with {counted(len(frame), name)}" * bool(len(frame))
     source = counted(len(evidence.rows), "study estimate") if fitted.has_model else "draws made elsewhere"
-    if evidence.has_records:
-        kinds = dict.fromkeys(NOUNS[scheme.kind] for scheme, _ in schemes_in(fitted.cycle, evidence))
-        source = f"records of {listed(list(kinds))}" + f", and {source}" * bool(len(evidence.rows))
+    if others := records.sources(fitted.cycle, evidence):
+        source = ", and ".join([*others, *[source] * bool(len(evidence.rows))])
     return (
-        f"From {source}{summaries}; {counted(sizes['chain'], 'chain')} of "
-        f"{sizes['draw']:,} draws; seed {fitted.settings.seed}. Figures are posterior medians with "
-        f"{level(fitted.settings.interval)} intervals."
+        f"These results come from {source}{summaries} ({counted(sizes['chain'], 'chain')} of "
+        f"{sizes['draw']:,} posterior draws, seed {fitted.settings.seed}). Each value is a posterior median, "
+        f"followed by its {level(fitted.settings.interval)} credible interval."
+    )
+
+
+def terms(fitted: Fitted) -> str:
+    """What the findings cannot be read without."""
+    if fitted.has_matrix:
+        closed = ", leaving out immigration" * bool(fitted.cycle.immigration)
+        return f"λ is the yearly population growth rate{closed}: 1 means no change, and 0.95 a loss of 5%."
+    return (
+        "The process SD is the standard deviation (SD) of the true rate among years"
+        f"{' and places' * fitted.knows_of_sites}, with sampling error taken out."
     )
 
 
@@ -55,13 +67,6 @@ def _sentence(words: str) -> str:
 def quantity(analysis: Analysis, name: str) -> pd.DataFrame:
     summary = table(analysis, "summary")
     return summary[summary["quantity"] == name]
-
-
-def published_growth(analysis: Analysis) -> dict[str, float]:
-    if not analysis.fitted.settings.publication:
-        return {}
-    published = table(analysis, "published").query("quantity == 'lambda'")
-    return dict(zip(published["region"], published["published"], strict=True))
 
 
 def answers(analysis: Analysis) -> dict[str, list[str]]:
@@ -85,14 +90,18 @@ def answers(analysis: Analysis) -> dict[str, list[str]]:
     }
     wrong = [
         fitted.cycle.caveat,
-        apparent_survival(fitted),
+        *records.caveats(fitted.cycle, fitted.evidence),
         *management.risk_both_ways(analysis),
         largest_alternative(analysis),
         *weak_points(analysis),
     ]
     return {question: [*map(_sentence, words)] for question, words in by_question.items() if words} | {
         "What could make this wrong?": [*filter(None, wrong)][:3]
-        or ["Studies may be biased in ways that their SEs do not show."]
+        or [
+            "Studies may be biased in ways that their standard errors do not show."
+            if fitted.evidence.has_estimates
+            else "The animals that were studied may not be typical of the population."
+        ]
     }
 
 
@@ -100,9 +109,9 @@ def _verdict(decline: float) -> str:
     direction = "declining" if decline > 0.5 else "growing"
     sureness = max(decline, 1 - decline)
     return (
-        "we cannot tell"
+        "the direction is unclear"
         if sureness < time_findings.PROBABLE
-        else f"it is {'probably ' * (sureness < time_findings.SURE)}{direction}"
+        else f"the population is {'probably ' * (sureness < time_findings.SURE)}{direction}"
     )
 
 
@@ -117,11 +126,15 @@ def _growth(analysis: Analysis) -> list[str]:
             sentences += [treated[row["region"]]] if row["region"] in treated else []
             continue
         before = f". The published λ is {published[row['region']]:g}" if row["region"] in published else ""
+        if has_died_out(analysis.fitted, row["region"]):
+            sentences.append(
+                f"{within(row['region'])}, while it lived, λ {average} was {estimate(row, 2)}{before}"
+            )
+            continue
         # Counts answer the question better than λ does.
         verdict = average if analysis.fitted.evidence.has_counts else f"{_verdict(row['p_below_1'])}:"
         sentences.append(
-            f"{within(row['region'])}, {verdict} the growth rate λ is {estimate(row, 2)}, and the "
-            "probability "
+            f"{within(row['region'])}, {verdict} λ is {estimate(row, 2)}, and the probability "
             f"of decline is {percent(row['p_below_1'])}{before}"
         )
     if len(rows) > _MOST_SENTENCES:
@@ -144,21 +157,21 @@ def _sureness(analysis: Analysis) -> list[str]:
     unsure, sentences = growth[(growth["lower"] < 1) & (growth["upper"] > 1)], []
     if len(unsure):
         where = (
-            "in any region"
+            "in every region"
             if len(unsure) == len(growth) > 1
             else listed([within(name) for name in unsure["region"]], 3)
         )
-        sentences.append(f"the interval of λ includes 1, so it does not settle growth or decline {where}")
+        sentences.append(f"the interval of λ includes 1 {where}, so neither growth nor decline is ruled out")
     elif len(growth):
-        sentences.append(
-            "no interval of λ includes 1, so the direction is settled if the studies are unbiased"
-        )
+        unbiased = "the studies are" if analysis.fitted.knows_of_sites else "the evidence is"
+        sentences.append(f"no interval of λ includes 1, so the direction is settled if {unbiased} unbiased")
+    whose = "a single site's " * analysis.fitted.knows_of_sites
     for row in quantity(analysis, "lambda_s").dropna(subset="median").to_dict("records")[-1:] * (
         not analysis.fitted.cycle.immigration
     ):
         sentences.append(
-            f"with one site's good and bad years, long-run growth {within(row['region'])} is "
-            f"{estimate(row, 2)}"
+            f"allowing for {whose}good and bad years, the long-run (stochastic) growth rate"
+            f"{if_regional(analysis.fitted, row['region'])} is {estimate(row, 2)}"
         )
     return sentences
 
@@ -177,25 +190,33 @@ def _next_steps(analysis: Analysis) -> list[str]:
         ):
             best = "the best scenario" if row["median"] > 1 else "no scenario beats no action. The nearest"
             sentences.append(
-                f'{best} is "{row["scenario"]}": {within(row["region"])}, the final size is '
-                f"{estimate(row, 2)} times that with no action"
+                f'{best} is "{row["scenario"]}": {within(row["region"])}, the population ends at '
+                f"{estimate(row, 2)} times its size with no action"
             )
+    if has_died_out(fitted):
+        return [
+            *sentences,
+            "higher rates cannot bring back a population that has died out, so a search for survivors "
+            "comes first",
+        ]
     raised = table(analysis, "scenarios").dropna(subset="median")
     raised = raised[
         (raised["region"] == fitted.regions[-1]) & raised["raised_by_a_tenth"].isin([*fitted.cycle.rates])
     ]
     for row in raised.nlargest(int(not sentences), "median").to_dict("records"):
         sentences.append(
-            f"raising {rate_name(fitted.cycle, row['raised_by_a_tenth'])} by a tenth would make λ "
-            f"{estimate(row, 2)} {within(row['region'])}"
-            + ", in an average year with the treatment partly given"
+            f"raising {rate_name(fitted.cycle, row['raised_by_a_tenth'])} by a tenth would bring λ to "
+            f"{estimate(row, 2)}{if_regional(fitted, row['region'])}"
+            + ", in an average year, in which the treatment is partly given"
             * ("treatments" in table_names(analysis))
         )
-    for study in table(analysis, "next_study").to_dict("records")[:1]:
-        where = f" {within(study['region'])}" * (len(fitted.regions) > 1)
+    living = [region for region in fitted.own_regions if not has_died_out(fitted, region)]
+    studies = table(analysis, "next_study")
+    for study in studies[studies["region"].isin(living)].to_dict("records")[:1]:
+        where = if_regional(fitted, study["region"])
         sentences.append(
             f"the most useful next study is of {rate_name(fitted.cycle, study['rate'])}{where}: one more "
-            f"year, with a sample of {study['n']:g}, is expected to narrow the uncertainty in "
+            f"year, with a sample of {study['n']:g}, is expected to reduce the uncertainty in "
             f"λ{' there' * bool(where)} by {percent(study['narrowing'])}"
         )
     return sentences
@@ -230,10 +251,11 @@ def _leading(analysis: Analysis) -> list[str]:
         side, chance = ("higher", gap["p_above_0"]) if gap["median"] > 0 else ("lower", 1 - gap["p_above_0"])
         causes = (parts["mean"] * gap["median"]).nlargest(1).index
         cause = "".join(
-            f"; {rate_name(fitted.cycle, name)} contributes most" for name in parts.loc[causes, "rate"]
+            f". The largest part of the difference comes from {rate_name(fitted.cycle, name)}"
+            for name in parts.loc[causes, "rate"]
         )
         sentences.append(
-            f"λ is {side} {within(gap['region'])} than {within(gap['reference'])} with probability "
+            f"λ is {side} {within(gap['region'])} than {within(gap['reference'])}, with probability "
             f"{percent(chance)}{cause}"
         )
     return sentences

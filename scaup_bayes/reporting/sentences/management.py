@@ -11,13 +11,9 @@ from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.words import listed, percent
 from scaup_bayes.inference.years.surveys import DENSITY_REACH
 from scaup_bayes.life_cycle.over_time import covariate_values, rows_of, treatments_in, years_in_use
-from scaup_bayes.reporting.formats import animals, estimate, estimates, rate_name, within
+from scaup_bayes.reporting.formats import animals, estimate, estimates, if_regional, rate_name, within
 
 _MOST_TREATMENTS, _MOST_REGIONS = 2, 2
-
-
-def _where(fitted: Fitted, region: str) -> str:
-    return f" {within(region)}" * (len(fitted.regions) > 1)
 
 
 def _treated(fitted: Fitted, treatment: str) -> list[str]:
@@ -47,17 +43,17 @@ def treatments(analysis: Analysis) -> list[str]:
                     if is_clear
                     else f"the treatment {name} made no clear difference: it changed"
                 )
-                sentences.append(f"{start} {listed(parts, 5)}{_where(fitted, region)}")
+                sentences.append(f"{start} {listed(parts, 5)}{if_regional(fitted, region)}")
         sentences += _sizes_without(analysis, name)
     alone = [name for name in names if not _has_control(fitted, name)]
     sentences += [
-        f"no region differed in {listed(alone)} in the same years, so a run of good or bad years would look "
-        "the same"
+        f"there is no control region, in which {listed(alone)} stayed the same while it changed elsewhere, "
+        "so a run of good or bad years would look the same as an effect"
     ] * bool(alone)
     return [
         *sentences,
-        "these are effects only if the treatment was not given for reasons tied to the outcome, as where or "
-        "when things were worst",
+        "these changes were caused by the treatment only if it was not given for reasons tied to the "
+        "outcome, such as where or when the population was doing worst",
     ]
 
 
@@ -90,9 +86,9 @@ def _sizes_without(analysis: Analysis, treatment: str) -> list[str]:
     last = rows[rows["treatment"] == treatment].groupby("region", sort=False).tail(1)
     last = last.merge(sizes[["region", "year", "median"]].rename(columns={"median": "fitted"}))
     return [
-        f"without it, the size{_where(analysis.fitted, row['region'])} in {row['year']} would have been "
-        f"{animals(row['median'])} ({animals(row['lower'])} to {animals(row['upper'])}), and not "
-        f"{animals(row['fitted'])}"
+        f"without the treatment, the population size{if_regional(analysis.fitted, row['region'])} in "
+        f"{row['year']} would have been {animals(row['median'])} ({animals(row['lower'])} to "
+        f"{animals(row['upper'])}) instead of {animals(row['fitted'])}"
         for row in last.to_dict("records")[:_MOST_REGIONS]
     ]
 
@@ -106,7 +102,7 @@ def growth_on_and_off(analysis: Analysis) -> dict[str, str]:
     off, on = (growth_under(fitted, name, value) for value in (0, 1))
     has_changed = has_varied(fitted, name)
     return {
-        region: f"{within(region)}, the growth rate λ is "
+        region: f"{within(region)}, λ is "
         + " and ".join(
             f"{estimate(fitted.describe(draws[:, place]), 2)} {word} {name} (probability of decline "
             f"{percent((draws[:, place] < 1).mean())})"
@@ -139,9 +135,10 @@ def immigration(analysis: Analysis) -> list[str]:
             if is_known
             else ""
         )
+        opened += " at its average size" * bool(opened and fitted.cycle.has_immigrants_in_numbers)
         sentences.append(
-            f"{verdict}{_where(fitted, region)}: λ is {estimate(closed, 2)} without immigrants (probability "
-            f"of decline {percent(decline)}){opened}"
+            f"{verdict}{if_regional(fitted, region)}: λ is {estimate(closed, 2)} without immigrants "
+            f"(probability of decline {percent(decline)}){opened}"
         )
     return sentences
 
@@ -152,25 +149,27 @@ def density(analysis: Analysis) -> list[str]:
     if not fitted.cycle.regulated:
         return []
     slopes, levels = table(analysis, "effects"), table(analysis, "equilibrium")
-    kept = ", with each treatment as it last was," * bool(treatments_in(fitted.cycle, fitted.evidence))
+    kept = ", if each treatment stays as it last was," * bool(treatments_in(fitted.cycle, fitted.evidence))
     for level in levels.to_dict("records")[:_MOST_REGIONS]:
         region = level["region"]
         rows = slopes[(slopes["region"] == region) & slopes["per"].str.endswith(MORE)].to_dict("records")
         changes = [f"{rate_name(fitted.cycle, row['rate'])} by {estimate(row)}" for row in rows]
         sentences.append(
-            f"at the average size{_where(fitted, region)}, {rows[0]['per']} changes {listed(changes, 3)}"
+            f"at the average population size{if_regional(fitted, region)}, {rows[0]['per']} changes "
+            f"{listed(changes, 3)}"
         )
         sentences.append(
-            f"the equilibrium size{_where(fitted, region)}{kept} is {_equilibrium(level)}"
+            f"the equilibrium size{if_regional(fitted, region)} (at which growth stops){kept} is "
+            f"{_equilibrium(level)}"
             if level["p_has_equilibrium"] >= 0.5
-            else f"there is probably no equilibrium{_where(fitted, region)} within {DENSITY_REACH:g} times "
-            "the sizes that were seen"
+            else f"there is probably no equilibrium{if_regional(fitted, region)} within "
+            f"{DENSITY_REACH:g} times the sizes that were seen"
         )
     size = f", {animals(fitted.average_sizes[0])}" * (len(fitted.regions) == 1)
     return [
         *sentences,
-        f"λ is the growth at the average size of the counts{size}. Growth differs at other sizes, so λ alone "
-        "does not say where the population is heading",
+        f"λ is the growth rate at the average size of the counts{size}. Growth differs at other sizes, so λ "
+        "alone does not say where the population is heading",
     ]
 
 
@@ -194,7 +193,7 @@ def risk_both_ways(analysis: Analysis) -> list[str]:
         f'With "{name}", the risk of halving in 20 years goes from '
         + listed(
             [
-                f"{percent(row[first])} to {percent(row[name])}{_where(analysis.fitted, str(region))}"
+                f"{percent(row[first])} to {percent(row[name])}{if_regional(analysis.fitted, str(region))}"
                 for region, row in risks.iterrows()
             ],
             3,
@@ -209,22 +208,22 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     by_caption, names = {}, table_names(analysis)
     if "treatments" in names:
         rows = table(analysis, "treatments")
-        by_caption["What each treatment did: on less off"] = rows[["treatment", "region"]].assign(
-            of=rows["rate"].replace("", "λ"), change=estimates(rows)
-        )
+        by_caption["The effect of each treatment (the value with it, minus the value without it)"] = rows[
+            ["treatment", "region"]
+        ].assign(rate=rows["rate"].replace("", "λ"), change=estimates(rows))
     if "without_treatments" in names and len(rows := table(analysis, "without_treatments")):
         rows = rows.groupby(["treatment", "region"], sort=False).tail(1)
         sizes = [
             f"{animals(row.median)} ({animals(row.lower)} to {animals(row.upper)})"
             for row in rows.itertuples()
         ]
-        by_caption["The size, had there been no treatment"] = rows[["treatment", "region", "year"]].assign(
-            size=sizes
-        )
+        by_caption["The population size, had there been no treatment"] = rows[
+            ["treatment", "region", "year"]
+        ].assign(size=sizes)
     if "equilibrium" in names:
         rows = table(analysis, "equilibrium")
-        by_caption["The equilibrium size"] = rows[["region"]].assign(
+        by_caption["The equilibrium size, at which growth stops"] = rows[["region"]].assign(
             size=[_equilibrium(row) for row in rows.to_dict("records")],
-            **{"P(there is one)": rows["p_has_equilibrium"].map(percent)},
+            **{"probability that there is one": rows["p_has_equilibrium"].map(percent)},
         )
     return by_caption

@@ -30,10 +30,10 @@ def _model(fitted: Fitted, kinds: list[Methods]) -> list[str]:
     return [
         f"We pooled {listed(pooled) or 'no estimates'} in a Bayesian hierarchical model.",
         *(kind.model for kind in kinds),
-        f"Trends or covariates of {listed(changing_rates(cycle), _MOST_NAMED)} were linear on the link scale."
-        * bool(changing_rates(cycle)),
-        f"Each draw gave λ and its sensitivities from a {len(cycle.stages)}-stage matrix."
-        * fitted.has_matrix,
+        f"Trends or covariates of {listed(changing_rates(cycle), _MOST_NAMED)} were linear on the logit "
+        "or log scale." * bool(changing_rates(cycle)),
+        f"For each posterior draw, we computed λ and its sensitivities from a {len(cycle.stages)}-stage "
+        "projection matrix." * fitted.has_matrix,
     ]
 
 
@@ -43,33 +43,34 @@ def _priors(fitted: Fitted) -> list[str]:
     for name, scale, centre, sd, freedom in zip(
         cycle.free_rates, design.scales, design.prior_mean, design.prior_sd, design.freedom, strict=True
     ):
-        link = "logit" if scale.kind == "probability" else "log"
-        link = f"logit within {scale.limits[0]:.3g}-{scale.limits[1]:.4g}" if scale.limits else link
-        family = "Normal(" if freedom >= AS_NORMAL else f"t({freedom:g}, "
+        link = "logit scale" if scale.kind == "probability" else "log scale"
+        if scale.limits:
+            link = f"logit scale between the limits {scale.limits[0]:.3g} and {scale.limits[1]:.4g}"
+        family = "Normal(" if freedom >= AS_NORMAL else f"Student-t({freedom:g}, "
         means.setdefault(f"{family}{centre:.2g}, {sd:.2g}) on the {link}", []).append(name)
     spreads: dict[str, list[str]] = {}
-    for name in filter(
-        cycle.varies, dict.fromkeys([*fitted.evidence.rate_kinds, *fitted.evidence.recorded["rate"]])
-    ):
+    for name in filter(cycle.varies, fitted.evidence.observed_rates):
         prior, is_probability = cycle.measures[name].prior, cycle.measures[name].kind == "probability"
         what = (
-            "the logit SD"
+            "the SD of the logit"
             if prior.on_logit
-            else "the SD's share of its limit"
+            else "the SD as a share of its largest possible value"
             if is_probability
-            else "the CV"
+            else "the coefficient of variation"
         )
         spreads.setdefault(f"{prior.variation:.2g} for {what}", []).append(name)
     regions = listed(
         sorted({f"{cycle.rates[name].prior.region_sd:g}" for name in cycle.free_rates}), _MOST_NAMED
     )
     shapes = listed(sorted({f"{cycle.rates[name].prior.effect_shape:g}" for name in cycle.free_rates}))
+    effects = "Site or shared-year SDs" if fitted.knows_of_sites else "SDs among years"
     return [
         f"Priors of the overall means were {_grouped(means)}.",
         f"Process variation had a prior mean of {_grouped(spreads)}." * bool(spreads),
-        f"Site or shared-year SDs had Gamma priors with such means (shape {shapes})." * design.has_effects,
+        f"{effects} had Gamma priors with such means (shape {shapes})." * design.has_effects,
         f"Slopes had normal priors (SD {EFFECT_SD['probability']:g} for probabilities, "
-        f"{EFFECT_SD['positive']:g} on the log, for one SD of the predictor)." * bool(changing_rates(cycle)),
+        f"{EFFECT_SD['positive']:g} on the log scale, for one SD of the predictor)."
+        * bool(changing_rates(cycle)),
         f"SDs among regions had lognormal priors (median {regions}, log SD {REGION_LOG_SD:.2g})."
         * (len(design.regions) > 1),
     ]
@@ -100,10 +101,11 @@ def _sampling(analysis: Analysis) -> list[str]:
         for name, shown in (names | {"arviz-stats": "arviz-stats"}).items()
     ]
     return [
-        f"We kept {settings.draws:,} NUTS draws from each of {fitted.posterior.sizes['chain']} chains after "
+        f"We kept {settings.draws:,} draws from each of {fitted.posterior.sizes['chain']} chains of the "
+        "No-U-Turn Sampler after "
         f"{TUNING_STEPS[settings.sampler]:,} tuning steps (seed {settings.seed}; R-hat ≤ "
-        f"{checked['r_hat'].max():.3f}, bulk ESS ≥ "
+        f"{checked['r_hat'].max():.3f}, bulk effective sample size ≥ "
         f"{checked['ess_bulk'].min():,.0f}, {counted(count_divergences(fitted), 'divergence')}), using "
         f"{listed(programs)}.",
-        f"We report medians and equal-tailed {level(settings.interval)} intervals.",
+        f"We report medians and equal-tailed {level(settings.interval)} credible intervals.",
     ]

@@ -18,7 +18,7 @@ from scaup_bayes.analysis.decisions.drivers import (
     YEARLY_DATA,
 )
 from scaup_bayes.analysis.posterior.effects import MORE
-from scaup_bayes.analysis.posterior.over_time import RECENT, p_gone
+from scaup_bayes.analysis.posterior.over_time import RECENT, has_died_out, p_gone
 from scaup_bayes.analysis.projection.futures import Futures
 from scaup_bayes.analysis.projection.setting import settings_for
 from scaup_bayes.analysis.tables import table, table_names
@@ -26,7 +26,7 @@ from scaup_bayes.common.messages import MessageKind, texts
 from scaup_bayes.common.words import listed, percent
 from scaup_bayes.evidence.counts.totals import transfers_in
 from scaup_bayes.life_cycle.over_time import treatments_in
-from scaup_bayes.reporting.formats import estimate, estimates, rate_name, within
+from scaup_bayes.reporting.formats import estimate, estimates, if_regional, rate_name, within
 from scaup_bayes.reporting.sentences import management
 
 MOST_SENTENCES = 3
@@ -70,8 +70,8 @@ def effects_table(analysis: Analysis) -> pd.DataFrame:
     return rows[["rate", "region", "per"]].assign(
         **{
             "change in the rate": estimates(rows, 4),
-            "on the link scale": estimates(link, 4),
-            "P(> 0)": rows["p_above_0"].map(percent),
+            "slope (logit or log)": estimates(link, 4),
+            "probability of a rise": rows["p_above_0"].map(percent),
         }
     )
 
@@ -86,26 +86,30 @@ def tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     by_caption = {}
     if "agreement" in analysis.tables:
         changes = table(analysis, "changes")
-        by_caption["The size at the end of each period, over that at its start"] = changes[["region"]].assign(
-            years=changes["first_year"].astype(str) + "-" + changes["last_year"].astype(str),
-            ratio=estimates(changes, 2),
-            **{"P(smaller)": changes["p_smaller"].map(percent)},
+        by_caption["The population size at the end of each period, divided by its size at the start"] = (
+            changes[["region"]].assign(
+                years=changes["first_year"].astype(str) + "-" + changes["last_year"].astype(str),
+                ratio=estimates(changes, 2),
+                **{"probability of a fall": changes["p_smaller"].map(percent)},
+            )
         )
-        by_caption["Growth over the counts' years"] = growth_table(analysis)
+        by_caption["Realized growth (the average yearly factor of change over the years of the counts)"] = (
+            growth_table(analysis)
+        )
         if len(rows := leading_drivers(analysis)):
-            by_caption["What drove yearly growth most"] = (
+            by_caption["What contributed most to the variation in growth among years"] = (
                 rows[["region", "driver"]]
-                .replace({"driver": {MISMATCH: "unexplained (the mismatch)"}})
+                .replace({"driver": {MISMATCH: "unexplained by the rates"}})
                 .assign(
                     **{
-                        "share of its variance": estimates(rows, 2),
-                        "P(first)": rows["p_first"].map(percent),
+                        "share of the variance": estimates(rows, 2),
+                        "probability that it is largest": rows["p_first"].map(percent),
                         "rests on": rows["rests_on"],
                     }
                 )
             )
     if "effects" in table_names(analysis) and len(cells := effects_table(analysis)):
-        by_caption["Trends and covariates, for each year or unit"] = cells
+        by_caption["The change in each rate for each year of a trend, or each unit of a covariate"] = cells
     return by_caption | management.tables(analysis)
 
 
@@ -118,8 +122,9 @@ def growth(analysis: Analysis) -> list[str]:
     for row in rows.sort_values("period", key=lambda periods: periods != RECENT, kind="stable").to_dict(
         "records"
     ):
-        where = f" {within(row['region'])}" * (len(analysis.fitted.regions) > 1)
-        if (gone := p_gone(analysis.fitted, row["region"])) > 0.5:
+        where = if_regional(analysis.fitted, row["region"])
+        if has_died_out(analysis.fitted, row["region"]):
+            gone = p_gone(analysis.fitted, row["region"])
             sentences += [f"the population{where} has probably died out (probability {percent(gone)})"] * (
                 row["period"] != RECENT
             )
@@ -150,27 +155,30 @@ def projected_growth(analysis: Analysis) -> list[str]:
     regions = table(analysis, "changes")["region"].unique().tolist()[:MOST_SENTENCES]
     rates, unsettled = [], 0
     for setting in settings_for(
-        fitted, [region for region in regions if not p_gone(fitted, region) > 0.5], 1
+        fitted, [region for region in regions if not has_died_out(fitted, region)], 1
     ):
         limits = fitted.describe(Futures(setting).expected_growth())
-        rates.append(estimate(limits, 2) + f" {within(setting.region)}" * (len(fitted.regions) > 1))
+        rates.append(estimate(limits, 2) + if_regional(fitted, setting.region))
         unsettled += bool(limits["lower"] < 1 < limits["upper"])
     given = ["at today's size"] * bool(fitted.cycle.regulated or fitted.cycle.has_immigrants_in_numbers)
     given += ["with immigrants"] * bool(fitted.cycle.immigration)
-    given += [f"with {name} as it last was" for name in treatments_in(fitted.cycle, fitted.evidence)]
+    given += [f"with {name} kept as it last was" for name in treatments_in(fitted.cycle, fitted.evidence)]
     given += ["with nothing removed or released"] * bool(len(transfers_in(fitted.evidence)))
     conditions = f", {listed(given)}," * bool(given)
-    sentences = [f"the yearly growth projected for average years{conditions} is {listed(rates)}"] * bool(
-        rates
-    )
+    sentences = [f"the projected growth rate in an average year{conditions} is {listed(rates)}"] * bool(rates)
+    if rates and fitted.cycle.has_immigrants_in_numbers:
+        sentences.append(
+            "that pace need not last, because the same number of immigrants adds less to a larger population"
+        )
     if texts(analysis.warnings, [MessageKind.SHIFTED, MessageKind.REGULATED]):
         return [
             *sentences,
-            "that assumes years like those of the whole period, which a warning puts in doubt",
+            "the projection assumes that future years will be like those of the whole period, but one of the "
+            "warnings puts that in doubt",
         ]
     caveat = (
-        "an interval that includes 1 does not settle a lasting trend, because a run of good or bad years can "
-        "also change the size"
+        "where that interval includes 1, a lasting trend is not established, because a run of good or bad "
+        "years can also change the population size"
     )
     return sentences + [caveat] * bool(unsettled and not fitted.cycle.regulated)
 
@@ -190,9 +198,9 @@ def drivers(analysis: Analysis) -> list[str]:
         unmeasured = shares["rests_on"].isin([PRIOR, FIXED])
         arriving = shares["driver"].isin(fitted.cycle.immigration_rates) & (shares["rests_on"] == FROM_COUNTS)
         chances = shares["p_first"].groupby(shares["driver"].mask(unmeasured | arriving, MISMATCH)).sum()
-        name, where = str(chances.idxmax()), f" {within(str(region))}" * (len(fitted.regions) > 1)
+        name, where = str(chances.idxmax()), if_regional(fitted, str(region))
         chance = f"with probability {percent(chances.max())}"
-        if chances.max() < 0.5 or not (shares["rests_on"] == YEARLY_DATA).any():
+        if chances.max() < 0.5 or not shares["rests_on"].isin(YEARLY_DATA).any():
             sentences.append(unknown + where)
             continue
         is_told = True
@@ -205,17 +213,15 @@ def drivers(analysis: Analysis) -> list[str]:
                 "them apart"
             )
         elif name == MISMATCH:
-            causes = [f"variation in {listed(names, 3)}, which few or no yearly estimates follow"] * bool(
-                names
-            )
+            causes = [f"variation in {listed(names, 3)}, measured in few years or none"] * bool(names)
             causes += ["chance in the fates of individuals", "movement", "survey error"]
             sentences.append(
                 f"the good and bad years{where} were chiefly unexplained by the measured rates, {chance}. "
-                f"That may hold {'; '.join(causes[:-1])}; or {causes[-1]}"
+                f"The unexplained part may include {'; '.join(causes[:-1])}; or {causes[-1]}"
             )
         else:
             driver = (
-                "the stage structure, which echoes earlier years' rates"
+                "the stage structure, which reflects the rates of earlier years"
                 if name == STRUCTURE
                 else name
                 if name == TRANSFERS
@@ -231,6 +237,8 @@ def effects(analysis: Analysis) -> list[str]:
         return []
     rows = _without_treatments(analysis)
     rows = rows[~rows["per"].str.endswith(MORE)]
+    if analysis.fitted.has_matrix:  # A change in detection is no answer to what matters for growth.
+        rows = rows[rows["rate"].isin(analysis.fitted.cycle.vital_rates)]
     surest = rows.iloc[(-(rows["p_above_0"] - 0.5).abs()).argsort(kind="stable")].to_dict("records")
     return [
         f"{within(row['region'])}, {rate_name(analysis.fitted.cycle, row['rate'])} changes by "

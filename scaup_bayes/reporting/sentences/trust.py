@@ -5,13 +5,10 @@ import pandas as pd
 from scaup_bayes.analysis.analysis import Analysis
 from scaup_bayes.analysis.checks.cautions import BORROWED, FEW_ESTIMATES
 from scaup_bayes.analysis.checks.refits import AS_FITTED, declared
-from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table
 from scaup_bayes.common.messages import MessageKind, texts
 from scaup_bayes.common.words import counted, listed
 from scaup_bayes.evidence.estimates.precision import DEFAULT_N
-from scaup_bayes.evidence.records.scheme import RECAPTURE
-from scaup_bayes.life_cycle.records import schemes_in
 from scaup_bayes.reporting.formats import (
     number,
     place,
@@ -19,7 +16,7 @@ from scaup_bayes.reporting.formats import (
     span,
     within,
 )
-from scaup_bayes.reporting.sentences import agreement
+from scaup_bayes.reporting.sentences import agreement, records
 
 
 def trust(analysis: Analysis) -> list[str]:
@@ -28,7 +25,7 @@ def trust(analysis: Analysis) -> list[str]:
     if vague := int((fitted.evidence.rows["precision"] == "default").sum()):
         sentences.append(
             f"No precision is given for {vague:,} of {counted(len(fitted.evidence.rows), 'estimate')}. "
-            f"Each counts as a sample of {DEFAULT_N}."
+            f"Each is treated as if it came from a sample of {DEFAULT_N}."
         )
     if fitted.has_matrix and "refits" in analysis.tables:
         medians = (
@@ -39,38 +36,28 @@ def trust(analysis: Analysis) -> list[str]:
         )
         for region in (medians["max"] - medians["min"]).nlargest(1).index:
             sentences.append(
-                f"Halving or doubling the prior on regional differences moves λ most {within(region)}: "
-                f"from {span(medians['min'][region], medians['max'][region], 2)}."
+                f"Halving or doubling the prior on regional differences changes λ most {within(region)}, "
+                f"where its median runs from {span(medians['min'][region], medians['max'][region], 2)}."
             )
     elif len(fitted.regions) == 3 and fitted.has_model:
         sentences.append(
-            "Two regions say little of how much regions differ, so the prior on that affects the gap "
-            "between them."
+            "Two regions are too few to show how much regions vary, so the estimated difference between "
+            "them depends partly on the prior."
         )
     checked = analysis.tables["diagnostics"]
     if (
         not texts(analysis.warnings, [MessageKind.NOT_CONVERGED, MessageKind.DIVERGENCES])
         and checked["r_hat"].notna().any()
     ):
-        divergences = "no divergences, " * ("diverging" in fitted.group("sample_stats"))
-        sentences.append(
-            f"The sampler converged: {divergences}R-hat at most {number(checked['r_hat'].max())}, "
-            f"and at least {checked['ess_bulk'].min():,.0f} effective draws."
+        divergences = " It had no divergences (steps at which it failed)." * (
+            "diverging" in fitted.group("sample_stats")
         )
-    return [*filter(None, [fitted.cycle.caveat, apparent_survival(fitted)]), *sentences]
-
-
-def apparent_survival(fitted: Fitted) -> str:
-    schemes = [scheme for scheme, _ in schemes_in(fitted.cycle, fitted.evidence) if scheme.kind == RECAPTURE]
-    names = [
-        rate_name(fitted.cycle, name)
-        for name in dict.fromkeys(name for each in schemes for name in each.rates)
-    ]
-    return (
-        f"From recaptures, {listed(names, 3)} {'are' if names[1:] else 'is'} only apparent survival: an "
-        "animal that leaves for good counts as "
-        "dead, so true survival" + " and λ" * fitted.has_matrix + " may be higher."
-    ) * bool(names)
+        sentences.append(
+            f"The sampler converged. R-hat, which is 1 when the chains agree, is at most "
+            f"{number(checked['r_hat'].max())}, and the draws are worth at least "
+            f"{checked['ess_bulk'].min():,.0f} independent ones.{divergences}"
+        )
+    return [*filter(None, [fitted.cycle.caveat]), *records.caveats(fitted.cycle, fitted.evidence), *sentences]
 
 
 def weak_points(analysis: Analysis) -> list[str]:
@@ -93,12 +80,16 @@ def _thin_evidence(analysis: Analysis) -> list[str]:
         return "; ".join(parts[:3] + ["and others"] * (len(parts) > 3))
 
     if len(driven := support[support["prior_drives_interval"]]):
-        sentences.append(
-            f"The prior drives the interval where there are fewer than {FEW_ESTIMATES} estimates, or only "
-            f"weak ones: {names(driven)}."
+        thin = (
+            f"there are fewer than {FEW_ESTIMATES} estimates, or only weak ones"
+            if fitted.evidence.has_estimates
+            else f"a rate was measured in fewer than {FEW_ESTIMATES} years, or only weakly"
         )
+        sentences.append(f"The prior drives the interval where {thin}: {names(driven)}.")
     if len(borrowed := support[(support["support"] == BORROWED) & ~support["prior_drives_interval"]]):
-        sentences.append(f"Other regions stand in where there is no estimate: {names(borrowed)}.")
+        sentences.append(
+            f"Where a region has no estimate of a rate, it borrows from the others: {names(borrowed)}."
+        )
     return sentences
 
 
@@ -106,8 +97,8 @@ def largest_alternative(analysis: Analysis) -> str:
     if "alternatives" not in analysis.tables:
         count = len(declared(analysis.fitted))
         return (
-            f"The evidence can be read in {counted(count, 'other way')}. Add --checks to see λ under each."
-            * bool(count)
+            f"The model lists {counted(count, 'other way')} to interpret the evidence. Add --checks to the "
+            "command to see λ under each." * bool(count)
         )
     medians = (
         analysis.tables["alternatives"]
@@ -118,6 +109,6 @@ def largest_alternative(analysis: Analysis) -> str:
         return ""
     name, region = (medians - medians.loc[AS_FITTED]).abs().stack().idxmax()  # type: ignore[misc]
     return (
-        f'Of the other readings of the evidence, "{name}" moves λ most: {within(region)}, from '
+        f'Of the other ways to interpret the evidence, "{name}" changes λ most: {within(region)}, from '
         f"{number(medians[region][AS_FITTED], 2)} to {number(medians[region][name], 2)}."
     )

@@ -58,7 +58,7 @@ def test_users_own_alternatives(write, smallest_text):
     [
         ("set = { adult = 0.5 }", "no rate is called"),
         ("set = { first_year = 2 }", "impossible"),
-        ("use = false", "give set"),
+        ("use = false", "Give the key set"),
     ],
 )
 def test_mistakes(write, smallest_text, keys, words):

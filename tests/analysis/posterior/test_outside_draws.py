@@ -106,7 +106,7 @@ def test_a_chain_that_drifts_is_caught(draws, smallest):
             lambda d: xr.Dataset(
                 {k: (("chain", "draw", "year"), np.reshape(d[k].values, (2, -1, 5))) for k in d}
             ),
-            "over year",
+            "a further dimension, year",
         ),
     ],
 )

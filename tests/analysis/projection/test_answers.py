@@ -161,7 +161,7 @@ def test_with_only_adults_counted_the_parts_are_of_the_adults_growth():
 @pytest.mark.parametrize(("name", "cause"), [("fixed-driver", "variation in J"), ("chance-alone", "chance")])
 def test_what_no_rate_explains_is_called_unexplained(name, cause):
     sentence = said(fitted(name), "What matters most?")[1]
-    assert re.search(f"unexplained .* may hold .*{cause}", sentence)
+    assert re.search(f"unexplained .* may include .*{cause}", sentence)
 
 
 def test_a_regulated_population_gets_its_risk_both_ways():

@@ -207,6 +207,10 @@ def test_a_population_that_died_out(tmp_path):
     assert "has probably died out" in said(result) and "has probably died out" in repr(result)
     assert result.outlook(out=tmp_path).table()["p_below"][0] == 1
     result.save(tmp_path)
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "while it lived, λ" in report and "cannot bring back" in report
+    for advice in ("by a tenth", "a tenth higher", "next study", "What to study", "probability of decline"):
+        assert advice not in report
 
 
 @pytest.mark.parametrize(

@@ -72,8 +72,8 @@ def test_limits_give_the_se_of_a_lognormal(read):
         ("year,Nibb\n2001,5\n2002,6", "which column is the count"),
         ("when,count\n2001,5\n2002,6", "no year column"),
         ("year,count,lower,upper\n2001,5,6,9\n2002,6,,", "do not enclose the estimate"),
-        ("year,growth,se\n1990-2000,-0.02,0.01", "a yearly factor, near 1"),
-        ("year,log_growth\n1990-2000,-0.02", "needs an SE or limits"),
+        ("year,growth,se\n1990-2000,-0.02,0.01", "a yearly growth rate λ, near 1"),
+        ("year,log_growth\n1990-2000,-0.02", "needs an SE or confidence limits"),
     ],
 )
 def test_bad_counts_get_a_clear_error(read, text, message):

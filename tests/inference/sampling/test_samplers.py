@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 
 from scaup_bayes.analysis.inputs import read_inputs, read_pool_inputs
@@ -15,28 +16,29 @@ from scaup_bayes.inference.model import build_model
 from scaup_bayes.inference.priors import REGION_LOG_SD
 from scaup_bayes.inference.sampling import samplers
 from scaup_bayes.inference.sampling.coordinates import Coordinates
+from scaup_bayes.inference.tensors import NUMPY
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("structure", "split_sites"), [("independent", None), ("independent", True), ("auto", None)]
 )
-def test_the_tape_is_pymcs_log_density_with_its_gradient(structure, split_sites):
+def test_the_tape_is_pymcs_log_density_with_its_gradient(structure, split_sites, pymc_log_density):
     import pymc as pm
 
     inputs = read_inputs()
     design = build_design(
         inputs.cycle, inputs.evidence, structure_for(inputs.cycle, inputs.evidence, structure, split_sites)
     )
-    coordinates, model = Coordinates(design), build_model(design, Coordinates(design))
+    coordinates = Coordinates(design)
+    model = build_model(design, coordinates)
     assert isinstance(model, pm.Model)
     tape = samplers.record_density(design, coordinates)
     position = np.random.default_rng(0).uniform(-1, 1, coordinates.size)
     density, gradient = fast.evaluate(tape, position)
 
     values, log_jacobian = coordinates.parameters(position)
-    plain = pm.model.transform.conditioning.remove_value_transforms(model)
-    assert density == pytest.approx(plain.compile_logp(mode="FAST_COMPILE")(values) + log_jacobian, abs=1e-7)
+    assert density == pytest.approx(pymc_log_density(design, values) + log_jacobian, abs=1e-7)
 
     # PyMC's own transforms lead to the same place, with the same Jacobian.
     sizes = {name: int(np.prod(shape)) for name, shape in coordinates.shapes.items()}
@@ -48,6 +50,10 @@ def test_the_tape_is_pymcs_log_density_with_its_gradient(structure, split_sites)
     point["region_sd_log__"] = np.log(values["region_sd"])
     rescaled = len(values["region_sd"]) * np.log(REGION_LOG_SD)
     assert density == pytest.approx(model.compile_logp(mode="FAST_COMPILE")(point) + rescaled, abs=1e-6)
+    units = [
+        REGION_LOG_SD if name == "region_sd_log__" else 1 for name, piece in point.items() for _ in piece.flat
+    ]
+    assert_allclose(model.compile_dlogp(mode="FAST_COMPILE")(point) * units, gradient, atol=1e-6)
 
     def slopes(function):
         return np.array(
@@ -62,6 +68,58 @@ def test_the_tape_is_pymcs_log_density_with_its_gradient(structure, split_sites)
         lambda at: np.concatenate([value.ravel() for value in coordinates.parameters(at)[0].values()])
     )
     assert log_jacobian == pytest.approx(np.linalg.slogdet(jacobian)[1], abs=1e-6)
+
+
+@pytest.mark.slow
+def test_frames_that_are_written_out_as_graphs_are_the_same():
+    import pytensor
+    import pytensor.tensor as pt
+    from pytensor.compile.mode import Mode
+
+    inputs = read_inputs()
+    coordinates = Coordinates(build_design(inputs.cycle, inputs.evidence))
+    values, _ = coordinates.parameters(np.random.default_rng(0).uniform(-1, 1, coordinates.size))
+    symbols = {name: pt.tensor(shape=value.shape) for name, value in values.items()}
+    graphs, expected = (
+        dict(coordinates.frames(given, ops))["link_mean"].arrays()
+        for given, ops in ((symbols, pt), (values, NUMPY))
+    )
+    function = pytensor.function([*symbols.values()], graphs, Mode("py", None), on_unused_input="ignore")
+    for found, wanted in zip(function(*values.values()), expected, strict=True):
+        assert_allclose(found, wanted, atol=1e-12)
+
+
+@pytest.mark.parametrize("regions", ["a", "ab"])
+def test_rates_that_are_known_only_as_a_product_mix_well(write, monkeypatch, regions):
+    cycle = """
+    stages = ["adult"]
+    matrix = [["summer * winter"]]
+    process_variance = false
+    rates = { summer.kind = "probability", winter.kind = "probability" }
+    observed.annual = { kind = "probability", formula = "summer * winter" }
+    """
+    rows = [
+        (rate, region, *row)
+        for region in regions
+        for rate, *row in [("summer", 0.8, 100), ("annual", 0.4, 3000)]
+    ]
+    inputs = read_inputs(
+        pd.DataFrame(rows, columns=["rate", "region", "estimate", "n"]), model=write(cycle, "x.toml")
+    )
+    design, rows = build_design(inputs.cycle, inputs.evidence), inputs.evidence.rows
+    annual = read_inputs(
+        rows.loc[rows["rate"] == "annual", ["rate", "region", "estimate", "se"]], model=write(cycle, "x.toml")
+    )
+    only_the_product = annual.cycle, annual.evidence
+
+    def effective_draws_a_step():
+        drawn = samplers.sample(design, 1, 500)
+        return array_stats.ess(drawn.values["link_mean"][..., 0, 0]) / drawn.statistics["n_steps"].sum()
+
+    assert not Coordinates(build_design(*only_the_product)).tied.groups
+    together = effective_draws_a_step()
+    monkeypatch.setattr("scaup_bayes.inference.sampling.tied_rates._LARGEST_GROUP", 1)
+    assert together > 1.5 * effective_draws_a_step()
 
 
 def test_a_refit_with_other_data_or_priors_compiles_and_builds_nothing(monkeypatch):

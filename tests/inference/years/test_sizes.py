@@ -188,7 +188,7 @@ def test_no_random_variable_is_hidden_inside_the_loop_over_years(write):
 
     counts = pd.DataFrame({"year": [2001, 2002, 2003], "count": [30, 36, 28]})
     _, design, _ = model_of(write, OPEN, counts)
-    graph = ancestors(build_model(design, Coordinates(design)).potentials)
+    graph = ancestors(build_model(design, Coordinates(design), taped=False).potentials)
     loops = [node.op for variable in graph if (node := variable.owner) and isinstance(node.op, Scan)]
     assert loops
     assert not [

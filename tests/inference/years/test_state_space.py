@@ -14,7 +14,6 @@ from scaup_bayes.analysis.population.matrices import matrix_model
 from scaup_bayes.demography import eigen, ltre
 from scaup_bayes.engine import fast
 from scaup_bayes.inference.assembly import build_design
-from scaup_bayes.inference.model import build_model
 from scaup_bayes.inference.sampling import samplers
 from scaup_bayes.inference.sampling.coordinates import Coordinates
 from scaup_bayes.inference.years import kalman, stages
@@ -101,9 +100,7 @@ def test_contributions_add_up_and_match_the_first_order_shares(seed):
 
 
 @pytest.mark.slow
-def test_the_tape_is_pymcs_log_density_with_counts(write):
-    import pymc as pm
-
+def test_the_tape_is_pymcs_log_density_with_counts(write, pymc_log_density):
     population = simulate(np.random.default_rng(0), 4, years=6)
     rows = pd.concat([population.estimates, population.estimates[::2].assign(site="other", n=40, se=None)])
     rows = pd.concat(
@@ -132,8 +129,8 @@ def test_the_tape_is_pymcs_log_density_with_counts(write):
         fast.evaluate(tape, position),
         coordinates.parameters(position),
     )
-    plain = pm.model.transform.conditioning.remove_value_transforms(build_model(design, coordinates))
-    assert density == pytest.approx(plain.compile_logp(mode="FAST_COMPILE")(values) + log_jacobian, abs=1e-6)
+    for taped in (False, True):
+        assert density == pytest.approx(pymc_log_density(design, values, taped) + log_jacobian, abs=1e-6)
 
     steps = 1e-5 * np.eye(len(position))
     assert_allclose(

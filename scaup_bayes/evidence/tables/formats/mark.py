@@ -21,8 +21,8 @@ _RMARK = re.compile(
 _NUMBERED = re.compile(r"\d+: ?(?=[^\W\d])")
 _BETA = re.compile(r"[A-Za-z][\w']*:\S")
 _BETAS = (
-    "holds betas, which are coefficients on the link scale and no rates. Save the real estimates: in RMark, "
-    "model$results$real."
+    "holds betas, which are coefficients on the link scale and not rates. Save the real estimates: in "
+    "RMark, model$results$real."
 )
 
 

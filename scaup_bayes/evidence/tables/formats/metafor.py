@@ -42,7 +42,11 @@ def plain(part: Part, known: Known) -> list[Part]:
             index for index in range(len(grid.header)) if index not in (yi, part.find("vi"), part.find("sei"))
         ]
         return [
-            part.with_grid(grid.only(others).telling("read metafor's counts, xi of ni, which need no scale."))
+            part.with_grid(
+                grid.only(others).telling(
+                    "read metafor's counts as xi successes out of ni, so no back-transformation is needed."
+                )
+            )
         ]
     scale = scale or (NATURAL if "estimate" in chosen else _evident_scale(part, values))
     if part.column_of("se") is None and (variance := part.find("vi")) is not None and "sd" not in chosen:

@@ -80,11 +80,11 @@ def _labelled(part: Part, label: int, known: Known) -> Part:
         part.grid.rows, columns["rate"], columns["index"], sds, strict=True
     ):
         if _NO_PARAMETER.fullmatch(rate.partition("[")[0]):
-            aside[number] = "describes the fit, and is no rate"
+            aside[number] = "describes the fit, and is not a rate"
         elif sd == 0:
             aside[number] = "fixed: it has no posterior SD"
         elif rate in negative and not known.is_rate(rate, True):
-            aside[number] = f"{rate} can be negative, so it is no rate on the natural scale"
+            aside[number] = f"{rate} can be negative, so it is not a rate on the natural scale"
         elif index and (known.names.vocabulary is None or known.is_rate(rate, True)):
             (crossed if "," in index else indexed)[rate] = index
     grid = part.grid
