@@ -16,7 +16,8 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 import scaup_bayes
-from benchmarks.peers import R, rscript
+from benchmarks.jags import R
+from benchmarks.peers import rscript
 from benchmarks.populations import KINDS, Simulated, life_cycle, simulate
 from benchmarks.simulated import Record, repeated
 from scaup_bayes.inference.sampling.samplers import sample

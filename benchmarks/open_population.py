@@ -5,7 +5,6 @@ python -m benchmarks.open_population
 It needs the program jags. The JAGS model is r/open.jags.
 """
 
-import subprocess
 import tempfile
 import warnings
 from pathlib import Path
@@ -16,7 +15,7 @@ from arviz_stats.base import array_stats
 from scipy import special
 
 import scaup_bayes
-from scaup_bayes.evidence.tables.draw_files import read_draws
+from benchmarks.jags import R, run_jags
 
 LIFE_CYCLE = """
 stages = ["female"]
@@ -78,41 +77,16 @@ def ours(data: dict[str, np.ndarray], folder: Path) -> dict[str, np.ndarray]:
 
 
 def jags(data: dict[str, np.ndarray], folder: Path) -> dict[str, np.ndarray]:
-    def dump(name: str, values: dict) -> None:
-        texts = (f"c({', '.join(map(str, value))})" if np.ndim(value) else value for value in values.values())
-        lines = (f'"{key}" <- {text}\n' for key, text in zip(values, texts, strict=True))
-        (folder / name).write_text("".join(lines))
-
     counts = np.rint(np.exp(data["log_count"])).astype(int)
-    dump("data.R", data | {"years": YEARS, "marked": MARKED, "cv": CV, "centre": data["log_count"].mean()})
+    given = data | {"years": YEARS, "marked": MARKED, "cv": CV, "centre": data["log_count"].mean()}
     survivors = np.minimum(counts[:-1], counts[1:]) // 2
     start = {
         "survivors": survivors,
         "newcomers": counts[1:] - survivors,
-        "size": [counts[0], *["NA"] * (YEARS - 1)],
+        "size": [counts[0], *[np.nan] * (YEARS - 1)],
+        "first": counts[0],
     }
-    script = [
-        f'model in "{Path(__file__).parent / "r" / "open.jags"}"',
-        'data in "data.R"',
-        "compile, nchains(2)",
-    ]
-    for chain in (1, 2):
-        dump(
-            f"start{chain}.R",
-            start | {"first": counts[0], ".RNG.name": '"base::Mersenne-Twister"', ".RNG.seed": chain},
-        )
-        script.append(f'parameters in "start{chain}.R", chain({chain})')
-    script += [
-        "initialize",
-        "update 10000",
-        *(f"monitor {name}, thin(20)" for name in NAMES),
-        "update 100000",
-        "coda *",
-    ]
-    (folder / "script").write_text("\n".join(script) + "\n")
-    subprocess.run(["jags", "script"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
-    draws, _ = read_draws([folder / "CODAindex.txt"], NAMES)
-    return {name: draws["value"][draws["parameter"] == name].to_numpy().reshape(2, -1) for name in NAMES}
+    return run_jags((R / "open.jags").read_text(), given, start, NAMES, folder, 10_000, 100_000, 20)[0]
 
 
 if __name__ == "__main__":

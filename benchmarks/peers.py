@@ -16,15 +16,28 @@ from arviz_stats.base import array_stats
 from scipy import special
 
 import scaup_bayes
+from benchmarks.jags import R, run_jags
 from scaup_bayes.analysis.inputs import read_inputs
 
-R = Path(__file__).parent / "r"
 LEVELS = (0.025, 0.5, 0.975)
 _FREE_RATES = ("BP_SY", "BP_ASY", "CS_SY", "RP_SY", "RP_ASY", "NS", "DS", "JS", "BS", "NBS")
+_PLAIN_MEASURES = (
+    "BP_SY",
+    "BP_ASY",
+    "RP_SY",
+    "RP_ASY",
+    "NS",
+    "DS",
+    "JS",
+    "BS",
+    "annual_survival",
+    "BP",
+    "RP",
+)
 
 
 class JagsRun(NamedTuple):
-    """``draws`` is shaped (chain, draw, parameter), and starts with the regional means."""
+    """``draws`` is shaped (chain, draw, parameter)."""
 
     draws: np.ndarray
     sampling_seconds: float
@@ -47,6 +60,46 @@ def jags(draws: int, seed: int = 0) -> JagsRun:
         seconds = float(rscript("scaup.R", R / "scaup.jags", rows, summaries, draws, out, seed))
         whole = time.perf_counter() - began
         return JagsRun(np.fromfile(out).reshape(2, draws, -1), seconds, whole)
+
+
+def plain_jags(draws: int, seed: int = 0) -> JagsRun:
+    """The simpler model of r/plain.jags. Its draws are of λ in each region, and then of the probabilities."""
+    evidence = read_inputs().evidence
+    rows, summaries = (
+        table.assign(
+            measure=pd.Index(_PLAIN_MEASURES).get_indexer(table["rate"]) + 1,
+            place=pd.Index(evidence.regions).get_indexer(table["region"]) + 1,
+        )
+        for table in (evidence.rows, evidence.summaries)
+    )
+    inside = rows[rows["in_summary"]].groupby(["rate", "region"])["estimate"].agg(["sum", "size"])
+    means = (
+        summaries.dropna(subset="estimate").join(inside, on=["rate", "region"]).fillna({"sum": 0, "size": 0})
+    )
+    means["unseen"] = means["n_estimates"] - means["size"]
+    (rows, eggs), (means, clutch), (sds, clutch_sd) = (
+        (table[table["rate"] != "CS"], table[table["rate"] == "CS"])
+        for table in (rows, means, summaries.dropna(subset="process_sd"))
+    )
+    of_means = {"published": "estimate", "seen": "sum", "unseen": "unseen", "count": "n_estimates"}
+    data = {
+        **{name: means[column] for name, column in of_means.items()},
+        **{f"clutch_{name}": clutch[column] for name, column in of_means.items()},
+        **{"mean_region": means["place"], "mean_measure": means["measure"]},
+        **{"zero": 0 * rows["place"], "region": rows["place"], "measure": rows["measure"]},
+        **{"size": rows["size"], "hits": rows["size"] * rows["estimate"]},
+        **{"eggs": eggs["estimate"], "eggs_se": eggs["se"], "eggs_region": eggs["place"]},
+        **{"sd_zero": 0 * sds["measure"], "sd_measure": sds["measure"], "published_sd": sds["process_sd"]},
+        "freedom": sds["n_estimates"] - 1,
+        "clutch_published_variance": clutch_sd["process_sd"].item() ** 2 + 0.35**2,
+        "h": np.log(0.875) / np.log(0.646),
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        model, start = (R / "plain.jags").read_text(), {"logit_sd": [0.3] * 11}
+        drawn, seconds = run_jags(
+            model, data, start, ["lambda", "rate"], Path(scratch), 500, draws, seed=seed
+        )
+    return JagsRun(np.stack(list(drawn.values()), axis=-1), seconds, seconds)
 
 
 def growth_from(run: JagsRun) -> np.ndarray:

@@ -15,15 +15,16 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 import scaup_bayes
-from benchmarks.peers import jags, rscript
+from benchmarks.peers import jags, plain_jags, rscript
 from benchmarks.scaling import timed
 from scaup_bayes.analysis.posterior.fitted import flat
 from scaup_bayes.demography.environment import feasible_sd
 from scaup_bayes.engine.kernels import kernel
 
 DRAWS, R_SUBSET = 12_000, 300
-# Our draws and JAGS's, for about the same smallest ESS: by default, and for 4,000.
-PAIRS = (1500, 30_000), (4500, 90_000)
+# The iterations of each of a peer's two chains.
+PEERS = {"JAGS, plain": (plain_jags, 10_000), "JAGS, our model": (jags, 30_000)}
+SEEDS = range(1, 7)
 REPEATS = int(sys.argv[1]) if sys.argv[1:] else 3
 
 
@@ -47,22 +48,27 @@ def side_by_side(
 
 def sampling() -> None:
     """Each side's whole process is timed, and its smallest ESS is that of the draws that it ran."""
-    for draws, jags_draws in PAIRS:
-        runs = []
-        for seed in range(1, REPEATS + 1):
-            script = (
-                f"import sys, scaup_bayes; r = scaup_bayes.fit(draws={draws}, seed={seed}, progress=False); "
-                "print(r.table('diagnostics')['ess_bulk'].min(), file=sys.stderr)"
-            )
-            (took, _, said), run = timed("-c", script), jags(jags_draws, seed)
-            runs.append((float(said.split()[-1]), took, smallest_ess(run.draws), run.process_seconds))
-        ess, took, its_ess, its_took = np.median(runs, axis=0)
-        print(
-            f"Ours, 4 × {draws}: ESS {ess:.0f} in {took:.1f} s. JAGS, 2 × {jags_draws}: ESS {its_ess:.0f} in "
-            f"{its_took:.1f} s. Ratio of seconds {its_took / took:.2f}, and of ESS a second "
-            f"{ess / took / (its_ess / its_took):.2f}",
-            flush=True,
+
+    def ours(seed: int) -> tuple[float, float]:
+        script = (
+            f"import sys, scaup_bayes; r = scaup_bayes.fit(seed={seed}, progress=False); "
+            "print(r.table('diagnostics')['ess_bulk'].min(), file=sys.stderr)"
         )
+        took, _, said = timed("-c", script)
+        return float(said.split()[-1]), took
+
+    runs = []
+    for seed in SEEDS:
+        runs.append(("ours", seed, *ours(seed)))
+        for name, (peer, draws) in PEERS.items():
+            run = peer(draws, seed)
+            runs.append((name, seed, smallest_ess(run.draws), run.process_seconds))
+    table = pd.DataFrame(runs, columns=["program", "seed", "ESS", "seconds"])
+    table["ESS a second"] = table["ESS"] / table["seconds"]
+    medians = table.drop(columns="seed").groupby("program").median()
+    print(table.round(1).to_string(index=False), medians.round(1).to_string(), sep="\n")
+    speeds = medians["ESS a second"]
+    print(f"Ours over the faster peer: {speeds['ours'] / speeds[list(PEERS)].max():.2f}", flush=True)
 
 
 def whole_runs(scratch: str) -> None:
