@@ -1,5 +1,4 @@
-"""The hoopoe and the peregrine of Schaub and Kéry (2022), fitted here and by JAGS with the same model and
-priors.
+"""The hoopoe and the peregrine of Schaub and Kéry (2022), fitted with one model here and in JAGS.
 
 python -m benchmarks.field_studies FOLDER [JAGS ITERATIONS]
 

@@ -2,8 +2,7 @@
 
 python -m benchmarks.treatments [STUDIES OF EACH KIND]
 
-Survival has good and bad years that all herds share, and years of its own. Each herd is measured for 20
-years.
+Each herd is measured for 20 years. It has good and bad years of its own, and others that all herds share.
 """
 
 import sys

@@ -70,8 +70,7 @@ class GroupFrame(Frame):
 class JointFrame(Frame):
     """centre + a triangular matrix × raw, along the last axis. ``scale`` is that matrix's diagonal.
 
-    ``mixing`` is the matrix and ``unmixing`` its inverse, each as a padded sum over an element's
-    ``partners``.
+    ``mixing`` is the matrix and ``unmixing`` its inverse. Each is a padded sum over ``partners``.
     """
 
     mixing: Any
@@ -89,10 +88,10 @@ class JointFrame(Frame):
 
 @dataclass(frozen=True, eq=False)
 class TailedFrame(JointFrame):
-    """Each element's standard score z then becomes (sinh(tail × z + skew) − sinh(skew)) / (tail ×
-    cosh(skew)).
+    """A joint frame whose elements each have a long tail, on the side of ``skew``.
 
-    That is Johnson's S_U distribution. It is z near 0, and has a long tail on the side of ``skew``.
+    An element's standard score z becomes (sinh(tail × z + skew) − sinh(skew)) / (tail × cosh(skew)), which
+    is close to z near 0. That is Johnson's S_U distribution.
     """
 
     tail: Any

@@ -14,12 +14,13 @@ from scaup_bayes.common.messages import LOUD, texts, texts_except
 from scaup_bayes.reporting import console
 from scaup_bayes.reporting.sections import (
     answers,
+    growth,
     methods,
     outside_draws,
     over_time,
     publications,
+    rates,
     records,
-    results,
 )
 from scaup_bayes.reporting.sections.blocks import MOST_ROWS, Section
 from scaup_bayes.reporting.sentences import findings, time_findings
@@ -30,22 +31,22 @@ def sections(analysis: Analysis) -> list[Section]:
     matrix = fitted.has_matrix
     can_be_managed = matrix and not has_died_out(fitted)
     wanted = (
-        (matrix, results.growth),
+        (matrix, growth.growth),
         ("treatments" in table_names(analysis), over_time.treatments),
         (fitted.evidence.has_counts, over_time.counts),
         (has_yearly_growth(fitted), over_time.yearly_growth),
-        (matrix, results.derivatives),
+        (matrix, growth.derivatives),
         (fitted.settings.publication, publications.publications),
         (can_be_managed, answers.management),
         ("actions" in analysis.tables, answers.actions),
         (matrix, methods.doubts),
-        (fitted.has_model, results.rates),
+        (fitted.has_model, rates.rates),
         ("records" in table_names(analysis), records.records),
         (not fitted.has_model, outside_draws.rates),
         ("yearly" in fitted.tree.children, over_time.rates),
         (fitted.evidence.has_counts, over_time.drivers),
-        (fitted.cycle.process_variance and fitted.has_model, results.process_sd),
-        (matrix, results.dynamics),
+        (fitted.cycle.process_variance and fitted.has_model, rates.process_sd),
+        (matrix, growth.dynamics),
         (matrix and len(fitted.regions) > 1, answers.differences),
         (can_be_managed, answers.research),
         (matrix, answers.projections),

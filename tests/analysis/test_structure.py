@@ -106,7 +106,7 @@ def design_of():
 def test_the_default_is_wider_than_the_released_choices_and_says_why(write, tmp_path):
     rows, model = simulated(), write(ONE_RATE, "x.toml")
     result = sb.fit(rows, model=model, progress=False, out=tmp_path)
-    sentence = "site effects, because a site has several years; shared-year effects, because sites have years"
+    sentence = "site effects, because a site has several years. It also has shared-year effects, because"
     assert sentence in repr(result)
     assert sentence in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert sentence in repr(sb.load(tmp_path))
@@ -139,7 +139,7 @@ def test_rows_that_pool_years_give_the_yearly_sd(pooled):
     assert sd["mean"] == pytest.approx(truth.natural_sds()["process_sd"], abs=3 * sd["sd"])
     assert sd["sd"] < 0.02
     assert found(by_count, "process_sd")["mean"] == sd["mean"]
-    assert "50 rows taken as the average of several years" in repr(by_span)
+    assert "takes 50 rows as the average of several years" in repr(by_span)
     assert "the mean is that site's" in repr(by_span)
 
 

@@ -29,32 +29,33 @@ def structure_sentence(fitted: Fitted) -> str:
             else f" for {listed(list(rates), _MOST_NAMED)}"
         )
 
-    parts = []
+    effects = []
     if structure.sites:
         why = "as asked" if settings.split_sites else "because a site has several years"
-        parts.append(f"site effects{where(structure.sites)}, {why}")
+        effects.append(f"site effects{where(structure.sites)}, {why}")
     if fitted.design.varying:
         why = (
             "the counts follow only the yearly variation that sites share"
             if fitted.evidence.has_counts
             else "records observe each year's rates"
         )
-        parts.append(f"shared-year effects, because {why}")
+        effects.append(f"shared-year effects, because {why}")
     elif of_sites := tuple(
         name for name in structure.shared_years if name not in structure.for_regions_alone
     ):
-        parts.append(f"shared-year effects{where(of_sites)}, because sites have years in common")
+        effects.append(f"shared-year effects{where(of_sites)}, because sites have years in common")
     if fitted.design.timeline and (across := fitted.design.timeline.common.rates):
-        parts.append(f"good and bad years that regions have in common{where(across)}")
+        effects.append(f"good and bad years that regions have in common{where(across)}")
+    said = [f"{'It also' if place else 'The model'} has {effect}." for place, effect in enumerate(effects)]
+    is_chosen = settings.structure == AUTO
     if pooled := rows_pooled(rows, structure):
-        parts.append(f"{counted(pooled, 'row')} taken as the average of several years")
-    if settings.structure != AUTO:
-        return f"Structure: {'; '.join(parts) or 'independent, so each row is one study-year'}."
-    if not parts:
-        parts.append("each row is one study-year, because the table shows no site or shared-year effects")
-    elif pooled and not structure.sites:
-        parts.append("any differences among sites count as differences among years")
-    return f"Structure: {'; '.join(parts)}.{_lone_sites(fitted)}"
+        said.append(f"The model takes {counted(pooled, 'row')} as the average of several years.")
+        if is_chosen and not structure.sites:
+            said.append("Any differences among sites count as differences among years.")
+    if not said:
+        why = ", because the table shows no site or shared-year effects" * is_chosen
+        said.append(f"The model takes each estimate as one independent year of one study{why}.")
+    return " ".join(said) + (_lone_sites(fitted) if is_chosen else "")
 
 
 def _lone_sites(fitted: Fitted) -> str:

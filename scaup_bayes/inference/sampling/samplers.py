@@ -29,8 +29,7 @@ CHAINS = 4
 TARGET_ACCEPTANCES = (0.85, 0.95, 0.99)
 # Site and year effects would seldom get through the first without one.
 _FIRST_WITH_EFFECTS, _FIRST_WITH_LONG_PATHS = 0.92, 0.96
-# A run of at least this many draws that mixes slowly is doubled, at most so often, and thinned to that
-# number.
+# A slowly mixing run of at least this many draws is doubled, at most so often, and then thinned.
 _WORTH_LENGTHENING, _DOUBLINGS = 1000, 2
 LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
 # Up to this share of draws, divergences can hardly move a median or a 95% interval.

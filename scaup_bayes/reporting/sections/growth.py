@@ -1,25 +1,13 @@
-"""The report's sections on the rates and on growth."""
-
-import pandas as pd
+"""The report's sections on growth: λ, the rates to which it responds, and its dynamics."""
 
 from scaup_bayes.analysis.analysis import Analysis
-from scaup_bayes.analysis.checks.choices import face_value_sentence
 from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table, table_names
-from scaup_bayes.common.words import MISSING, listed, percent
+from scaup_bayes.common.words import listed, percent
 from scaup_bayes.reporting import console, limits
 from scaup_bayes.reporting.formats import (
-    estimate,
-    estimates,
     if_regional,
-    inner_band,
-    level,
-    limits_of,
-    number,
-    place,
     rate_name,
-    span,
-    study_name,
 )
 from scaup_bayes.reporting.sections.blocks import (
     Block,
@@ -31,34 +19,8 @@ from scaup_bayes.reporting.sections.blocks import (
     regions_across,
     with_places,
 )
-from scaup_bayes.reporting.sentences.findings import quantity
+from scaup_bayes.reporting.sections.posteriors import by_rate, face_value, forest_key, several
 from scaup_bayes.reporting.sentences.publication import crosses
-
-
-def _forest_key(fitted: Fitted) -> str:
-    interval = fitted.settings.interval
-    return (
-        f"Dots are medians, thick lines {level(inner_band(interval))} intervals, and thin lines "
-        f"{level(interval)} intervals."
-    )
-
-
-def _by_rate(analysis: Analysis, name: str, caption: str, folded: bool = True, label: str = "Rate") -> Grid:
-    rows = quantity(analysis, name)
-    names = labelled(analysis.fitted, rows["rate"]) if label == "Rate" else rows["rate"]
-    return Grid(caption, regions_across(rows, estimates(rows), **{label: names}), folded=folded)
-
-
-def _several(analysis: Analysis, names: dict[str, str], caption: str) -> Grid:
-    rows = pd.concat([quantity(analysis, name) for name in names])
-    values = [
-        estimate(row, 0 if row["quantity"] == "convergence_time" else 3) for row in rows.to_dict("records")
-    ]
-    what = [
-        ", ".join(filter(None, [names[name], stage]))
-        for name, stage in zip(rows["quantity"], rows["rate"], strict=True)
-    ]
-    return Grid(caption, regions_across(rows, values, Quantity=what), folded=len(set(what)) > 12)
 
 
 def growth(analysis: Analysis) -> Section:
@@ -113,7 +75,7 @@ def growth(analysis: Analysis) -> Section:
             "life_expectancy": "Life expectancy",
         }
         more.append(
-            _several(
+            several(
                 analysis,
                 names,
                 "The net reproductive rate is the factor by which the population changes in one generation. "
@@ -121,165 +83,7 @@ def growth(analysis: Analysis) -> Section:
                 "which the animal is counted.",
             )
         )
-    return Section("Population growth", blocks + _face_value(analysis), more)
-
-
-def _face_value(analysis: Analysis) -> list[Block]:
-    if "face_value" not in analysis.tables:
-        return []
-    cells = with_places(console.face_values(analysis))
-    caption = "The result as fitted, and with each lone estimate taken at face value."
-    return [face_value_sentence(analysis.fitted), Grid(caption, cells, "face_value")]
-
-
-def rates(analysis: Analysis) -> Section:
-    fitted = analysis.fitted
-    support, has_estimates = table(analysis, "support"), fitted.evidence.has_estimates
-    blocks: list[Block] = [
-        Picture(
-            "rates",
-            "One panel for each rate, with its mean and interval in each region"
-            + " above the study estimates" * has_estimates
-            + ".",
-            (
-                "The mean of each rate, above the estimates behind it."
-                + " The mean is shown as field studies would observe it, before any adjustment in the life "
-                "cycle, so that the two can be compared." * fitted.has_matrix
-                if has_estimates
-                else f"Each rate's mean over the years, and its {level(fitted.settings.interval)} interval."
-            )
-            + limits.left_out(
-                len({*fitted.evidence.rate_kinds, *fitted.cycle.free_rates}), limits.PANELS, "rates"
-            )
-            + limits.of_regions(fitted, limits.REGIONS_AS_ROWS),
-        ),
-        _by_rate(analysis, "rate", "The mean rates, as they enter the projection matrix.", folded=False)
-        if fitted.has_matrix
-        else Grid(
-            " ".join(["The pooled mean and process SD of each rate.", *console.column_key(analysis)])
-            if has_estimates
-            else "Each mean, and its process SD, which is how much the true rate differs among years.",
-            with_places(console.main_table(analysis)),
-        ),
-        Grid(
-            "The evidence that each mean rests on."
-            + ' "Own studies" are estimates from that region, either of the rate itself or of a quantity '
-            "that includes it, as annual survival includes seasonal survival." * has_estimates,
-            regions_across(support, support["support"], Rate=labelled(fitted, support["rate"])),
-            "support",
-        ),
-        Picture(
-            "studies",
-            "A forest plot of each study's reported and shrunken value.",
-            "Each study's estimate with its standard error (SE), and its shrunken value. The shrunken value "
-            "is the model's median for that place and year, once sampling error is allowed for."
-            + limits.left_out(fitted.evidence.rows["rate"].nunique(), limits.PANELS, "rates"),
-        ),
-    ]
-    if len(fitted.evidence.rows):
-        rows = table(analysis, "studies")
-        shrunken = limits_of(rows, "shrunken")
-        cells = {
-            "Rate": labelled(fitted, rows["rate"]),
-            "Region": rows["region"].map(place),
-            "Study": list(map(study_name, rows.to_dict("records"))),
-        }
-        cells |= {
-            "Estimate": rows["estimate"].map(number),
-            "SE": rows["se"].map(number),
-            "Source of the SE": rows["precision"],
-            "Shrunken value": estimates(shrunken),
-        }
-        blocks.append(Grid("The study estimates.", pd.DataFrame(cells), "studies", folded=True))
-    title = "Rates and their studies" if has_estimates else "The mean rates"
-    if fitted.has_matrix:
-        return Section(title, more=blocks)
-    return Section(title, [*blocks[:2], *_face_value(analysis)], blocks[2:])
-
-
-def _moment(sd: float, raw_variance: float) -> str:
-    return number(sd) + f" (raw variance {raw_variance:.2g})" * (raw_variance < 0)
-
-
-def _variation_among_years(analysis: Analysis) -> Section:
-    """With no estimates, there are no sites to tell apart, and nothing for Burnham's method to use."""
-    fitted, sds = analysis.fitted, table(analysis, "process_sd")
-    blocks: list[Block] = [
-        "The process SD is the standard deviation of the true rate among years, with sampling error taken "
-        "out. Where the data say little about a rate in individual years, its process SD rests on the prior."
-        + " The composite here includes the differences among regions."
-        * (len(fitted.regions) > 1),
-        Picture(
-            "process_sd",
-            "Each rate's process SD, with its interval.",
-            f"Each process SD, with its {level(fitted.settings.interval)} interval."
-            + limits.of_rates(fitted, limits.PANELS)
-            + limits.of_regions(fitted, limits.REGIONS_AS_ROWS),
-        ),
-        Grid(
-            "The process SD of each rate.",
-            regions_across(sds, estimates(sds), Rate=labelled(fitted, sds["rate"])),
-            "process_sd",
-        ),
-    ]
-    return Section("Variation among years", more=blocks)
-
-
-def process_sd(analysis: Analysis) -> Section:
-    fitted = analysis.fitted
-    if not fitted.evidence.has_estimates:
-        return _variation_among_years(analysis)
-    sds = table(analysis, "process_sd")
-    rows = sds[(sds["rows"] > 1) | sds["published"].notna()]
-    cells = {
-        "Rate": labelled(fitted, rows["rate"]),
-        "Region": rows["region"].map(place),
-        "Estimates": rows["rows"],
-        "This fit": estimates(rows),
-    }
-    cells |= {
-        "Burnham, simple": list(map(_moment, rows["burnham"], rows["burnham_raw_variance"])),
-        "Burnham, weighted": list(map(_moment, rows["weighted"], rows["weighted_raw_variance"])),
-    }
-    cells["95% limits of the weighted SD"] = list(map(span, rows["burnham_lower"], rows["burnham_upper"]))
-    if rows["published"].notna().any():
-        cells["Published"] = [MISSING if value != value else f"{value:g}" for value in rows["published"]]
-    blocks: list[Block] = [
-        "The process SD is the standard deviation of the true rate among years and places, with sampling "
-        "error taken out. Burnham's method of moments estimates it from the study estimates alone, by "
-        "subtracting their sampling variance from their total variance, and gives 0 when they happen to "
-        "agree closely. The posterior uses all the evidence, and is never exactly 0."
-        + " For comparison with that method, the composite here includes the differences among regions."
-        * (len(fitted.regions) > 1),
-        Picture(
-            "process_sd",
-            "Each rate's process SD by both methods, with intervals.",
-            "The posterior of each process SD, beside Burnham's weighted estimate, which gives more weight "
-            "to precise studies. An arrow marks a limit that lies beyond the axis."
-            + limits.left_out(len(fitted.evidence.rate_kinds), limits.PANELS, "rates")
-            + limits.of_regions(fitted, limits.REGIONS_AS_ROWS),
-        ),
-        Grid(
-            "The process SD of each rate that has two or more estimates, or a published SD."
-            + " Where the estimates differ less than their SEs alone would make them, Burnham's variance "
-            "is negative, and the SD is shown as 0." * bool(rows["note"].any()),
-            pd.DataFrame(cells),
-            "process_sd",
-            folded=len(rows) > 12,
-        ),
-    ]
-    parts = {
-        "site_sd": "The part of the process SD that lies among sites.",
-        "year_sd": "The part of the process SD that lies among years at one site.",
-        "shared_year_sd": "The SD among years for the region as a whole, which is the variation that its "
-        "sites have in common.",
-    }
-    blocks += [
-        _by_rate(analysis, name, caption, folded=False)
-        for name, caption in parts.items()
-        if name in fitted.posterior
-    ]
-    return Section("Variation among years and places", more=blocks)
+    return Section("Population growth", blocks + face_value(analysis), more)
 
 
 def derivatives(analysis: Analysis) -> Section:
@@ -295,23 +99,22 @@ def derivatives(analysis: Analysis) -> Section:
         Picture(
             "elasticity",
             "The elasticity of λ to each rate, by region, largest first.",
-            f"The elasticity of λ to each rate. {_forest_key(fitted)}{crosses(analysis, 'elasticity')}{cut}",
+            f"The elasticity of λ to each rate. {forest_key(fitted)}{crosses(analysis, 'elasticity')}{cut}",
         ),
-        _by_rate(analysis, "elasticity", "The elasticity of λ to each rate."),
+        by_rate(analysis, "elasticity", "The elasticity of λ to each rate."),
         Picture(
             "sensitivity",
             "The sensitivity of λ to each rate, by region, largest first.",
-            f"The sensitivity of λ to each rate. {_forest_key(fitted)}"
-            f"{crosses(analysis, 'sensitivity')}{cut}",
+            f"The sensitivity of λ to each rate. {forest_key(fitted)}{crosses(analysis, 'sensitivity')}{cut}",
         ),
-        _by_rate(analysis, "sensitivity", "The sensitivity of λ to each rate."),
-        _by_rate(
+        by_rate(analysis, "sensitivity", "The sensitivity of λ to each rate."),
+        by_rate(
             analysis,
             "variance_stabilised_sensitivity",
             "Variance-stabilised sensitivities (Link and Doherty 2002), which allow for the fact that a "
             "probability near 0 or 1 has little room to vary.",
         ),
-        _by_rate(
+        by_rate(
             analysis,
             "cell_elasticity",
             "The elasticity of λ to each element of the projection matrix.",
@@ -386,9 +189,9 @@ def dynamics(analysis: Analysis) -> Section:
                 "stochastic",
                 "Intervals of λ and λs in each region.",
                 f"The growth rate without variation among years (λ) and with it (λs). "
-                f"{_forest_key(fitted)}" + limits.of_regions(fitted, limits.PANELS),
+                f"{forest_key(fitted)}" + limits.of_regions(fitted, limits.PANELS),
             ),
-            _several(
+            several(
                 analysis,
                 {
                     "lambda_s": "λs",
@@ -399,13 +202,13 @@ def dynamics(analysis: Analysis) -> Section:
                 },
                 "Growth and stage structure when the rates vary among years.",
             ),
-            _by_rate(analysis, "stochastic_elasticity", "The elasticity of λs to the mean of each rate."),
-            _by_rate(
+            by_rate(analysis, "stochastic_elasticity", "The elasticity of λs to the mean of each rate."),
+            by_rate(
                 analysis,
                 "process_sd_elasticity",
                 "The elasticity of λs to each process SD. It is negative where more variation lowers growth.",
             ),
-            _by_rate(
+            by_rate(
                 analysis,
                 "lsa_r_squared",
                 "The share of the variation in λ among simulated years that each rate explains (r² from a "
@@ -432,7 +235,7 @@ def dynamics(analysis: Analysis) -> Section:
             "median, and the band is its interval."
             + limits.left_out(len(fitted.cycle.stages), limits.SMALL_PANELS, "stages"),
         ),
-        _several(
+        several(
             analysis,
             names,
             "Stage structure and transient dynamics. A stage's reproductive value is the relative "
