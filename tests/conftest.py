@@ -1,5 +1,6 @@
 """Fits that several tests share. Every table in the tests is made up, unless it is a shipped one."""
 
+import gc
 import os
 import shlex
 import subprocess
@@ -15,6 +16,8 @@ from hypothesis import HealthCheck, settings
 import scaup_bayes
 
 matplotlib.use("agg")
+# As in the command line. Searching the libraries' objects for garbage would take a tenth of the time.
+gc.set_threshold(100_000)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -31,6 +34,11 @@ kind = "probability"
 [rates.adult_survival]
 kind = "probability"
 """
+
+
+def pytest_itemcollected(item):
+    if "scaup" in item.fixturenames:  # The default fit takes seconds.
+        item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture

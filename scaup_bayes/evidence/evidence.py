@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import pandas as pd
 
@@ -172,7 +172,15 @@ class Evidence:
 
 
 def as_frame(records: Sequence[Mapping[str, object]], columns: Mapping[str, type]) -> pd.DataFrame:
+    if not records:
+        return _empty_frame(tuple(columns.items())).copy()
     return pd.DataFrame(list(records), columns=list(columns)).astype(dict(columns))
+
+
+@cache
+def _empty_frame(columns: tuple[tuple[str, type], ...]) -> pd.DataFrame:
+    """Most of a fit's tables are empty, and pandas copies a frame far faster than it sets the types."""
+    return pd.DataFrame([], columns=list(dict(columns))).astype(dict(columns))
 
 
 def no_evidence() -> Evidence:

@@ -114,8 +114,10 @@ def test_a_moment_estimate_of_zero_has_a_reason_and_a_posterior_above_zero(poole
 
 
 @pytest.mark.slow
-def test_the_slow_checks(scaup_folder):
-    result = sb.load(scaup_folder)
+def test_the_slow_checks(tmp_path):
+    # Every refit takes as many draws as the fit.
+    sb.fit(draws=500, progress=False).save(tmp_path / "fit.nc")
+    result = sb.load(tmp_path / "fit.nc")
     with pytest.raises(sb.InputError, match="run_checks"):
         result.table("influence")
     boreal = result.run_checks(progress=False).table("refits").query("region == 'boreal'").set_index("fit")

@@ -89,6 +89,7 @@ def test_a_file_of_format_3_still_opens(tmp_path):
     assert "Exponential prior (mean 0.02)" in report and "earlier release" not in report
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
 @pytest.mark.parametrize("version", [1, 2])
 def test_earlier_formats_keep_their_messages_and_gain_kinds(version, tmp_path):
@@ -202,6 +203,7 @@ def test_an_unwritable_folder_or_an_input_in_the_way_is_found_before_sampling(wr
         sb.pool(write("estimate,n\n0.5,20", "summary.csv"), out=tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::scaup_bayes.AnalysisWarning")
 def test_an_earlier_fit_keeps_its_own_slopes_and_its_lognormal_zeros(tmp_path):
     """It is of format 2, and holds a few draws for two simulated herds, of which only A was treated."""

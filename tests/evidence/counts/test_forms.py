@@ -205,6 +205,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     sizes=st.lists(st.integers(40, 2_000_000), min_size=3, max_size=8),
@@ -222,6 +223,7 @@ def test_one_series_comes_back_from_every_form(tmp_path, layout, sizes, form, ma
     assert_allclose(counts[["year", "count", "se"]].astype(float), frame)
 
 
+@pytest.mark.slow
 @given(
     sizes=st.lists(st.integers(1, 5_000_000), min_size=2, max_size=5),
     style=st.sampled_from([(",", ","), (";", "."), (";", " "), (";", "'"), ("\t", "."), ("\t", ",")]),

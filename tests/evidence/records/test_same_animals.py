@@ -56,6 +56,7 @@ def recaptured(draw):
     return occasions, animals
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(recaptured(), st.randoms(use_true_random=False))
 def test_recaptures(read, study, random):
@@ -111,6 +112,7 @@ def recovered(draw):
     return years, Counter((group, *fate) for group, fate in rings)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(recovered())
 def test_recoveries(read, study):
