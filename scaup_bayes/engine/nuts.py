@@ -1,5 +1,6 @@
 """What every sampler is asked and gives back, and how nutpie is started and awaited."""
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ STATISTICS: dict[str, tuple[str, type]] = {
     "depth": ("tree_depth", np.uint64),
 }
 _SECONDS_BETWEEN_UPDATES = 0.4
+# An update of the progress bar copies every draw so far, so the updates of a large fit are spaced out.
+_SHARE_FOR_UPDATES, _LONGEST_SILENCE = 0.01, 5.0
 
 
 @dataclass(frozen=True)
@@ -87,12 +90,14 @@ def started(compiled: Any, run: Run, **options: Any) -> Any:
 
 
 def finished(running: Any, meanwhile: Callable[[], None] | None = None) -> Any:
+    update_due = 0.0
     try:
         while True:
             with suppress(TimeoutError):
                 return running.wait(timeout=_SECONDS_BETWEEN_UPDATES)
-            if meanwhile:
+            if meanwhile and (began := time.monotonic()) >= update_due:
                 meanwhile()
+                update_due = began + min((time.monotonic() - began) / _SHARE_FOR_UPDATES, _LONGEST_SILENCE)
     except BaseException as error:
         if type(error).__name__ == "PanicException":  # Rust's, which cannot be imported.
             raise InputError(
