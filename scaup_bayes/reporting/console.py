@@ -27,7 +27,12 @@ def column_key(analysis: Analysis) -> list[str]:
     fitted, cells = analysis.fitted, main_table(analysis)
     meanings = {
         "P(λ < 1)": "P(λ < 1) is the probability that λ is below 1.",
-        _STOCHASTIC: "λs is the long-run growth rate when the rates vary among years.",
+        _STOCHASTIC: "λs is the long-run growth rate when the rates vary among years"
+        + (
+            " as much as they do at one site. A whole region varies less, so it may grow faster than λs."
+            if "shared_year_sd" in fitted.posterior
+            else "."
+        ),
         "Burnham SD": "The Burnham SD estimates the process SD by the method of moments, from the estimates "
         "alone. The weighted version gives more weight to precise estimates.",
         PARTS["site_sd"]: "The site SD is the part of the process SD that lies among sites.",

@@ -65,6 +65,7 @@ def test_it_is_saved_reported_and_opened_whole(bird, tmp_path):
     }
     assert report.count("<img") == len(bird.figure_names)
     assert "conflict" not in report
+    assert "as much as they do at one site" in report
     assert "unseen_year_effect" in loaded.idata.prior
 
 
