@@ -30,7 +30,7 @@ def column_key(analysis: Analysis) -> list[str]:
         _STOCHASTIC: "λs is the long-run growth rate when the rates vary among years"
         + (
             " as much as they do at one site. A whole region varies less, so it may grow faster than λs."
-            if "shared_year_sd" in fitted.posterior
+            if "shared_year_sd" in fitted.posterior and fitted.knows_of_sites
             else "."
         ),
         "Burnham SD": "The Burnham SD estimates the process SD by the method of moments, from the estimates "
@@ -111,7 +111,7 @@ def _short_names(analysis: Analysis, leading: pd.DataFrame) -> str:
     cells = leading.drop(columns="region").stack().dropna()
     names = [name for name in dict.fromkeys(cell.partition(" ")[0] for cell in cells) if name in cycle.rates]
     meanings = [
-        f"{name} is {rate_name(cycle, name)}"
+        f"{name} means {rate_name(cycle, name)}"
         for name in names
         if cycle.label(name).lower() != name.replace("_", " ").lower() and cycle.label(name) != name
     ]

@@ -96,7 +96,7 @@ def notes(settings: Sequence[Setting], is_limited: bool) -> list[str]:
             start = "the stable stage distribution" + ", and sizes are relative to the start" * (
                 setting.start is None
             )
-        sentences.append(f"It starts from {start}.")
+        sentences.append(f"The projection starts from {start}.")
         if not setting.counted.all():
             sentences.append(f"Size is the number in the counted stages: {listed(list(cycle.observes))}.")
         if setting.is_counted:

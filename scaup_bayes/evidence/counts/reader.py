@@ -163,11 +163,14 @@ def _records(
         used = [
             f', "{layout.columns[name].header}" as its {name}' for name in SPREADS if name in layout.columns
         ]
-        unused = [column.header for column in layout.unused if column.header]
+        others = [column.header for column in layout.unused if column.header]
+        held = [name for name in others if key(name) in map(key, covariates)]
+        unused = [name for name in others if name not in held]
         findings.notes.append(
             f'{grid.file}: read "{header}" as the count{"".join(used)}.'
             + f" Each is multiplied by {multiple:,}, as the header says." * (multiple > 1)
             + f" Not used: {', '.join(unused)}." * bool(unused)
+            + f" Read as covariates, unless those have a table of their own: {', '.join(held)}." * bool(held)
         )
     for row in rows_in_use(part, layout, evidence, findings, is_of_counts=what == "count"):
         numbers, moved = row.numbers(), transfers_of(row)

@@ -1,6 +1,7 @@
 """Counts and covariates in the forms that people keep them in. All the numbers are made up."""
 
 import io
+import re
 import warnings
 from pathlib import Path
 
@@ -36,6 +37,13 @@ def table(header, *columns):
 
 
 SIZES, OTHERS, ERRORS = [410, 432, 398, 441], [20, 22, 27, 25], [31, 35, 30, 33]
+
+
+def test_a_covariate_beside_the_counts_is_not_called_unused(write):
+    counts = write(table("year,count,x,observer", SIZES, OTHERS, "AABA"))
+    evidence = read_inputs(ROWS, None, CASES / "covariate.toml", OverTime(counts)).evidence
+    assert evidence.covariates["value"].tolist() == OTHERS
+    assert any(re.search(r"Not used: observer\. Read as covariates.*: x\.", note) for note in evidence.notes)
 
 
 @pytest.mark.parametrize(
