@@ -97,28 +97,53 @@ def record_density(design: Design, coordinates: Coordinates) -> Integers:
     return recorder.finish(sum((term.sum() for term in traced), log_jacobian))
 
 
-def _sampler(design: Design, name: str, progress: bool) -> Sampler:
+def _sampler(coordinates: Coordinates, name: str, progress: bool) -> Sampler:
+    design = coordinates.design
     if name == "fast":
-        coordinates = Coordinates(design)
         tape = record_density(design, coordinates)
         return fast.with_tape(tape, coordinates.size, lambda positions: coordinates.parameters(positions)[0])
     if progress:
         _log.warning('Compiling the model for the sampler "%s", which can take a few minutes ...', name)
     return (compiled.with_nutpie if name == "nutpie" else compiled.with_pymc)(
-        build_model(design, Coordinates(design))
+        build_model(design, coordinates)
     )
 
 
-def _until_settled(draw: Sampler, run: Run, wanted: int, progress: bool) -> tuple[Draws, Run]:
+def _in_good_coordinates(
+    design: Design, name: str, run: Run, wanted: int, progress: bool
+) -> tuple[Draws, Run]:
+    """Placing tied rates jointly is usually faster. Where that does not settle, each is placed alone."""
+    joint = Coordinates(design)
+    drawn, whole = _until_settled(_sampler(joint, name, progress), run, wanted, progress)
+    if joint.tied.groups and (_diverged(drawn) or (_can_lengthen(run, wanted) and _mixes_slowly(drawn))):
+        separate = _sampler(Coordinates(design, jointly=False), name, progress)
+        other, its_run = _until_settled(separate, run, wanted, progress, "Sampling again, in another way")
+        if other.statistics["diverging"].sum() <= drawn.statistics["diverging"].sum():
+            return other, its_run
+    return drawn, whole
+
+
+def _can_lengthen(run: Run, wanted: int) -> bool:
+    return wanted >= _WORTH_LENGTHENING and run.chains > 1
+
+
+def _diverged(drawn: Draws) -> bool:
+    """Whether often enough to sample again."""
+    is_large = sum(values[0, 0].size for values in drawn.values.values()) > _LARGE
+    return bool(drawn.statistics["diverging"].mean() > FEW_DIVERGENCES * is_large)
+
+
+def _until_settled(
+    draw: Sampler, run: Run, wanted: int, progress: bool, label: str = "Sampling"
+) -> tuple[Draws, Run]:
     """The draws, and a run as long as all of those that they were thinned from."""
-    label, doublings = "Sampling", _DOUBLINGS if wanted >= _WORTH_LENGTHENING and run.chains > 1 else 0
+    doublings = _DOUBLINGS * _can_lengthen(run, wanted)
     smaller = [target for target in TARGET_ACCEPTANCES if target > run.target_acceptance]
     earlier: Draws | None = None
     while True:
         with progress_bar(label, run.steps, progress) as advance:
             drawn = draw(run, advance if progress else None).thinned(run.draws // wanted)
-        is_large = sum(values[0, 0].size for values in drawn.values.values()) > _LARGE
-        if smaller and drawn.statistics["diverging"].mean() > FEW_DIVERGENCES * is_large:
+        if smaller and _diverged(drawn):
             label, run = "Sampling again, with smaller steps", replace(run, target_acceptance=smaller.pop(0))
             continue
         if earlier:
@@ -175,7 +200,7 @@ def sample(
         try:
             with np.errstate(all="ignore"):
                 run = Run(seed, TUNING_STEPS[name], draws * thinning, chains, first)
-                drawn, run = _until_settled(_sampler(design, name, progress), run, draws, progress)
+                drawn, run = _in_good_coordinates(design, name, run, draws, progress)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # Another release of a library can fail in any way.

@@ -8,6 +8,7 @@ import pytest
 from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 
+from benchmarks import calibration
 from scaup_bayes.analysis.inputs import read_inputs, read_pool_inputs
 from scaup_bayes.engine import fast
 from scaup_bayes.engine.kernels import kernel
@@ -139,3 +140,13 @@ def test_a_refit_with_other_data_or_priors_compiles_and_builds_nothing(monkeypat
     samplers._graphs.clear()
     fresh = samplers.sample(replace(design("aabbcc"), region_sd=np.array([0.1])), 1, 50)
     assert_allclose(reused.values["link_mean"], fresh.values["link_mean"])
+
+
+@pytest.mark.slow
+def test_tied_rates_that_diverge_when_placed_jointly_are_placed_alone():
+    """With this simulated survival of about 0.1 a year, 1% of the joint draws diverge at any step size."""
+    rng = np.random.default_rng([5, *b"shipped"])
+    _, means, sds = calibration.truth("prior", rng)
+    evidence = calibration.simulate(rng, means, sds, "shipped", "prior")
+    drawn = samplers.sample(build_design(calibration.shipped().cycle, evidence), 5, 500, chains=2)
+    assert not drawn.statistics["diverging"].any()
