@@ -15,6 +15,8 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING, Any
 
+from scaup_bayes.common.imports import import_quickly
+
 if TYPE_CHECKING:
     from scaup_bayes.analysis.inputs import check
     from scaup_bayes.analysis.population.matrices import eigen_analysis
@@ -100,7 +102,7 @@ sys.meta_path.append(_MovedModules())
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+            return getattr(import_quickly(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

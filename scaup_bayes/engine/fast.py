@@ -10,6 +10,7 @@ import numpy as np
 
 from scaup_bayes.common.arrays import Array, Integers
 from scaup_bayes.common.errors import InputError
+from scaup_bayes.common.imports import import_quickly
 from scaup_bayes.engine import nuts, tape_kernel
 from scaup_bayes.engine.kernels import kernel
 from scaup_bayes.engine.nuts import STATISTICS, Draws, Run, Sampler
@@ -69,9 +70,9 @@ def _for_nutpie(tape: Integers, size: int) -> Any:
 
 def with_tape(tape: Integers, size: int, values_at: Callable[[Array], dict[str, Array]]) -> Sampler:
     """``values_at`` names the parameters at positions shaped (chain, draw, coordinate)."""
-    import nutpie
     import pyarrow
 
+    nutpie = import_quickly("nutpie")
     if not nutpie.__version__.startswith(KNOWN_NUTPIE):
         raise NotImplementedError(f"it is made for nutpie {KNOWN_NUTPIE}x, and this is {nutpie.__version__}")
     compiled = _for_nutpie(tape, size)
