@@ -114,17 +114,17 @@ def _in_good_coordinates(
 ) -> tuple[Draws, Run]:
     """Placing tied rates jointly is usually faster. Where that does not settle, each is placed alone."""
     joint = Coordinates(design)
-    drawn, whole = _until_settled(_sampler(joint, name, progress), run, wanted, progress)
-    if joint.tied.groups and (_diverged(drawn) or (_can_lengthen(run, wanted) and _mixes_slowly(drawn))):
+    drawn, whole, is_settled = _until_settled(_sampler(joint, name, progress), run, wanted, progress)
+    if joint.tied.groups and not is_settled:
         separate = _sampler(Coordinates(design, jointly=False), name, progress)
-        other, its_run = _until_settled(separate, run, wanted, progress, "Sampling again, in another way")
+        other, its_run, _ = _until_settled(separate, run, wanted, progress, "Sampling again, in another way")
         if other.statistics["diverging"].sum() <= drawn.statistics["diverging"].sum():
             return other, its_run
     return drawn, whole
 
 
-def _can_lengthen(run: Run, wanted: int) -> bool:
-    return wanted >= _WORTH_LENGTHENING and run.chains > 1
+def _can_lengthen(draws: int, chains: int) -> bool:
+    return draws >= _WORTH_LENGTHENING and chains > 1
 
 
 def _diverged(drawn: Draws) -> bool:
@@ -135,9 +135,9 @@ def _diverged(drawn: Draws) -> bool:
 
 def _until_settled(
     draw: Sampler, run: Run, wanted: int, progress: bool, label: str = "Sampling"
-) -> tuple[Draws, Run]:
-    """The draws, and a run as long as all of those that they were thinned from."""
-    doublings = _DOUBLINGS * _can_lengthen(run, wanted)
+) -> tuple[Draws, Run, bool]:
+    """The draws, a run as long as all of those that they were thinned from, and whether they settled."""
+    doublings = _DOUBLINGS
     smaller = [target for target in TARGET_ACCEPTANCES if target > run.target_acceptance]
     earlier: Draws | None = None
     while True:
@@ -148,8 +148,9 @@ def _until_settled(
             continue
         if earlier:
             drawn, run = earlier.followed_by(drawn).thinned(2), replace(run, draws=2 * run.draws)
-        if not (doublings and _mixes_slowly(drawn)):
-            return drawn, run
+        is_slow = _can_lengthen(wanted, run.chains) and _mixes_slowly(drawn)
+        if not (is_slow and doublings):
+            return drawn, run, not (is_slow or _diverged(drawn))
         label, earlier, doublings = "Sampling for longer", drawn, doublings - 1
         run = replace(run, seed=int(np.random.default_rng(run.seed).integers(2**62)))
 
@@ -193,7 +194,7 @@ def sample(
     first = _FIRST_WITH_EFFECTS if design.has_effects else TARGET_ACCEPTANCES[_ties_rates(design)]
     thinning = 1
     needs_long_paths = any(kind.needs_long_paths for kind in design.evidence_kinds.values())
-    if needs_long_paths and draws >= _WORTH_LENGTHENING and chains > 1:
+    if needs_long_paths and _can_lengthen(draws, chains):
         thinning, first = 1 + _mostly_unseen(design), _FIRST_WITH_LONG_PATHS
     notes: list[str] = []
     for name in SAMPLERS[SAMPLERS.index(sampler) :]:
