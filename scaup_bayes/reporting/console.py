@@ -1,6 +1,7 @@
 """What the commands print."""
 
 import textwrap
+from collections.abc import Hashable
 
 import pandas as pd
 
@@ -22,9 +23,8 @@ PARTS = {"site_sd": "site SD", "year_sd": "year SD", "shared_year_sd": "shared-y
 LEADING_CAPTION = "Leading elasticities (the proportional change in λ for a proportional change in a rate)"
 
 
-def column_key(analysis: Analysis) -> list[str]:
+def column_key(fitted: Fitted, cells: pd.DataFrame) -> list[str]:
     """A sentence for each term in the main table that ``findings.terms`` leaves undefined."""
-    fitted, cells = analysis.fitted, main_table(analysis)
     meanings = {
         "P(λ < 1)": "P(λ < 1) is the probability that λ is below 1.",
         _STOCHASTIC: "λs is the long-run growth rate when the rates vary among years"
@@ -44,8 +44,8 @@ def column_key(analysis: Analysis) -> list[str]:
     return sentences + ["The composite combines the regions."] * (COMPOSITE in fitted.regions)
 
 
-def main_caption(analysis: Analysis) -> str:
-    return " ".join([findings.terms(analysis.fitted), *column_key(analysis)])
+def main_caption(fitted: Fitted, cells: pd.DataFrame) -> str:
+    return " ".join([findings.terms(fitted), *column_key(fitted, cells)])
 
 
 def added_caption(fitted: Fitted) -> str:
@@ -94,22 +94,27 @@ def main_table(analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _leading(analysis: Analysis) -> dict[Hashable, pd.DataFrame]:
+    """Each region's rows of its largest elasticities."""
+    elasticities = findings.quantity(analysis, "elasticity").dropna(subset="median")
+    return {
+        region: rows.loc[rows["median"].abs().round(9).nlargest(_LEADING).index]
+        for region, rows in elasticities.groupby("region", sort=False)
+    }
+
+
 def leading_elasticities(analysis: Analysis) -> pd.DataFrame:
     records = []
-    for region, rows in (
-        findings.quantity(analysis, "elasticity").dropna(subset="median").groupby("region", sort=False)
-    ):
-        top = rows.loc[rows["median"].abs().round(9).nlargest(_LEADING).index]
+    for region, top in _leading(analysis).items():
         cells = [f"{name} {value}" for name, value in zip(top["rate"], estimates(top, 2), strict=True)]
         records.append({"region": region} | dict(zip(("first", "second", "third"), cells, strict=False)))
     return pd.DataFrame(records)
 
 
-def _short_names(analysis: Analysis, leading: pd.DataFrame) -> str:
+def _short_names(analysis: Analysis) -> str:
     """What the names in the table of leading elasticities stand for."""
     cycle = analysis.fitted.cycle
-    cells = leading.drop(columns="region").stack().dropna()
-    names = [name for name in dict.fromkeys(cell.partition(" ")[0] for cell in cells) if name in cycle.rates]
+    names = dict.fromkeys(name for top in _leading(analysis).values() for name in top["rate"])
     meanings = [
         f"{name} means {rate_name(cycle, name)}"
         for name in names
@@ -137,13 +142,13 @@ def face_values(analysis: Analysis) -> pd.DataFrame:
 def headline(analysis: Analysis) -> str:
     fitted = analysis.fitted
     opening = filter(None, [findings.title(fitted), findings.basis(fitted), structure_sentence(fitted)])
-    key = textwrap.fill(main_caption(analysis), _LINE)
-    blocks = ["\n".join(opening), aligned(main_table(analysis)), key]
+    main = main_table(analysis)
+    blocks = ["\n".join(opening), aligned(main), textwrap.fill(main_caption(fitted, main), _LINE)]
     if "face_value" in analysis.tables:
         blocks.append(f"{face_value_sentence(fitted)}\n{aligned(face_values(analysis))}")
     blocks += [f"{caption}\n{aligned(cells)}" for caption, cells in time_findings.tables(analysis).items()]
     if fitted.has_matrix and len(leading := leading_elasticities(analysis)):
-        blocks.append(f"{LEADING_CAPTION}\n{aligned(leading)}\n{_short_names(analysis, leading)}".strip())
+        blocks.append(f"{LEADING_CAPTION}\n{aligned(leading)}\n{_short_names(analysis)}".strip())
     if not fitted.has_matrix:
         zeros = table(analysis, "process_sd").query("note != ''")
         blocks.append(

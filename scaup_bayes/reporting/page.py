@@ -94,8 +94,8 @@ def report(analysis: Analysis, drawings: Mapping[str, bytes]) -> str:
 
 
 def notebook_view(analysis: Analysis) -> str:
-    fitted = analysis.fitted
-    tables = {console.main_caption(analysis): console.main_table(analysis)} | time_findings.tables(analysis)
+    fitted, main = analysis.fitted, console.main_table(analysis)
+    tables = {console.main_caption(fitted, main): main} | time_findings.tables(analysis)
     if fitted.has_matrix:
         tables[console.LEADING_CAPTION] = console.leading_elasticities(analysis)
     if "face_value" in analysis.tables:

@@ -5,10 +5,7 @@ from scaup_bayes.analysis.posterior.fitted import Fitted
 from scaup_bayes.analysis.tables import table, table_names
 from scaup_bayes.common.words import listed, percent
 from scaup_bayes.reporting import console, limits
-from scaup_bayes.reporting.formats import (
-    if_regional,
-    rate_name,
-)
+from scaup_bayes.reporting.formats import if_regional, rate_name
 from scaup_bayes.reporting.sections.blocks import (
     Block,
     Grid,
@@ -24,7 +21,7 @@ from scaup_bayes.reporting.sentences.publication import crosses
 
 
 def growth(analysis: Analysis) -> Section:
-    fitted = analysis.fitted
+    fitted, cells = analysis.fitted, console.main_table(analysis)
     where = if_regional(fitted, fitted.regions[-1])
     blocks: list[Block] = [
         "λ is the factor by which the population would change each year if every vital rate (of survival or "
@@ -41,11 +38,7 @@ def growth(analysis: Analysis) -> Section:
             "The posterior distribution of λ, which is highest at the most plausible values."
             + limits.of_regions(fitted, limits.PANELS),
         ),
-        Grid(
-            " ".join(["Growth rates.", *console.column_key(analysis)]),
-            with_places(console.main_table(analysis)),
-            "growth",
-        ),
+        Grid(" ".join(["Growth rates.", *console.column_key(fitted, cells)]), with_places(cells), "growth"),
     ]
     if "with_and_without" in analysis.tables:
         blocks.append(
@@ -66,7 +59,8 @@ def growth(analysis: Analysis) -> Section:
             "In the composite, each rate is a weighted average of its regional means. The weights follow the "
             "number of estimates in each region, unless the life cycle file gives its own."
         ]
-        * (len(fitted.regions) > 1),
+        # Draws from elsewhere may bring their own composite. If they do not, a note gives its weights.
+        * (len(fitted.regions) > 1 and fitted.has_model),
     ]
     if "net_reproductive_rate" in fitted.posterior:
         names = {

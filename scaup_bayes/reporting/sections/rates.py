@@ -50,12 +50,7 @@ def rates(analysis: Analysis) -> Section:
         ),
         by_rate(analysis, "rate", "The mean rates, as they enter the projection matrix.", folded=False)
         if fitted.has_matrix
-        else Grid(
-            " ".join(["The pooled mean and process SD of each rate.", *console.column_key(analysis)])
-            if has_estimates
-            else "Each mean, and its process SD, which is how much the true rate differs among years.",
-            with_places(console.main_table(analysis)),
-        ),
+        else _pooled(analysis),
         Grid(
             "The evidence that each mean rests on."
             + ' "Own studies" are estimates from that region, either of the rate itself or of a quantity '
@@ -90,6 +85,16 @@ def rates(analysis: Analysis) -> Section:
     if fitted.has_matrix:
         return Section(title, more=blocks)
     return Section(title, [*blocks[:2], *face_value(analysis)], blocks[2:])
+
+
+def _pooled(analysis: Analysis) -> Grid:
+    fitted, cells = analysis.fitted, console.main_table(analysis)
+    caption = (
+        " ".join(["The pooled mean and process SD of each rate.", *console.column_key(fitted, cells)])
+        if fitted.evidence.has_estimates
+        else "Each mean, and its process SD, which is how much the true rate differs among years."
+    )
+    return Grid(caption, with_places(cells))
 
 
 def _moment(sd: float, raw_variance: float) -> str:

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import scaup_bayes as sb
+from scaup_bayes.reporting.page import sections
 
 
 @pytest.fixture
@@ -79,6 +80,13 @@ def test_they_get_a_report_and_open_again(draws, smallest, tmp_path):
     loaded = sb.load(tmp_path / "out")
     assert repr(loaded) == repr(result)
     pd.testing.assert_frame_equal(loaded.project(5), result.project(5))
+
+
+def test_the_report_does_not_weight_their_composite_by_estimates(draws, smallest):
+    result = taken(pd.concat([draws.assign(region=name) for name in "ns"]), smallest)
+    blocks = [block for section in sections(result._analysis) for block in (*section.blocks, *section.more)]
+    assert "weights the regions equally" in str(blocks)
+    assert "number of estimates in each region" not in str(blocks)
 
 
 def test_a_chain_that_drifts_is_caught(draws, smallest):
