@@ -18,10 +18,11 @@ import scaup_bayes
 from benchmarks.peers import jags, plain_jags, rscript
 from benchmarks.scaling import timed
 from scaup_bayes.analysis.posterior.fitted import flat
+from scaup_bayes.analysis.posterior.memory import bytes_for
 from scaup_bayes.demography.environment import feasible_sd
 from scaup_bayes.engine.kernels import kernel
 
-DRAWS, R_SUBSET = 12_000, 300
+DRAWS, R_SUBSET, MANY_DRAWS = 12_000, 300, 40_000
 # The iterations of each of a peer's two chains.
 PEERS = {"JAGS, plain": (plain_jags, 10_000), "JAGS, our model": (jags, 30_000)}
 SEEDS = range(1, 7)
@@ -98,6 +99,18 @@ def whole_runs(scratch: str) -> None:
     )
 
 
+def memory(scratch: str) -> None:
+    """The estimate by which a fit may be refused, beside what the draws add to a run's peak."""
+    few, many = (
+        timed("-m", "scaup_bayes", "run", "--out", scratch, "--draws", draws)[1] * 2**20
+        for draws in (100, MANY_DRAWS)
+    )
+    estimate = bytes_for(scaup_bayes.load(scratch)._fitted, MANY_DRAWS)
+    print(
+        f"GB for {MANY_DRAWS:,} draws a chain: {estimate / 1e9:.1f} estimated, {(many - few) / 1e9:.1f} used"
+    )
+
+
 def loops(result: scaup_bayes.Result, scratch: str) -> None:
     population = result.population.sel(region="composite")
     means, names = flat(population.rates), population.rates["vital_rate"].values
@@ -131,3 +144,4 @@ if __name__ == "__main__":
         loops(fitted, folder)
         sampling()
         whole_runs(folder)
+        memory(folder)
