@@ -64,6 +64,7 @@ def build_design(
     kept: np.ndarray | None = None,
     regions: Sequence[str] = (),
     without: Collection[type[EvidenceKind]] = (),
+    whole: LifeCycle | None = None,
 ) -> Design:
     """Put a life cycle and its evidence into arrays.
 
@@ -79,13 +80,16 @@ def build_design(
         By default, those of the evidence.
     without : collection of EvidenceKind, optional
         Kinds of evidence to leave out of the likelihood. The years and the rates' variation stay the same.
+    whole : LifeCycle, optional
+        Where ``cycle`` has only some of a life cycle's rates, that life cycle. It decides their priors.
     """
     regions, structure = tuple(regions or evidence.regions), structure or structure_for(cycle, evidence)
-    scales = tuple(scale_of(cycle, name) for name in cycle.free_rates)
+    whole = whole or cycle
+    scales = tuple(scale_of(whole, name) for name in cycle.free_rates)
     counted = evidence.counts["region"].unique().tolist() * cycle.has_immigrants_in_numbers
     sizes = average_levels(cycle, evidence, counted).tolist() if counted else [0.0]
     links = [
-        link_prior(cycle, name, scale, sizes) for name, scale in zip(cycle.free_rates, scales, strict=True)
+        link_prior(whole, name, scale, sizes) for name, scale in zip(cycle.free_rates, scales, strict=True)
     ]
     prior_mean, prior_sd, freedom, region_sd = np.array(links, dtype=float).reshape(-1, 4).T
     rows = placed(evidence.rows.reset_index(drop=True)).assign(kept=True if kept is None else kept)

@@ -80,9 +80,8 @@ def _restricted(design: Design, evidence: Evidence, free: set[str]) -> Design:
     evidence = replace(evidence, listed_first=design.regions)
     for kind in design.evidence_kinds.values():
         evidence = kind.restricted(evidence, measures)
-    return build_design(
-        replace(cycle, rates=rates, measures=measures), evidence, design.structure, regions=design.regions
-    )
+    block = replace(cycle, rates=rates, measures=measures)
+    return build_design(block, evidence, design.structure, regions=design.regions, whole=cycle)
 
 
 def _joined(design: Design, sampled: list[tuple[Design, Sample]]) -> Sample:
