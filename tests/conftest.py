@@ -98,6 +98,17 @@ def typed(tmp_path, monkeypatch, capsys):
 
 
 @pytest.fixture
+def force_blocks(monkeypatch):
+    """From the call on, even a small model is sampled in blocks, with one group of rates in each."""
+
+    def force_blocks():
+        monkeypatch.setattr("scaup_bayes.inference.sampling.blocks._LARGE", 0)
+        monkeypatch.setattr("scaup_bayes.inference.sampling.blocks._BLOCK", 1)
+
+    return force_blocks
+
+
+@pytest.fixture
 def pymc_log_density():
     """Of a design's PyMC model at some values, by PyTensor's own arithmetic unless it is taped."""
     from pytensor.compile.mode import Mode

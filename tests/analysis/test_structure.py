@@ -285,17 +285,14 @@ def test_a_rates_own_prior_overrules_that_of_its_kind():
 
 
 @pytest.mark.slow
-def test_blocks_of_rates_give_the_whole_models_posterior(monkeypatch):
+def test_blocks_of_rates_give_the_whole_models_posterior(force_blocks):
     from arviz_stats.base import array_stats
-
-    from scaup_bayes.inference.sampling import blocks
 
     same = simulated(3, 3).assign(region="a")
     other = simulated(4, 1).assign(rate="z", region="b", year="")
     rows = pd.concat([same, other, same.assign(rate="y")])
     whole = sb.pool(rows, progress=False).tree["posterior"]
-    monkeypatch.setattr(blocks, "_LARGE", 0)
-    monkeypatch.setattr(blocks, "_BLOCK", 1)
+    force_blocks()
     apart = sb.pool(rows, progress=False).tree["posterior"]
     assert not apart["rate"].equals(whole["rate"])
     for name in ("rate", "year_sd", "site_effect_probability", "year_effect_probability"):

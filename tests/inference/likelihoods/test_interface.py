@@ -111,9 +111,8 @@ def test_it_is_refitted_saved_and_described(tmp_path):
     )
 
 
-def test_it_keeps_its_rates_in_one_block_unless_it_says_otherwise(monkeypatch):
-    monkeypatch.setattr(blocks, "_LARGE", 0)
-    monkeypatch.setattr(blocks, "_BLOCK", 1)
+def test_it_keeps_its_rates_in_one_block_unless_it_says_otherwise(monkeypatch, force_blocks):
+    force_blocks()
     cycle, evidence = inputs("pq")
     assert blocks._blocks(build_design(cycle, evidence), evidence) == [{"p", "q"}]
     monkeypatch.setattr(Gauges, "rates_tied", classmethod(lambda *_: [{"p"}]))

@@ -23,7 +23,7 @@ rates.recruits = { kind = "positive", equals = "0.5 * young * survival" }
 MEANS = {"survival": 0.7, "young": 0.6, "arrivals": 0.1}
 
 
-def test_a_life_cycles_blocks_keep_the_priors_of_the_whole_model(tmp_path, monkeypatch):
+def test_a_life_cycles_blocks_keep_the_priors_of_the_whole_model(tmp_path, monkeypatch, force_blocks):
     rng = np.random.default_rng(1)
     rows = pd.DataFrame(
         {"rate": rate, "site": site, "year": year, "estimate": mean * rng.lognormal(0, 0.05), "se": mean / 20}
@@ -33,8 +33,7 @@ def test_a_life_cycles_blocks_keep_the_priors_of_the_whole_model(tmp_path, monke
     )
     (model := tmp_path / "open.toml").write_text(OPEN)
     sampled, sample = [], blocks.sample
-    monkeypatch.setattr(blocks, "_LARGE", 0)
-    monkeypatch.setattr(blocks, "_BLOCK", 1)
+    force_blocks()
     monkeypatch.setattr(blocks, "sample", lambda block, *rest: sampled.append(block) or sample(block, *rest))
     fitted = sb.fit(rows, model=model, draws=100, progress=False)._fitted
 
